@@ -1,0 +1,5 @@
+"""``python -m covtools``."""
+
+from covtools.cli.main import main
+
+main()

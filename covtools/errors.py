@@ -1,0 +1,40 @@
+"""The one exception and the one warning that every layer uses."""
+
+import importlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class CovtoolsError(Exception):
+    """Something that the user can mend. The command line prints it as one ``ERROR`` line."""
+
+
+class CovtoolsWarning(UserWarning):
+    """A result that stands but deserves a look. The command line prints a ``WARNING`` line."""
+
+
+def warn(message: str) -> None:
+    """Issue a `CovtoolsWarning`."""
+    warnings.warn(message, CovtoolsWarning, stacklevel=3)
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Put `subject`, usually a file name, in front of any `CovtoolsError` raised inside."""
+    try:
+        yield
+    except CovtoolsError as error:
+        raise CovtoolsError(f"{subject}: {error}") from None
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise CovtoolsError(
+            f"this needs the '{extra}' extra ({error}); in a covtools checkout, run: "
+            f"pip install '.[{extra}]'"
+        ) from None

@@ -1,0 +1,1 @@
+"""Bytes to arrays and back: Kaldi's streams, tables, models and accumulators."""

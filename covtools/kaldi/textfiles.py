@@ -1,0 +1,75 @@
+"""The text files that people edit: scp, config, symbol and transcript files.
+
+They may have a byte-order mark, be UTF-16, end their lines in any way, and hold blank lines.
+"""
+
+import codecs
+import os
+import re
+
+from covtools.errors import CovtoolsError
+from covtools.kaldi.inputs import open_input
+from covtools.kaldi.reader import Reader, shown
+
+_BLANKS = " \t\v\f"
+_MARKS = [
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+]
+
+
+def split_fields(line: str, limit: int = 0) -> list[str]:
+    """Split at ASCII white space only, as Kaldi does."""
+    return re.split(f"[{_BLANKS}]+", line, maxsplit=limit)
+
+
+def parse_lines(reader: Reader) -> list[tuple[int, str]]:
+    """The rest of a stream as (line number, stripped line), without the blank lines."""
+    parts = []
+    while part := reader.peek(1 << 20):
+        parts.append(reader.read(len(part)))
+    data = b"".join(parts)
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    if "\0" in text:
+        reader.fail("expected text, found binary data (or UTF-16 without a byte-order mark)")
+    # A mark can also start a later line, where files were joined with cat.
+    lines = (line.lstrip("\ufeff").strip(_BLANKS) for line in re.split("\r\n|\r|\n", text))
+    return [(number, line) for number, line in enumerate(lines, 1) if line]
+
+
+def read_lines(rxfilename: str) -> list[tuple[int, str]]:
+    """The lines of a file, as `parse_lines` gives them."""
+    with open_input(os.fspath(rxfilename)) as reader:
+        return parse_lines(reader)
+
+
+def read_keyed_lines(rxfilename: str) -> dict[str, list[str]]:
+    """A file of ``key field field ...`` lines, such as transcripts. ``ark:`` may precede it."""
+    rxfilename = re.sub(r"^ark(,\w+)*:", "", os.fspath(rxfilename))
+    table: dict[str, list[str]] = {}
+    for number, line in read_lines(rxfilename):
+        key, *fields = split_fields(line)
+        if key in table:
+            raise CovtoolsError(f"{rxfilename}, line {number}: repeated key {key}")
+        table[key] = fields
+    return table
+
+
+def read_pairs(rxfilename: str) -> dict[str, str]:
+    """A file of ``key value`` lines, such as ``utt2spk``."""
+    table = read_keyed_lines(rxfilename)
+    for key, fields in table.items():
+        if len(fields) != 1:
+            raise CovtoolsError(f"{rxfilename}, key {key}: expected one value, found {len(fields)}")
+    return {key: fields[0] for key, fields in table.items()}
+
+
+def read_symbols(rxfilename: str) -> dict[int, str]:
+    """A symbol table, such as ``words.txt`` or ``phones.txt``, as id to name."""
+    symbols = {}
+    for name, number in read_pairs(rxfilename).items():
+        if not re.fullmatch("[0-9]{1,10}", number):
+            raise CovtoolsError(f"{rxfilename}, key {name}: expected an id, found {shown(number)}")
+        symbols[int(number)] = name
+    return symbols
