@@ -21,7 +21,7 @@ def _second_reader(reader: Reader, stack: ExitStack) -> Reader:
         return Reader(reader.name, reader.fetch, reader.size)
     import tempfile
 
-    spool = stack.enter_context(tempfile.TemporaryFile())
+    spool = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     fetch = reader.fetch
 
     def fetch_and_spool(offset: int, count: int) -> bytes:
@@ -40,7 +40,9 @@ def _second_reader(reader: Reader, stack: ExitStack) -> Reader:
 class _ArchiveLookup(Generic[T]):
     """Reads on until it meets the key. Unless ``s,cs`` rules out going back, it notes offsets."""
 
-    def __init__(self, specifier: Specifier, parse: Callable[[Reader], T], stack: ExitStack):
+    def __init__(
+        self, specifier: Specifier, parse: Callable[[Reader], T], stack: ExitStack
+    ) -> None:
         self._specifier = specifier
         self._parse = parse
         self._reader = stack.enter_context(open_input(specifier.target))
@@ -109,6 +111,8 @@ def open_lookup(
                 raise CovtoolsError(f"{specifier.target}, key {key}: repeated key")
             locations[key] = location
         loader = stack.enter_context(closing(ScriptLoader(specifier.target, parse)))
-        yield lambda key: (
-            load_entry(loader, specifier, key, locations[key]) if key in locations else None
+        yield (
+            lambda key: (
+                load_entry(loader, specifier, key, locations[key]) if key in locations else None
+            )
         )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from covtools.kaldi import compressed, plain
 from covtools.kaldi.reader import MAX_DIM, Reader, shown
 
-_DTYPES = {ord("F"): np.dtype("<f4"), ord("D"): np.dtype("<f8")}
+_DTYPES: dict[int, np.dtype] = {ord("F"): np.dtype("<f4"), ord("D"): np.dtype("<f8")}
 _BINARY_KINDS = {
     b"FM": "a matrix",
     b"DM": "a matrix",

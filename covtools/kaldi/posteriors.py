@@ -20,11 +20,12 @@ class Posterior:
     frames: NDArray[np.integer]
     ids: NDArray[np.integer]
     weights: NDArray[np.float64]
+    is_alignment: bool = False
 
     @classmethod
     def from_alignment(cls, ids: NDArray[np.integer]) -> "Posterior":
         """One entry of weight one for each frame."""
-        return cls(len(ids), np.arange(len(ids)), ids, np.ones(len(ids)))
+        return cls(len(ids), np.arange(len(ids)), ids, np.ones(len(ids)), True)
 
 
 class PosteriorParser:
@@ -85,7 +86,9 @@ def _from_cells(reader: Reader, num_frames: int, cells: NDArray[np.int32]) -> Po
     """
     end = len(cells)
     jump = np.full(end + 1, end)
-    np.minimum(np.arange(1, end + 1) + 2 * cells.view(np.uint32).astype(np.intp), end, out=jump[:-1])
+    np.minimum(
+        np.arange(1, end + 1) + 2 * cells.view(np.uint32).astype(np.intp), end, out=jump[:-1]
+    )
     starts = np.zeros(1, np.intp)
     while len(starts) < num_frames:
         starts = np.concatenate([starts, jump.take(starts)])

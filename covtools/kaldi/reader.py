@@ -112,6 +112,10 @@ class Reader:
         self._at += count
         return data
 
+    def read_rest(self) -> bytes:
+        """Everything up to the end."""
+        return self.read(self._fill(1 << 62))
+
     def _require(self, count: int) -> None:
         if self.size is not None and count > self.size - self.tell():
             self.fail_cut()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from itertools import pairwise
 from typing import TypeVar
 
 from covtools.errors import CovtoolsError, warn
@@ -61,7 +62,7 @@ def archive_entries(
 def script_entries(specifier: Specifier) -> list[tuple[str, str]]:
     """The (key, location) lines of a script file, in the order that its flags claim."""
     entries = read_script(specifier.target)
-    for (previous, _), (key, _) in zip(entries, entries[1:], strict=False):
+    for (previous, _), (key, _) in pairwise(entries):
         check_sorted(specifier, previous, key)
     return entries
 

@@ -25,10 +25,7 @@ def split_fields(line: str, limit: int = 0) -> list[str]:
 
 def parse_lines(reader: Reader) -> list[tuple[int, str]]:
     """The rest of a stream as (line number, stripped line), without the blank lines."""
-    parts = []
-    while part := reader.peek(1 << 20):
-        parts.append(reader.read(len(part)))
-    data = b"".join(parts)
+    data = reader.read_rest()
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
     text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
     if "\0" in text:
@@ -44,9 +41,14 @@ def read_lines(rxfilename: str) -> list[tuple[int, str]]:
         return parse_lines(reader)
 
 
+def without_table_prefix(name: str) -> str:
+    """Kaldi calls a file of transcripts ``ark:text``; here the prefix may be left out."""
+    return re.sub(r"^ark(,\w+)*:", "", name)
+
+
 def read_keyed_lines(rxfilename: str) -> dict[str, list[str]]:
     """A file of ``key field field ...`` lines, such as transcripts. ``ark:`` may precede it."""
-    rxfilename = re.sub(r"^ark(,\w+)*:", "", os.fspath(rxfilename))
+    rxfilename = without_table_prefix(os.fspath(rxfilename))
     table: dict[str, list[str]] = {}
     for number, line in read_lines(rxfilename):
         key, *fields = split_fields(line)

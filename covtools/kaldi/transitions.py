@@ -51,10 +51,12 @@ class TransitionModel:
 
     @cached_property
     def _by_id(self) -> NDArray[np.intp]:
-        rows = [(-1, -1)]
+        rows = [(-1, -1, -1)]
         for phone, index, forward_pdf, self_loop_pdf in self.tuples.tolist():
             arcs = self.state(phone, index).arcs
-            rows += [(self_loop_pdf if to == index else forward_pdf, phone) for to, _ in arcs]
+            rows += [
+                (self_loop_pdf if to == index else forward_pdf, phone, index) for to, _ in arcs
+            ]
         return np.array(rows, np.intp).T.copy()
 
     @property
@@ -66,6 +68,11 @@ class TransitionModel:
     def phone_of_id(self) -> NDArray[np.intp]:
         """The phone of each transition-id; -1 at index 0."""
         return self._by_id[1]
+
+    @property
+    def state_of_id(self) -> NDArray[np.intp]:
+        """The HMM state, within its phone, that each transition-id leaves; -1 at index 0."""
+        return self._by_id[2]
 
     @property
     def phone_pdf_pairs(self) -> NDArray[np.intp]:

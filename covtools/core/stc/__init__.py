@@ -1,0 +1,1 @@
+"""Semi-tied covariances: Gales, "Semi-Tied Covariance Matrices for Hidden Markov Models"."""

@@ -1,0 +1,100 @@
+"""Decoding graphs. OpenFst trusts its files, so one is checked here before kaldifst loads it."""
+
+import os
+import struct
+import tempfile
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covtools.errors import import_extra
+from covtools.kaldi.inputs import open_input
+from covtools.kaldi.reader import MAX_TOKEN_BYTES, Reader, shown
+
+_MAGIC = struct.pack("<i", 2125659606)
+_ALIGNED = 4
+
+
+@dataclass(frozen=True)
+class Graph:
+    """An FST for kaldi-decoder, with the labels that it uses."""
+
+    fst: Any
+    max_input_label: int
+    output_labels: set[int]
+
+
+def _string(reader: Reader) -> bytes:
+    (length,) = struct.unpack("<i", reader.read(4))
+    reader.check_size(length, limit=MAX_TOKEN_BYTES)
+    return reader.read(length)
+
+
+def _skip_symbols(reader: Reader) -> None:
+    reader.read(4)
+    _string(reader)
+    for _ in range(struct.unpack("<qq", reader.read(16))[1]):
+        _string(reader)
+        reader.read(8)
+
+
+def _const_arcs(reader: Reader, num_states: int, num_arcs: int, aligned: bool) -> bytes:
+    reader.check_size(num_arcs)
+    reader.read(-reader.tell() % 16 * aligned)
+    states = np.frombuffer(reader.read(20 * num_states), "<u4").reshape(-1, 5).astype(np.int64)
+    if (states[:, 1] + states[:, 2] > num_arcs).any():
+        reader.fail("the graph is damaged: a state's arcs lie outside it")
+    reader.read(-reader.tell() % 16 * aligned)
+    return reader.read(16 * num_arcs)
+
+
+def _vector_arcs(reader: Reader, num_states: int) -> bytes:
+    arcs = bytearray()
+    for _ in range(num_states):
+        count = struct.unpack("<fq", reader.read(12))[1]
+        reader.check_size(count)
+        arcs += reader.read(16 * count)
+    return bytes(arcs)
+
+
+def parse_arcs(reader: Reader) -> NDArray[np.int32]:
+    """(input label, output label, weight's bits, next state) of each arc of a sound FST."""
+    if reader.read(4) != _MAGIC:
+        reader.fail("this is not an OpenFst file, such as HCLG.fst; are the arguments in order?")
+    kind, arc_type = _string(reader), _string(reader)
+    if kind not in (b"vector", b"const") or arc_type != b"standard":
+        reader.fail(
+            f"expected a vector or const FST of standard arcs, found {shown(kind)} of "
+            f"{shown(arc_type)}"
+        )
+    version, flags, _, start, num_states, num_arcs = struct.unpack("<iiQqqq", reader.read(40))
+    reader.check_size(num_states)
+    if not 0 <= start < num_states:
+        reader.fail("the graph is empty")
+    for _ in range((flags & 3).bit_count()):
+        _skip_symbols(reader)
+    if kind == b"const":
+        data = _const_arcs(reader, num_states, num_arcs, version == 1 or bool(flags & _ALIGNED))
+    else:
+        data = _vector_arcs(reader, num_states)
+    arcs = np.frombuffer(data, "<i4").reshape(-1, 4)
+    if not len(arcs) or arcs[:, [0, 1, 3]].min() < 0 or arcs[:, 3].max() >= num_states:
+        reader.fail("the graph has no arcs, or an arc with a label or a state out of range")
+    return arcs
+
+
+def read_graph(rxfilename: str) -> Graph:
+    """Read ``HCLG.fst``."""
+    kaldifst = import_extra("kaldifst", "decode")
+    with open_input(rxfilename) as stream:
+        reader = Reader.from_bytes(data := stream.read_rest(), stream.name)
+    arcs = parse_arcs(reader)
+    with tempfile.TemporaryDirectory() as folder:  # kaldifst takes only a path that it likes
+        with open(path := os.path.join(folder, "graph.fst"), "wb") as copy:
+            copy.write(data)
+        fst = (kaldifst.StdConstFst if data[8:13] == b"const" else kaldifst.StdVectorFst).read(path)
+    if fst is None:
+        reader.fail("OpenFst cannot read this graph")
+    return Graph(fst, int(arcs[:, 0].max()), set(np.unique(arcs[:, 1]).tolist()) - {0})
