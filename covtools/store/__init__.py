@@ -1,0 +1,1 @@
+"""Models, statistics and transforms as files: the bridge between `kaldi` and `core`."""
