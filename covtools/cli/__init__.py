@@ -1,0 +1,1 @@
+"""The commands. Each module parses, reads, calls the core, and writes."""

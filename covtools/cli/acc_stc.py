@@ -1,0 +1,68 @@
+"""``acc-stc``."""
+
+from typing import Any
+
+import click
+import numpy as np
+
+from covtools.cli import log, options
+from covtools.cli.corpus import BLOCK_FRAMES, Corpus, in_blocks, require_weight
+from covtools.cli.framework import kaldi_command
+from covtools.cli.labels import LabelReader
+from covtools.core import parallel
+from covtools.core.stc.accumulate import GaussianAccumulator
+from covtools.kaldi.outputs import Outputs
+from covtools.kaldi.writer import Writer
+from covtools.store.models import read_semi_tied_model
+from covtools.store.statistics import write_stats
+
+
+@kaldi_command(
+    "acc-stc",
+    """
+acc-stc final.mdl scp:feats.scp 'ark:gunzip -c ali.1.gz |' 1.acc
+est-stc --classes=phone --model=final.mdl --write-model=stc.mdl stc.mat 1.acc
+""",
+)
+@options.argument("model")
+@options.argument("feats")
+@options.argument("posts")
+@options.argument("stats-out")
+@click.option(
+    "--posterior-feats",
+    metavar="RSPEC",
+    help="The features that the model was trained on. They share each frame among the Gaussians, "
+    "and <feats>, of any dimension, are accumulated.",
+)
+@options.label_options
+@options.binary
+def command(
+    outputs: Outputs,
+    model: str,
+    feats: str,
+    posts: str,
+    stats_out: str,
+    posterior_feats: str | None,
+    binary: bool,
+    **label_options: Any,
+) -> str:
+    """Accumulate a count, a sum and a full scatter for each Gaussian.
+
+    The statistics serve est-stc, rsc-tie and est-hlda. <model> is a Kaldi GMM or a model from
+    est-stc. <posts> is a table of alignments or of posteriors.
+    """
+    output = outputs.open(stats_out)
+    source = read_semi_tied_model(model)
+    outputs.check_inputs_are_safe()
+    labels = LabelReader(source.transitions, **label_options)
+    corpus = Corpus(feats, [posts], labels, dim=source.model.dim, posterior_feats=posterior_feats)
+    accumulator = GaussianAccumulator(source.model, source.transitions.phone_pdf_pairs)
+    parallel.overlapped(
+        lambda block: accumulator.add(block.feats, block.labels[0], block.posterior_feats),
+        in_blocks(corpus, max(BLOCK_FRAMES, 40 * source.model.num_pdfs)),
+    )
+    stats = accumulator.stats()
+    require_weight(posts, np.abs(stats.counts).sum())
+    write_stats(Writer(output, binary), stats)
+    log.likelihood(stats.log_likelihood, stats.count)
+    return corpus.summary()

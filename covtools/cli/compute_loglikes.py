@@ -1,0 +1,51 @@
+"""``compute-loglikes``."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from covtools.cli import options
+from covtools.cli.corpus import Corpus
+from covtools.cli.framework import kaldi_command
+from covtools.core import parallel
+from covtools.core.arrays import Floats
+from covtools.core.scoring import scorer_for
+from covtools.errors import about
+from covtools.kaldi.outputs import Outputs
+from covtools.kaldi.table_writer import MatrixTableWriter
+from covtools.store.models import read_model
+
+
+@kaldi_command(
+    "compute-loglikes",
+    """
+compute-loglikes final.mdl scp:feats.scp ark:- | \\
+  latgen-faster-mapped --acoustic-scale=0.1 final.mdl HCLG.fst ark:- ark:lat.ark
+""",
+)
+@options.argument("model")
+@options.argument("feats")
+@options.argument("loglikes-out")
+def command(outputs: Outputs, model: str, feats: str, loglikes_out: str) -> str:
+    """Score every frame against every pdf, as gmm-compute-likes does.
+
+    <model> is a Kaldi GMM or any covtools model. Kaldi's *-mapped programs take the result.
+    """
+    writer = MatrixTableWriter(loglikes_out, outputs)
+    acoustic_model = read_model(model).model
+    with about(model):
+        scorer = scorer_for(acoustic_model)
+    corpus = Corpus(feats, dim=scorer.dim)
+
+    def pieces() -> Iterator[tuple[str, int, int, Floats]]:
+        for utterance in corpus:
+            blocks = list(scorer.blocks(utterance.feats))
+            for block in blocks:
+                yield utterance.key, len(utterance.feats), len(blocks), block
+
+    scored = parallel.ordered_map(
+        lambda piece: (*piece[:3], scorer.score_block(piece[3])), pieces()
+    )
+    for key, num_frames, num_blocks, first in scored:
+        rest = (piece[3] for piece in islice(scored, num_blocks - 1))
+        writer.write_blocks(key, (num_frames, scorer.num_pdfs), chain([first], rest))
+    return corpus.summary()

@@ -1,0 +1,118 @@
+"""``covtools decode``."""
+
+import click
+
+from covtools.cli import log, options
+from covtools.cli.corpus import Corpus, Speech
+from covtools.cli.framework import kaldi_command
+from covtools.core import parallel
+from covtools.core.decoding import ACOUSTIC_SCALE, BEAM, best_path
+from covtools.core.scoring import scorer_for
+from covtools.core.wer import count_errors
+from covtools.errors import CovtoolsError, about
+from covtools.kaldi.graphs import read_graph
+from covtools.kaldi.outputs import Outputs
+from covtools.kaldi.textfiles import read_keyed_lines, read_symbols, without_table_prefix
+from covtools.store.models import read_model
+
+
+@kaldi_command(
+    "decode",
+    """
+covtools decode --words=lang/words.txt --text=test/text \\
+  final.mdl HCLG.fst ark:test/feats.ark hyp.txt
+""",
+)
+@options.argument("model")
+@options.argument("graph")
+@options.argument("feats")
+@options.argument("hyp-out", optional=True)
+@click.option(
+    "--words",
+    "--word-symbol-table",
+    metavar="FILE",
+    help="words.txt. Without it, words are written as ids.",
+)
+@click.option(
+    "--text", metavar="FILE", help="Reference transcripts: log the word error rate. Needs --words."
+)
+@click.option(
+    "--acoustic-scale",
+    type=options.Real(min=0, min_open=True),
+    default=ACOUSTIC_SCALE,
+    help="Scale on the log-likelihoods.",
+)
+@click.option("--beam", type=options.Real(min=0, min_open=True), default=BEAM, help="Pruning beam.")
+@click.option(
+    "--max-active",
+    type=options.Count(21, 2**31 - 1),
+    default=2**31 - 1,
+    help="Most active states at a frame.",
+)
+def command(
+    outputs: Outputs,
+    model: str,
+    graph: str,
+    feats: str,
+    hyp_out: str | None,
+    words: str | None,
+    text: str | None,
+    acoustic_scale: float,
+    beam: float,
+    max_active: int,
+) -> str:
+    """Find the best path through HCLG.fst, and the word error rate, without Kaldi.
+
+    <model> is a Kaldi GMM or any covtools model. Each line of <hyp-out>, by default standard
+    output, is a key and its words. A skipped utterance counts as all deletions.
+    """
+    if text and not words:
+        raise CovtoolsError("--text needs --words")
+    output = outputs.open(without_table_prefix(hyp_out or "-"))
+    source, hclg = read_model(model), read_graph(graph)
+    pdf_of_id = source.transitions.pdf_of_id
+    if hclg.max_input_label >= len(pdf_of_id):
+        raise CovtoolsError(
+            f"{graph}: transition-id {hclg.max_input_label} is out of range: {model} has "
+            f"{len(pdf_of_id) - 1}; is the graph from another tree?"
+        )
+    names = read_symbols(words) if words else {label: str(label) for label in hclg.output_labels}
+    if unknown := hclg.output_labels - names.keys():
+        raise CovtoolsError(f"{words}: no word has id {min(unknown)}, which {graph} uses")
+    references = read_keyed_lines(text) if text else None
+    scorer = scorer_for(source.model)
+    corpus = Corpus(feats, dim=scorer.dim)
+
+    def decode(utterance: Speech) -> tuple[str, list[int], bool]:
+        scores = map(scorer.score_block, scorer.blocks(utterance.feats))
+        return utterance.key, *best_path(
+            hclg.fst,
+            scores,
+            pdf_of_id,
+            acoustic_scale=acoustic_scale,
+            beam=beam,
+            max_active=max_active,
+        )
+
+    hypotheses = {}
+    for key, labels, is_complete in parallel.ordered_map(decode, corpus):
+        if not is_complete:
+            log.warning(f"{key}: no path reached a final state; taking the best partial one")
+        hypotheses[key] = [names[label] for label in labels]
+        output.write((" ".join([key, *hypotheses[key]]) + "\n").encode(errors="surrogateescape"))
+    if references is not None:
+        if unscored := [key for key in hypotheses if key not in references]:
+            log.warning(
+                f"{text}: no transcript for {len(unscored)} utterances, such as {unscored[0]}"
+            )
+        wanted = hypotheses.keys() | corpus.skipped
+        if not (scored := {key: line for key, line in references.items() if key in wanted}):
+            raise CovtoolsError(f"{text}: no transcript for any utterance of {feats}")
+        if len(scored) < len(references):
+            log.warning(
+                f"{text}: {len(references) - len(scored)} utterances have no features, and are not "
+                "scored"
+            )
+        with about(str(text)):
+            log.info(str(count_errors(scored, hypotheses)))
+    return corpus.summary()

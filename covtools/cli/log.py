@@ -1,0 +1,92 @@
+"""Kaldi-style lines on standard error, and progress bars that stay out of log files."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+tool = "covtools"
+verbosity = 0
+_bars: list[Any] = []
+
+
+def line(text: str) -> None:
+    """Print one line, whatever characters a file name or a key has brought into it."""
+    if not text.isprintable():
+        text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    with contextlib.suppress(OSError):
+        if _bars:
+            _bars[-1].write(text, file=sys.stderr)
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+
+def info(message: str) -> None:
+    """A ``LOG`` line."""
+    if verbosity >= 0:
+        line(f"LOG ({tool}) {message}")
+
+
+def detail(message: str) -> None:
+    """A ``LOG`` line for ``--verbose=1``."""
+    if verbosity >= 1:
+        info(message)
+
+
+def warning(message: object) -> None:
+    """A ``WARNING`` line."""
+    line(f"WARNING ({tool}) {message}")
+
+
+def error(message: object) -> None:
+    """An ``ERROR`` line."""
+    line(f"ERROR ({tool}) {message}")
+
+
+def likelihood(total: float, count: float) -> None:
+    """Report the average log-likelihood of the frames that were accumulated."""
+    if count:
+        info(f"Overall log-likelihood per frame is {total / count:.6f} over {count:.0f} frames")
+
+
+def objectives(values: Iterable[float], count: float) -> None:
+    """Report an estimation's objective for each frame: at its start, then after each step."""
+    history = list(values)
+    for step, value in enumerate(history):
+        report = info if step < 5 or step % 20 == 0 or step == len(history) - 1 else detail
+        report(f"Objective at step {step} is {value:.6f} per frame")
+        if step and value < history[step - 1] - 1e-6 * max(1, abs(value)):
+            warning(f"the objective fell by {history[step - 1] - value:.3g} at step {step}")
+    if len(history) > 1:
+        gain = history[-1] - history[0]
+        info(f"Overall objective improvement is {gain:.6f} per frame over {count:.0f} frames")
+
+
+@contextlib.contextmanager
+def progress_bar(
+    label: str, total: int | None = None, unit: str = "it"
+) -> Iterator[Callable[[int], object]]:
+    """A function that advances a bar by some steps. The bar shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=label, total=total, unit=unit, leave=False, file=sys.stderr) as bar:
+        _bars.append(bar)
+        try:
+            yield bar.update
+        finally:
+            _bars.remove(bar)
+
+
+def progress(
+    items: Iterable[T], label: str, total: int | None = None, unit: str = "it"
+) -> Iterator[T]:
+    """`items`, behind a progress bar."""
+    with progress_bar(label, total, unit) as advance:
+        for item in items:
+            yield item
+            advance(1)

@@ -1,0 +1,56 @@
+"""``project-feats``."""
+
+import click
+
+from covtools.cli import options
+from covtools.cli.corpus import Corpus
+from covtools.cli.framework import kaldi_command
+from covtools.core.arrays import slices
+from covtools.core.features import check_transform, splice, transform
+from covtools.errors import about
+from covtools.kaldi.outputs import Outputs
+from covtools.kaldi.table_writer import MatrixTableWriter
+from covtools.store.transforms import read_transform
+
+_CONTEXT = options.Count(0, 1000)
+
+
+@kaldi_command(
+    "project-feats",
+    "project-feats --left-context=4 --right-context=4 --matrix=final.mat ark:mfcc.ark ark:-",
+)
+@options.argument("feats")
+@options.argument("feats-out")
+@click.option("--left-context", type=_CONTEXT, default=0, help="Frames to splice in from the past.")
+@click.option(
+    "--right-context", type=_CONTEXT, default=0, help="Frames to splice in from the future."
+)
+@click.option(
+    "--matrix",
+    metavar="FILE",
+    help="Multiply the spliced frames by this; an extra column is an offset.",
+)
+def command(
+    outputs: Outputs,
+    feats: str,
+    feats_out: str,
+    left_context: int,
+    right_context: int,
+    matrix: str | None,
+) -> str:
+    """Splice features and project them: splice-feats | transform-feats, without Kaldi."""
+    writer = MatrixTableWriter(feats_out, outputs)
+    projection = read_transform(matrix) if matrix else None
+    corpus = Corpus(feats)
+    for utterance in corpus:
+        frames = utterance.feats
+        dim = frames.shape[1] * (left_context + 1 + right_context)
+        blocks = (
+            splice(frames, left_context, right_context, part) for part in slices(len(frames), 4096)
+        )
+        if projection is not None:
+            with about(f"{matrix}, key {utterance.key} of {feats}"):
+                check_transform(projection, dim)
+            dim, blocks = len(projection), (transform(block, projection) for block in blocks)
+        writer.write_blocks(utterance.key, (len(frames), dim), blocks)
+    return corpus.summary()

@@ -1,0 +1,49 @@
+"""What ``est-stc`` and ``rsc-tie`` share: their smoothing options, and reading folds."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from covtools.cli import log, options
+from covtools.core.stc.moments import MIN_GAUSSIAN_COUNT, VARIANCE_FLOOR
+from covtools.core.stc.stats import GaussianStats
+from covtools.errors import CovtoolsError
+from covtools.store.statistics import read_folds, require_frames
+
+moment_options: Callable[[Any], Any] = options.stacked(
+    click.option(
+        "--variance-floor",
+        type=options.Real(min=1e-12, max=1),
+        default=VARIANCE_FLOOR,
+        help="Least variance in any direction, as a share of the average within a Gaussian.",
+    ),
+    click.option(
+        "--min-gaussian-count",
+        type=options.Real(min=0),
+        default=MIN_GAUSSIAN_COUNT,
+        help="A Gaussian with fewer frames is not updated and sways no transform.",
+    ),
+    click.option(
+        "--num-folds",
+        type=options.Count(min=2),
+        default=4,
+        help="For cross-validation, add the files up into at most this many folds, each held in "
+        "memory.",
+    ),
+)
+
+
+def read_validation_folds(names: Sequence[str], num_folds: int, reason: str) -> list[GaussianStats]:
+    """The folds for the cross-validation that the option `reason` asks for."""
+    if len(names) < 2:
+        raise CovtoolsError(f"{reason} needs two or more statistics files, to use as folds")
+    folds = read_folds(names, num_folds, GaussianStats)
+    require_frames(names, sum(fold.count for fold in folds))
+    return folds
+
+
+def log_score(setting: str, score: float) -> float:
+    """Log one point of a cross-validation curve, and hand its score on."""
+    log.info(f"Cross-validated log-likelihood with {setting} is {score:.4f} per frame")
+    return score
