@@ -77,7 +77,7 @@ def accumulate_lda(feats: Floats, labels: Labels, num_classes: int) -> LdaStats:
 
 
 def reference_overlap(numerator: Labels, denominator: Labels, num_classes: int) -> Labels:
-    """min(γ_num, γ_den) for each frame and class: the denominator's share of the reference class."""
+    """min(γ_num, γ_den) for each frame and class: what the lattice gives the reference class."""
     numerator, denominator = numerator.merged(num_classes), denominator.merged(num_classes)
     if not len(numerator.frames) or not len(denominator.frames):
         return numerator.select(slice(0))

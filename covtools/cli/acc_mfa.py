@@ -1,0 +1,52 @@
+"""``acc-mfa``."""
+
+from typing import Any
+
+import numpy as np
+
+from covtools.cli import log, mfa_steps, options
+from covtools.cli.corpus import Corpus, require_weight
+from covtools.cli.framework import kaldi_command
+from covtools.cli.labels import LabelReader
+from covtools.kaldi.outputs import Outputs
+from covtools.kaldi.writer import Writer
+from covtools.store.models import read_mfa_model
+from covtools.store.statistics import write_stats
+
+
+@kaldi_command(
+    "acc-mfa",
+    """
+acc-mfa 1.mdl scp:feats.1.scp 'ark:gunzip -c ali.1.gz |' 1.1.acc
+est-mfa 1.mdl 2.mdl 1.*.acc
+""",
+)
+@options.argument("model")
+@options.argument("feats")
+@options.argument("posts")
+@options.argument("stats-out")
+@options.label_options
+@options.binary
+def command(
+    outputs: Outputs,
+    model: str,
+    feats: str,
+    posts: str,
+    stats_out: str,
+    binary: bool,
+    **label_options: Any,
+) -> str:
+    """Accumulate the statistics of an MFA model, for est-mfa or est-mfa-mmi.
+
+    <posts> is a table of alignments, or of posteriors such as lattice-to-post writes.
+    """
+    output = outputs.open(stats_out)
+    source = read_mfa_model(model)
+    outputs.check_inputs_are_safe()
+    labels = LabelReader(source.transitions, **label_options)
+    corpus = Corpus(feats, [posts], labels, dim=source.model.dim)
+    stats = mfa_steps.accumulate(source.model, corpus)
+    require_weight(posts, np.abs(stats.counts).sum())
+    write_stats(Writer(output, binary), stats)
+    log.likelihood(stats.log_likelihood, stats.count)
+    return corpus.summary()

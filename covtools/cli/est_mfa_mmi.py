@@ -1,0 +1,84 @@
+"""``est-mfa-mmi``."""
+
+from typing import Any
+
+import click
+
+from covtools.cli import log, options
+from covtools.cli.framework import kaldi_command
+from covtools.core.mfa.estimate import check_stats
+from covtools.core.mfa.mmi import MmiOptions, estimate_mfa_mmi
+from covtools.core.mfa.stats import MfaStats
+from covtools.errors import about
+from covtools.kaldi.outputs import Outputs
+from covtools.kaldi.writer import Writer
+from covtools.store.models import read_mfa_model, write_model
+from covtools.store.statistics import read_stats
+
+_DEFAULTS = MmiOptions()
+
+
+@kaldi_command(
+    "est-mfa-mmi",
+    """
+acc-mfa 0.mdl scp:feats.scp ark:ali.ark num.acc
+compute-loglikes 0.mdl scp:feats.scp ark:- | \\
+  lattice-rescore-mapped 0.mdl ark:den.lat ark,s,cs:- ark:- | \\
+  lattice-to-post --acoustic-scale=0.1 ark:- ark:- | \\
+  acc-mfa 0.mdl scp:feats.scp ark,s,cs:- den.acc
+est-mfa-mmi 0.mdl num.acc den.acc 1.mdl
+""",
+)
+@options.argument("model-in")
+@options.argument("num-stats")
+@options.argument("den-stats")
+@options.argument("model-out")
+@click.option(
+    "--learning-rate",
+    type=options.Real(0, 10),
+    default=_DEFAULTS.learning_rate,
+    help="Scale on every step.",
+)
+@click.option(
+    "--state-tau",
+    type=options.Real(min=0),
+    default=_DEFAULTS.state_tau,
+    help="Damps coordinates and weights by count/(count+tau).",
+)
+@click.option(
+    "--analyzer-tau",
+    type=options.Real(min=0),
+    default=_DEFAULTS.analyzer_tau,
+    help="Damps loadings, means and covariances likewise.",
+)
+@options.binary
+def command(
+    outputs: Outputs,
+    model_in: str,
+    num_stats: str,
+    den_stats: str,
+    model_out: str,
+    binary: bool,
+    **settings: Any,
+) -> str:
+    """Update an MFA model by maximum mutual information.
+
+    Both statistics come from acc-mfa, summed over the jobs: the numerator from alignments, the
+    denominator from the posteriors of lattices. For boosted MMI, add lattice-boost-ali.
+    """
+    output = options.open_estimate(outputs, model_out)
+    source = read_mfa_model(model_in)
+    numerator, denominator = read_stats(num_stats, MfaStats), read_stats(den_stats, MfaStats)
+    for name, stats in ((num_stats, numerator), (den_stats, denominator)):
+        with about(f"{name} and {model_in}"):
+            check_stats(source.model, stats)
+    if abs(numerator.count - denominator.count) > 1e-3 * numerator.count:
+        log.warning(
+            f"{num_stats} has {numerator.count:.0f} frames but {den_stats} has "
+            f"{denominator.count:.0f}; both should cover the same utterances"
+        )
+    with about(model_in):
+        model = estimate_mfa_mmi(source.model, numerator, denominator, MmiOptions(**settings))
+    log.likelihood(numerator.log_likelihood, numerator.count)
+    write_model(Writer(output, binary), source.transitions, model)
+    return f"Wrote the model to {output.name}"

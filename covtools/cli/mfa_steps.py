@@ -1,0 +1,162 @@
+"""What ``train-mfa-am`` shares with its cluster steps: their options, and the steps themselves."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from covtools.cli import log, options
+from covtools.cli.corpus import BLOCK_FRAMES, Corpus, in_blocks
+from covtools.core import parallel
+from covtools.core.mfa import background
+from covtools.core.mfa.estimate import MfaOptions, estimate_mfa
+from covtools.core.mfa.model import MfaModel
+from covtools.core.mfa.stats import MfaAccumulator, MfaStats
+from covtools.core.stc.model import SemiTiedModel
+from covtools.errors import CovtoolsError
+from covtools.kaldi.gmm import read_ubm
+from covtools.kaldi.inputs import read_object
+from covtools.kaldi.matrices import checked, read_vector
+
+_DEFAULTS = MfaOptions()
+
+start_options: Callable[[Any], Any] = options.stacked(
+    click.option(
+        "--num-analyzers",
+        type=options.POSITIVE,
+        help="Factor analyzers, clustered from the Gaussians.  [default: "
+        f"{background.NUM_ANALYZERS}, or all of --ubm]",
+    ),
+    click.option(
+        "--ubm",
+        metavar="FILE",
+        help="Start from Kaldi's background model, not from the Gaussians of <gmm-model>.",
+    ),
+    click.option(
+        "--occs", metavar="FILE", help="Kaldi's final.occs, to weigh the pdfs in the clustering."
+    ),
+    click.option(
+        "--variance-share",
+        type=options.Real(0, 1, min_open=True),
+        default=background.VARIANCE_SHARE,
+        help="An analyzer's latent dimension covers this share of its variance.",
+    ),
+    click.option(
+        "--num-background-iters",
+        type=options.NATURAL,
+        default=background.NUM_ITERS,
+        help="Rounds of unsupervised EM, which come before the states are trained.",
+    ),
+    options.seed,
+)
+"""What `start` takes."""
+
+update_options: Callable[[Any], Any] = options.stacked(
+    click.option(
+        "--min-components",
+        type=options.POSITIVE,
+        default=_DEFAULTS.min_components,
+        help="Shrinkage leaves each state at least this many components.",
+    ),
+    click.option(
+        "--shrink-mass",
+        type=options.Real(0, 1, min_open=True),
+        default=_DEFAULTS.shrink_mass,
+        help="The cumulative weight that sets the shrinkage threshold; 1 turns shrinkage off.",
+    ),
+    click.option(
+        "--covariance-floor",
+        type=options.Real(1e-6, 1),
+        default=_DEFAULTS.covariance_floor,
+        help="Least covariance of an analyzer, as a share of the average.",
+    ),
+    click.option(
+        "--covariance-tau",
+        type=options.Real(min=0),
+        default=_DEFAULTS.covariance_tau,
+        help="Smooth each covariance with this many frames of the average.",
+    ),
+    click.option(
+        "--loading-tau",
+        type=options.Real(min=0),
+        default=_DEFAULTS.loading_tau,
+        help="Hold each loading matrix back by this many frames.",
+    ),
+    click.option(
+        "--min-analyzer-count",
+        type=options.Real(min=0),
+        help="An analyzer with fewer frames is not updated.  [default: the dimension]",
+    ),
+    click.option(
+        "--residual-start",
+        type=bool,
+        default=_DEFAULTS.residual_start,
+        help="After the last background round, keep only the diagonal residual as each covariance.",
+    ),
+)
+"""The fields of `MfaOptions`."""
+
+
+def start(
+    gmm: SemiTiedModel,
+    *,
+    num_analyzers: int | None,
+    ubm: str | None,
+    occs: str | None,
+    variance_share: float,
+    num_background_iters: int,
+    seed: int,
+) -> MfaModel:
+    """The background model before EM, with flat states."""
+    if ubm:
+        given = read_object(ubm, read_ubm)
+        gaussians = given.weights, given.means, given.covariances
+        if given.means.shape[1] != gmm.dim:
+            raise CovtoolsError(
+                f"{ubm}: dimension {given.means.shape[1]}, but the model has {gmm.dim}"
+            )
+        if num_analyzers not in (None, len(given.weights)):
+            raise CovtoolsError(
+                f"{ubm}: {len(given.weights)} Gaussians, but --num-analyzers={num_analyzers}"
+            )
+    else:
+        counts = None
+        if occs:
+            counts = read_object(
+                occs, lambda r: checked(r, "the vector", read_vector(r), (gmm.num_pdfs,))
+            )
+            if counts.min() < 0 or counts.max() == 0:
+                raise CovtoolsError(f"{occs}: the occupancies are negative or all zero")
+        count = num_analyzers or background.NUM_ANALYZERS
+        gaussians = background.cluster_gaussians(gmm, count, occupancies=counts, seed=seed)
+    analyzers = background.ppca_analyzers(*gaussians, variance_share=variance_share)
+    log.info(
+        f"{len(analyzers.means)} analyzers, with a mean latent dimension of "
+        f"{analyzers.latent_dims.mean():.1f}"
+    )
+    return MfaModel.flat(analyzers, gmm.num_pdfs, num_background_iters)
+
+
+def accumulate(model: MfaModel, corpus: Corpus) -> MfaStats:
+    """One pass over the speech."""
+    accumulator = MfaAccumulator(model)
+    parallel.overlapped(
+        lambda block: accumulator.add(block.feats, block.labels[0]),
+        in_blocks(corpus, max(BLOCK_FRAMES, 60 * model.num_pdfs)),
+    )
+    return accumulator.stats()
+
+
+def update(model: MfaModel, stats: MfaStats, settings: MfaOptions) -> MfaModel:
+    """One round's update, with its log lines."""
+    updated = estimate_mfa(model, stats, settings)
+    log.likelihood(stats.log_likelihood, stats.count)
+    if model.background_iters_left:
+        log.info(
+            f"Updated the background model; {updated.background_iters_left} such rounds are left"
+        )
+    else:
+        log.info(
+            f"Average number of components per state is {len(updated.weights) / model.num_pdfs:.2f}"
+        )
+    return updated
