@@ -1,0 +1,111 @@
+"""A Kaldi recipe directory made from the demo experiment, in which the stages run for real."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+DEMO = ROOT / "covtools" / "demo" / "data"
+PROGRAMS = ["fstcompile", "gmm-est", "latgen-faster-mapped", "align-compiled-mapped"]
+
+SET_UP = """
+cp -R demo/lang lang
+chmod -R u+w lang
+for part in train test; do
+  mkdir -p data/$part
+  cat demo/$part/text >data/$part/text
+  cat demo/$part/utt2spk >data/$part/utt2spk
+  utils/utt2spk_to_spk2utt.pl data/$part/utt2spk >data/$part/spk2utt
+  copy-feats ark:demo/$part/mfcc.ark ark,scp:data/$part/feats.ark,data/$part/feats.scp
+  steps/compute_cmvn_stats.sh data/$part
+done
+utils/subset_data_dir.sh --per-spk data/train 4 data/small
+mkdir -p exp/base
+for name in final.mdl final.mat tree lang/phones.txt; do cat demo/$name >exp/base/${name#*/}; done
+cat demo/train/ali.ark.gz >exp/base/ali.1.gz
+echo 1 >exp/base/num_jobs
+utils/mkgraph.sh lang exp/base exp/base/graph
+"""
+
+
+class Recipe:
+    """The directory of a run.sh."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def attempt(self, script):
+        command = ["bash", "-e", "-o", "pipefail", "-c", f". ./path.sh\n{script}"]
+        return subprocess.run(
+            command, cwd=self.path, capture_output=True, text=True, timeout=900, check=False
+        )
+
+    def run(self, script):
+        result = self.attempt(script)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    def bytes(self, name):
+        return (self.path / name).read_bytes()
+
+    def matrix(self, name):
+        text = self.run(f"copy-matrix --binary=false {name} -")
+        return np.loadtxt(text.strip(" []\n").splitlines(), ndmin=2)
+
+    def error_rate(self, hypotheses):
+        report = self.run(f"compute-wer --text --mode=strict ark:data/test/text ark:{hypotheses}")
+        return float(report.split()[1])
+
+    def decode(self, system, options="", graph="exp/base/graph"):
+        """WER on the test set."""
+        search = "--nj 2 --acwt 0.0714 --lattice-beam 2"
+        self.run(f"recipes/decode.sh {search} {options} {graph} data/test {system}/decode")
+        return self.error_rate(f"{system}/decode/hyp.txt")
+
+    def likelihood(self, system):
+        """Per frame, along the best alignment of the test set."""
+        self.run(f"recipes/align.sh --nj 1 data/test lang {system} {system}/ali_test")
+        log = self.bytes(f"{system}/ali_test/log/align.1.log").decode()
+        return float(log.split("Overall log-likelihood per frame is")[1].split()[0])
+
+
+@pytest.fixture(scope="session")
+def recipe(tmp_path_factory):
+    missing = [name for name in PROGRAMS if not shutil.which(name)]
+    if missing:
+        pytest.skip(f"Kaldi is not on PATH (no {missing[0]})")
+    scripts = Path(os.environ.get("KALDI_ROOT", "")).resolve() / "egs" / "wsj" / "s5"
+    if not (scripts / "steps").is_dir():
+        pytest.skip("KALDI_ROOT does not name a Kaldi checkout with steps/ and utils/")
+    path = tmp_path_factory.mktemp("recipe")
+    for name in ["steps", "utils"]:
+        (path / name).symlink_to(scripts / name)
+    (path / "recipes").symlink_to(ROOT / "recipes")
+    (path / "demo").symlink_to(DEMO)
+    search = f"{path}/shims:{path}/utils:{ROOT}/bin:{os.environ['PATH']}"
+    (path / "path.sh").write_text(
+        f"export PATH={shlex.quote(search)} COVTOOLS_PYTHON={shlex.quote(sys.executable)}\n"
+        "export LC_ALL=C OPENBLAS_NUM_THREADS=1\n"
+    )
+    recipe = Recipe(path)
+    recipe.run(SET_UP)
+    return recipe
+
+
+@pytest.fixture(scope="session")
+def baseline_wer(recipe):
+    return recipe.error_rate("demo/test/kaldi-hyp.txt")
+
+
+@pytest.fixture(scope="session")
+def denlats(recipe):
+    recipe.run(
+        "recipes/make_denlats.sh --nj 3 --lattice-beam 4 data/train lang exp/base exp/denlats"
+    )
+    return "exp/denlats"

@@ -1,0 +1,96 @@
+"""However the work is cut up, scheduled or interrupted, the model is the same."""
+
+import os
+import shutil
+import tempfile
+
+import numpy as np
+import pytest
+
+TRAIN = "recipes/train_stc.sh --num-iters 2 --realign-iters 2 {} data/small lang exp/base {}"
+
+# Hands on a few whole utterances and then dies, so that nothing downstream sees a cut archive.
+DYING_SPLICE = """#!/usr/bin/env bash
+[ -f {trigger} ] || exec {real} "$@"
+{real} "$@" | subset-feats --n=5 ark:- ark:-
+kill -KILL $$
+"""
+
+
+@pytest.fixture(scope="module")
+def reference(recipe):
+    recipe.run(TRAIN.format("--nj 2", "exp/two_jobs"))
+    return "exp/two_jobs"
+
+
+@pytest.fixture
+def kill_jobs_when(recipe):
+    shim = recipe.path / "shims" / "splice-feats"
+
+    def install(trigger):
+        shim.parent.mkdir(exist_ok=True)
+        shim.write_text(DYING_SPLICE.format(trigger=trigger, real=shutil.which("splice-feats")))
+        shim.chmod(0o755)
+        return shim
+
+    yield install
+    shim.unlink(missing_ok=True)
+
+
+@pytest.fixture
+def slurm(recipe):
+    if not shutil.which("sbatch") or os.geteuid() != 0:
+        pytest.skip("needs root, and Debian's slurm-wlm and munge")
+    # munged wants a short socket path that everyone can reach, which pytest's directories are not.
+    with tempfile.TemporaryDirectory() as state:
+        os.chmod(state, 0o755)
+        started = recipe.attempt(f"recipes/local_slurm.sh start {state}")
+        if "not to loopback" in started.stderr:
+            pytest.skip(started.stderr)
+        assert started.returncode == 0, started.stderr
+        yield started.stdout
+        recipe.run(f"recipes/local_slurm.sh stop {state}")
+
+
+def test_one_job_and_seven_summed_in_a_tree_agree(recipe):
+    recipe.run(TRAIN.format("--nj 1", "exp/one_job"))
+    recipe.run(TRAIN.format("--nj 7 --fan-in 2", "exp/seven_jobs"))
+    sums = sorted(log.name for log in recipe.path.glob("exp/seven_jobs/log/sum_acc.1.*"))
+    assert [name.split(".")[2] for name in sums] == list("111122")
+    one, seven = (recipe.matrix(f"exp/{n}/transforms.mat") for n in ["one_job", "seven_jobs"])
+    assert np.abs(one[:40] - np.eye(40)).max() > 0.01
+    np.testing.assert_allclose(seven, one, rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize(("iteration", "log"), [(1, "acc.1.1.log"), (2, "align.2.1.log")])
+def test_killed_job_fails_cleanly_and_resumes(recipe, reference, kill_jobs_when, iteration, log):
+    system = f"exp/killed_{iteration}"
+    shim = kill_jobs_when(f"{system}/{iteration}.mdl")
+    result = recipe.attempt(TRAIN.format("--nj 2", system))
+    assert result.returncode != 0
+    assert f"see {system}/log/{log}; resume with --stage {iteration}" in result.stderr
+    left = {path.name for path in (recipe.path / system).iterdir()} - {"transforms.mat"}
+    assert left == {
+        *["log", "num_jobs", "tree", "phones.txt", "final.mat", f"{iteration}.mdl"],
+        *["ali.1.gz", "ali.2.gz", "fsts.1.gz", "fsts.2.gz"],
+    }
+    copied = recipe.run(f"gunzip -c {system}/ali.?.gz | copy-int-vector ark:- ark,t:-")
+    assert len(copied.splitlines()) == len(recipe.bytes("data/small/text").splitlines())
+
+    shim.unlink()
+    recipe.run(TRAIN.format(f"--stage {iteration}", system))
+    assert recipe.bytes(f"{system}/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
+
+
+def test_earlier_model_survives_a_failed_rerun(recipe, reference):
+    recipe.run(f"cp -R {reference} exp/rerun")
+    result = recipe.attempt(TRAIN.format("--stc-opts --no-such-option", "exp/rerun"))
+    assert result.returncode != 0
+    assert "exp/rerun/log/update.1.log" in result.stderr
+    assert recipe.bytes("exp/rerun/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
+
+
+def test_slurm_gives_the_model_of_run_pl(recipe, reference, slurm):
+    recipe.run(slurm + TRAIN.format("--nj 2 --cmd slurm.pl", "exp/slurm"))
+    assert b"SLURM_ARRAY_TASK_ID=2" in recipe.bytes("exp/slurm/log/acc.2.2.log")
+    assert recipe.bytes("exp/slurm/final.mdl") == recipe.bytes(f"{reference}/final.mdl")

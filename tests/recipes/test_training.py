@@ -1,0 +1,99 @@
+"""Each training stage runs on the demo experiment, and its directory aligns and decodes.
+
+A model that is paired with the wrong features or graph gets most words wrong, so the bound on WER
+is loose: it checks the plumbing, and ranks nothing.
+"""
+
+import numpy as np
+import pytest
+
+SOURCE = "data/train lang exp/base"
+SHORT = "--nj 2 --num-iters 2 --realign-iters 2"
+MARGIN = 5
+
+
+@pytest.fixture(scope="module")
+def baseline_likelihood(recipe):
+    return recipe.likelihood("exp/base")
+
+
+@pytest.fixture(scope="module")
+def mfa(recipe):
+    recipe.run(
+        "recipes/train_mfa.sh --nj 2 --num-analyzers 24 --num-background-iters 1 --num-iters 4 "
+        f"--realign-iters 3 {SOURCE} exp/mfa"
+    )
+    return "exp/mfa"
+
+
+def kaldi_decodes(recipe, system, data="data/test"):
+    """WER through steps/decode.sh, which knows nothing of covtools."""
+    recipe.run(f"""
+        steps/decode.sh --nj 2 --acwt 0.0714 --lattice-beam 2 --skip-scoring true \
+          exp/base/graph {data} {system}/decode_kaldi
+        recipes/score.sh {data} exp/base/graph {system}/decode_kaldi
+    """)
+    return recipe.error_rate(f"{system}/decode_kaldi/hyp.txt")
+
+
+def test_phone_classes(recipe, baseline_wer, baseline_likelihood):
+    recipe.run(f"""
+        recipes/train_stc.sh {SHORT} {SOURCE} exp/stc
+        utils/mkgraph.sh lang exp/stc exp/stc/graph
+    """)
+    assert recipe.matrix("exp/stc/transforms.mat").shape == (20 * 40, 40)
+    assert recipe.likelihood("exp/stc") > baseline_likelihood
+    assert recipe.decode("exp/stc", graph="exp/stc/graph") < baseline_wer + MARGIN
+
+
+def test_rsc(recipe, baseline_likelihood):
+    options = "--classes rsc --num-classes 4 --num-full-iters 1"
+    recipe.run(f"recipes/train_stc.sh {SHORT} {options} {SOURCE} exp/rsc")
+    assert recipe.matrix("exp/rsc/transforms.mat").shape == (4 * 40, 40)
+    assert recipe.likelihood("exp/rsc") > baseline_likelihood
+
+
+def test_slda_is_a_plain_kaldi_system(recipe, denlats, baseline_wer):
+    recipe.run(f"recipes/train_slda.sh {SHORT} --dim 30 --denlat-dir {denlats} {SOURCE} exp/slda")
+    assert recipe.matrix("exp/slda/final.mat").shape == (30, 117)
+    assert kaldi_decodes(recipe, "exp/slda") < baseline_wer + MARGIN
+    counts = recipe.run("copy-vector --binary=false exp/slda/final.occs -").split()[1:-1]
+    assert np.array(counts, dtype=float).sum() == pytest.approx(98104, rel=0.02)
+
+
+def test_hlda_with_its_own_splicing(recipe, baseline_wer):
+    splice = "--splice-opts '--left-context=2 --right-context=2'"
+    recipe.run(f"recipes/train_hlda.sh {SHORT} {splice} --dim 30 {SOURCE} exp/hlda")
+    assert recipe.matrix("exp/hlda/final.mat").shape == (30, 65)
+    assert kaldi_decodes(recipe, "exp/hlda") < baseline_wer + MARGIN
+
+
+def test_cpda_decodes_alike_here_and_in_kaldi(recipe, baseline_wer):
+    recipe.run(f"""
+        recipes/train_cpda.sh {SHORT} {SOURCE} exp/cpda
+        recipes/make_cpda_feats.sh --nj 2 data/test exp/cpda data/test_cpda
+    """)
+    ours = recipe.decode("exp/cpda")
+    assert ours < baseline_wer + MARGIN
+    assert kaldi_decodes(recipe, "exp/cpda/mapped", "data/test_cpda") == pytest.approx(ours, abs=1)
+
+
+def test_mfa(recipe, mfa, baseline_wer):
+    assert (recipe.path / mfa / "log" / "align.4.1.log").exists()
+    recipe.run(f"utils/mkgraph.sh lang {mfa} {mfa}/graph")
+    assert recipe.decode(mfa, graph=f"{mfa}/graph") < baseline_wer + MARGIN
+
+
+def test_mfa_mmi_makes_its_lattices_and_mends_training_errors(recipe, mfa):
+    recipe.run(f"""
+        recipes/align.sh --nj 2 data/small lang {mfa} exp/mfa_ali
+        recipes/train_mfa_mmi.sh --num-iters 2 --boost 0.1 data/small lang exp/mfa_ali exp/mmi
+        for system in {mfa} exp/mmi; do
+          recipes/decode.sh --nj 2 --lattice-beam 2 exp/base/graph data/small $system/decode_small
+        done
+    """)
+    before, after = (
+        sum(int(line.split()[4]) for line in recipe.bytes(sweep).splitlines())
+        for sweep in [f"{mfa}/decode_small/lmwt_sweep", "exp/mmi/decode_small/lmwt_sweep"]
+    )
+    assert after < before
