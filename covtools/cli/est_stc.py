@@ -91,8 +91,7 @@ def _best_tau(folds: list[GaussianStats], classes: Ints, settings: StcOptions) -
         )
         return tying.log_score(f"tau {tau:g}", value)
 
-    curve = validation.climb_grid(validation.TAU_GRID, TAU, score)
-    best = max(curve, key=curve.__getitem__)
+    best = validation.climb_grid(validation.TAU_GRID, TAU, score)
     log.info(f"Chose tau {best:g}")
     return best
 

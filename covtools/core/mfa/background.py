@@ -4,7 +4,6 @@ import numpy as np
 
 from covtools.core.arrays import (
     Floats,
-    Ints,
     owners,
     pack,
     packed_outer,
@@ -14,6 +13,7 @@ from covtools.core.arrays import (
     unpack,
     with_positive_peaks,
 )
+from covtools.core.kmeans import kmeans
 from covtools.core.mfa.model import Analyzers
 from covtools.core.mfa.stats import MfaStats
 from covtools.core.stc.model import SemiTiedModel
@@ -22,40 +22,8 @@ from covtools.errors import warn
 NUM_ANALYZERS = 400
 VARIANCE_SHARE = 0.9
 NUM_ITERS = 4
-_KMEANS_ITERS = 20
 _INNER_ITERS = 10
 _RESIDUAL_FLOOR = 1e-3
-
-
-def _kmeans(points: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Weighted k-means from k-means++ seeds. No cluster is empty."""
-    nearest = np.ones(len(points))
-    seeds: list[int] = []
-    for _ in range(count):
-        chances = weights * (nearest + 1e-12)
-        chances[seeds] = 0
-        seeds.append(int(rng.choice(len(points), p=chances / chances.sum())))
-        distances = np.square(points - points[seeds[-1]]).sum(axis=1)
-        nearest = distances if len(seeds) == 1 else np.minimum(nearest, distances)
-    centres = points[seeds]
-    labels = np.full(len(points), -1)
-    for _ in range(_KMEANS_ITERS):
-        sizes = 0.5 * np.square(centres).sum(axis=1)
-        moved = np.concatenate(
-            [
-                (points[part] @ centres.T - sizes).argmax(axis=1)
-                for part in slices(len(points), 8192)
-            ]
-        )
-        if not np.bincount(moved, minlength=count).all():
-            moved[seeds] = np.arange(count)
-        if np.array_equal(moved, labels):
-            break
-        labels = moved
-        centres = (
-            sum_by_label(points, weights, labels, count) / np.bincount(labels, weights)[:, None]
-        )
-    return labels
 
 
 def cluster_gaussians(
@@ -80,7 +48,7 @@ def cluster_gaussians(
     within = sum(np.tensordot(weights[part], model.covariances(part), 1) for part in parts)
     centred = model.means - weights @ model.means
     points = np.linalg.solve(np.linalg.cholesky(within), centred.T).T
-    labels = _kmeans(points, weights, count, np.random.default_rng(seed))
+    labels = kmeans(points, weights, count, np.random.default_rng(seed))
     totals = np.bincount(labels, weights)
     means = sum_by_label(model.means, weights, labels, count) / totals[:, None]
     scatters = sum(

@@ -160,10 +160,13 @@ def reassign(
 ) -> TransformFit:
     """Move each Gaussian to its likeliest transform, then refit, until none moves.
 
-    A class left with fewer than `min_class_count` frames keeps its transform as it is.
+    A class left with fewer than `min_class_count` frames keeps its transform as it is. One that
+    everybody would leave keeps its Gaussians, so the number of classes holds.
     """
     for _ in range(num_rounds):
         classes = likeliest_classes(covariances, fit.transforms)
+        while (deserted := ~np.isin(fit.classes, classes)).any():
+            classes[deserted] = fit.classes[deserted]
         if np.array_equal(classes, fit.classes):
             break
         starved = np.flatnonzero(

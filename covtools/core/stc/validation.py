@@ -44,12 +44,12 @@ def cross_validated_likelihood(
     return total / sum(fold.count for fold in folds)
 
 
-def climb_grid(grid: Sequence[T], start: T, score: Callable[[T], float]) -> dict[T, float]:
-    """Score `start`, then walk along `grid` in each direction for as long as the score rises."""
+def climb_grid(grid: Sequence[T], start: T, score: Callable[[T], float]) -> T:
+    """Walk along `grid` from `start`, either way, for as long as the score rises."""
     curve = {start: score(start)}
     for step in (1, -1):
         at = grid.index(start)
         while 0 <= at + step < len(grid) and curve[grid[at]] == max(curve.values()):
             at += step
             curve[grid[at]] = score(grid[at])
-    return {value: curve[value] for value in grid if value in curve}
+    return max(curve, key=curve.__getitem__)

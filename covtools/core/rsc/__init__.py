@@ -1,0 +1,4 @@
+"""Riemannian subspace clustering.
+
+Shinohara, "Tying rotations of covariance matrices via Riemannian subspace clustering".
+"""

@@ -1,0 +1,118 @@
+"""From statistics to classes: the paper's clustering, then maximum-likelihood reassignment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covtools.core.arrays import Floats, Ints, owners
+from covtools.core.rsc.clustering import NUM_ITERS, Start, cluster_rotations, refit_rotations
+from covtools.core.rsc.subspaces import log_covariances
+from covtools.core.stc.estimate import TAU
+from covtools.core.stc.likelihood import class_variances, fit_transforms, reassign
+from covtools.core.stc.model import SemiTiedModel
+from covtools.core.stc.moments import MIN_GAUSSIAN_COUNT, VARIANCE_FLOOR, estimate_moments
+from covtools.core.stc.stats import GaussianStats
+from covtools.errors import CovtoolsError
+
+_ITERS_PER_ROUND = 4
+
+
+@dataclass(frozen=True)
+class RscOptions:
+    """How `tie_rotations` goes about it."""
+
+    tau: float = TAU
+    start: Start = "best"
+    weight_by_count: bool = False
+    """Weigh each Gaussian's distance by its frames. The paper weighs all alike, as we do."""
+    num_iters: int = NUM_ITERS
+    num_restarts: int = 1
+    reassign_rounds: int = 5
+    """0 gives the paper's clustering alone."""
+    seed: int = 0
+    min_gaussian_count: float = MIN_GAUSSIAN_COUNT
+    variance_floor: float = VARIANCE_FLOOR
+
+
+@dataclass(frozen=True, eq=False)
+class Tying:
+    """The result of `tie_rotations`."""
+
+    model: SemiTiedModel
+    """With the classes, and with the transforms that reassignment reached or else the rotations."""
+    rotations: Floats
+    """Uᵀ for each class: (K, D, D)."""
+    distortions: Floats
+    """The mean squared distance after each iteration of clustering."""
+    objectives: Floats
+    """Log-likelihood for each frame at each step of reassignment."""
+    num_unusable: int
+    """Gaussians with too few frames to take part."""
+
+
+def _classes_for_all(stats: GaussianStats, usable: Ints, classes: Ints, num_classes: int) -> Ints:
+    """A Gaussian that took no part joins the class with most frames in its pdf, or overall."""
+    pdfs = owners(stats.offsets)
+    frames = np.zeros((pdfs[-1] + 1, num_classes))
+    np.add.at(frames, (pdfs[usable], classes), stats.counts[usable])
+    result = (frames + 1e-9 * frames.sum(axis=0) / frames.sum()).argmax(axis=1)[pdfs]
+    result[usable] = classes
+    return result
+
+
+def count_usable(stats: GaussianStats, options: RscOptions) -> int:
+    """How many Gaussians have the frames to take part, which is also the most classes."""
+    return int(((stats.counts >= options.min_gaussian_count) & (stats.counts > 0)).sum())
+
+
+def tie_rotations(
+    stats: GaussianStats, num_classes: int, options: RscOptions | None = None
+) -> Tying:
+    """Find `num_classes` classes of Gaussians whose covariances share an orientation."""
+    options = options or RscOptions()
+    if num_classes > count_usable(stats, options):
+        raise CovtoolsError(
+            f"more classes ({num_classes}) than usable Gaussians: {count_usable(stats, options)} "
+            f"of {len(stats.counts)} have {options.min_gaussian_count:g} frames or more"
+        )
+    moments = estimate_moments(
+        stats,
+        tau=options.tau,
+        variance_floor=options.variance_floor,
+        min_gaussian_count=options.min_gaussian_count,
+    )
+    usable = np.flatnonzero(moments.counts)
+    counts = moments.counts[usable]
+    covariances = (
+        moments.covariances[usable] if len(usable) < len(stats.counts) else moments.covariances
+    )
+    logs = log_covariances(covariances).astype(np.float32)
+    weights = counts if options.weight_by_count else np.ones(len(usable))
+    clustering = cluster_rotations(
+        logs,
+        num_classes,
+        weights=weights,
+        start=options.start,
+        num_iters=options.num_iters,
+        num_restarts=options.num_restarts,
+        seed=options.seed,
+    )
+    classes, rotations, transforms, objectives = (
+        clustering.classes,
+        clustering.rotations,
+        clustering.rotations,
+        np.zeros(0),
+    )
+    if options.reassign_rounds:
+        fit = fit_transforms(counts, covariances, classes, rotations, num_iters=_ITERS_PER_ROUND)
+        fit = reassign(
+            counts, covariances, fit, num_rounds=options.reassign_rounds, num_iters=_ITERS_PER_ROUND
+        )
+        classes, transforms, objectives = fit.classes, fit.transforms, fit.objectives
+        rotations = refit_rotations(logs, weights, classes, transforms)
+    classes = _classes_for_all(stats, usable, classes, num_classes)
+    variances = class_variances(moments.covariances, transforms, classes)
+    model = SemiTiedModel(
+        stats.offsets, moments.weights, moments.means, variances, transforms, classes
+    )
+    return Tying(model, rotations, clustering.distortions, objectives, len(classes) - len(usable))
