@@ -1,0 +1,62 @@
+"""``apply-cpda``."""
+
+import click
+
+from covtools.cli import options
+from covtools.cli.corpus import Corpus
+from covtools.cli.framework import kaldi_command
+from covtools.core.arrays import slices
+from covtools.core.cpda.objective import project, unit_length
+from covtools.core.features import check_transform, transform
+from covtools.errors import about
+from covtools.kaldi.outputs import Outputs
+from covtools.kaldi.table_writer import MatrixTableWriter
+from covtools.store.transforms import read_transform
+
+_ROWS_AT_ONCE = 4096
+
+
+@kaldi_command(
+    "apply-cpda",
+    "splice-feats scp:feats.scp ark:- | apply-cpda cpda.mat ark:- ark:projected.ark",
+)
+@options.argument("matrix")
+@options.argument("feats")
+@options.argument("feats-out")
+@click.option(
+    "--normalize",
+    type=click.Choice(["output", "input", "none"]),
+    default="output",
+    help="What is scaled to unit length: the projected frame (the paper's eq. 4), the frame before "
+    "it is projected (eq. 1), or neither, as for LPDA and LPP.",
+)
+@click.option(
+    "--scale",
+    type=options.Real(1e-10, 1e10),
+    default=1.0,
+    help="Multiply the result by this. The square root of the dimension gives variances near one.",
+)
+def command(
+    outputs: Outputs, matrix: str, feats: str, feats_out: str, normalize: str, scale: float
+) -> str:
+    """Project features, and scale each projected frame to unit length.
+
+    <matrix> comes from est-cpda, or is any other projection. A zero frame maps to zero.
+    """
+    writer = MatrixTableWriter(feats_out, outputs)
+    projection = read_transform(matrix).astype(float)
+    mapping = project if normalize == "output" else transform
+    corpus = Corpus(feats)
+    for utterance in corpus:
+        frames = utterance.feats
+        with about(f"{matrix}, key {utterance.key} of {feats}"):
+            check_transform(projection, frames.shape[1])
+        blocks = (frames[part].astype(float) for part in slices(len(frames), _ROWS_AT_ONCE))
+        if normalize == "input":
+            blocks = (unit_length(block) for block in blocks)
+        writer.write_blocks(
+            utterance.key,
+            (len(frames), len(projection)),
+            (scale * mapping(block, projection) for block in blocks),
+        )
+    return corpus.summary()

@@ -1,0 +1,54 @@
+"""The settings of an estimation, and how it reports progress."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Literal
+
+Method = Literal["cpda", "lpda", "lpp"]
+Scope = Literal["batch", "whole"]
+Start = Literal["auto", "lda", "graph"]
+Search = Literal["auto", "exact", "faiss"]
+
+Advance = Callable[[int], object]
+Progress = Callable[[str, int], AbstractContextManager[Advance]]
+"""Opens a stage, given its name and its number of steps."""
+
+NUM_ITERS = {"batch": 100, "whole": 10}
+STEP_SIZE = {"batch": 0.1, "whole": 0.01}
+RHO_SCALE = {"batch": 0.2, "whole": 0.1}
+
+
+@contextmanager
+def no_progress(_label: str, _total: int) -> Iterator[Advance]:
+    """A `Progress` that shows nothing."""
+    yield lambda _: None
+
+
+@dataclass(frozen=True)
+class CpdaOptions:
+    """How `estimate_projection` goes about it. None takes the default of the graph's scope."""
+
+    method: Method = "cpda"
+    dim: int = 40
+    graph: Scope | None = None
+    """Graphs over each random batch of projected nodes, or the paper's, over all input nodes."""
+    k_intrinsic: int = 200
+    k_penalty: int = 200
+    rho: float | None = None
+    rho_scale: float | None = None
+    """Without `rho`: ρ is this share of the mean length of the penalty graph's edges."""
+    start: Start = "auto"
+    num_iters: int | None = None
+    step_size: float | None = None
+    """The first step, as a share of the norm of the matrix."""
+    batch_size: int = 1024
+    held_out: float = 0.1
+    search: Search = "auto"
+    recall: float = 0.9
+    seed: int = 0
+
+    @property
+    def scope(self) -> Scope:
+        """`graph`, or its default: batches for CPDA alone."""
+        return self.graph or ("batch" if self.method == "cpda" else "whole")
