@@ -103,7 +103,7 @@ class KaldiCommand(click.Command):
         if not args and any(parameter.required for parameter in self.params):
             click.echo(ctx.get_help(), err=True)
             ctx.exit(1)
-        ctx.meta["command_line"] = f"{ctx.command_path} {shlex.join(args)}"
+        ctx.meta["command_line"] = f"{ctx.command_path} {shlex.join(args)}" if args else ""
         arguments = [self._spelled_out(argument) for argument in args]
         configs = [
             each.removeprefix("--config=") for each in arguments if each.startswith("--config=")
@@ -117,7 +117,7 @@ class KaldiCommand(click.Command):
         common = {name: ctx.params.pop(name or "") for name in COMMON_OPTIONS}
         log.verbosity = common["verbose"]
         parallel.set_num_threads(common["num_threads"])
-        if common["print_args"]:
+        if common["print_args"] and ctx.meta["command_line"]:
             log.line(ctx.meta["command_line"])
         assert self.callback is not None
         with Outputs() as outputs:

@@ -26,10 +26,12 @@ class Signature:
         values = np.zeros(SIZE)
         for number, array in enumerate(parameters):
             flat = np.ravel(array)
-            unit = flat / (np.linalg.norm(flat) or 1.0)
+            norm = np.linalg.norm(flat) or 1.0
+            unit = flat / norm
+            values[number % SIZE] += np.log(norm)
             for projection in range(SIZE):
                 # Chirps, of a prime period: unrelated to each other and to any array's layout.
-                period = np.arange(1, 10008.0)
+                period = np.arange(1.0, min(len(unit), 10007) + 1)
                 chirp = np.cos(period * period * np.sqrt(2.0 + SIZE * number + projection))
                 values[projection] += unit @ np.resize(chirp, len(unit))
         return cls(values)

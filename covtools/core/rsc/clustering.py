@@ -143,7 +143,8 @@ def _start(samples: _Samples, num_classes: int, start: Start) -> Floats:
 def _replace_least_useful(samples: _Samples, rotations: Floats, distances: Floats) -> bool:
     """Re-seed the class that is missed least, in place, if that gains far more than it costs."""
     classes = distances.argmin(axis=1)
-    nearest, second = np.partition(distances, 1, axis=1)[:, :2].T
+    ranked = np.partition(distances, 1, axis=1)
+    nearest, second = ranked[:, 0], ranked[:, 1]
     spare = np.bincount(classes, second - nearest, len(rotations)).argmin()
     without = np.where(classes == spare, second, nearest)
     rotation, own = samples.best_seed(without)

@@ -1,0 +1,84 @@
+import kaldi_native_io
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from covtools.errors import CovtoolsError
+from covtools.kaldi.posteriors import PosteriorParser
+from covtools.kaldi.reader import Reader
+from covtools.kaldi.tables import read_table
+from tests.helpers import SAMPLES
+
+
+def as_lists(posterior):
+    frames = [[] for _ in range(posterior.num_frames)]
+    for frame, id_, weight in zip(posterior.frames, posterior.ids, posterior.weights, strict=True):
+        frames[frame].append((id_, weight))
+    return frames
+
+
+def read(path, **options):
+    return {
+        key: as_lists(value) for key, value in read_table(f"ark:{path}", PosteriorParser(**options))
+    }
+
+
+@pytest.mark.parametrize("name", ["ali", "post"])
+def test_samples_read_as_their_text_says(name):
+    assert read(SAMPLES / f"{name}.ark") == read(SAMPLES / f"{name}.txt")
+
+
+def test_empty_frames_and_negative_weights():
+    assert read(SAMPLES / "post.ark")["a"][:3] == [[(1, 1)], [(1, 0.75), (2, -0.25)], []]
+
+
+entries = st.tuples(st.integers(0, 9), st.floats(width=32, allow_nan=False) | st.just(0.0))
+
+
+@given(st.lists(st.lists(st.lists(entries, max_size=4), max_size=40), min_size=1, max_size=3))
+def test_any_posterior_that_kaldi_writes(tmp_path_factory, utterances):
+    path = tmp_path_factory.getbasetemp() / "post.ark"
+    table = {f"u{number}": frames for number, frames in enumerate(utterances)}
+    with kaldi_native_io.PosteriorWriter(f"ark:{path}") as writer:
+        for key, frames in table.items():
+            writer.write(key, frames)
+    assert read(path) == table
+
+
+def test_zeros_are_pdf_ids_in_a_table_of_alignments(tmp_path):
+    with kaldi_native_io.Int32VectorWriter(f"ark:{tmp_path}/ali") as writer:
+        writer.write("a", [0, 0])
+    assert read(tmp_path / "ali", pdf_ids=True) == {"a": [[(0, 1)], [(0, 1)]]}
+
+
+def test_zeros_are_empty_frames_in_a_table_of_posteriors(tmp_path):
+    with kaldi_native_io.PosteriorWriter(f"ark:{tmp_path}/post") as writer:
+        writer.write("a", [[(0, 1)]])
+        writer.write("b", [[], []])
+    assert read(tmp_path / "post", pdf_ids=True)["b"] == [[], []]
+
+
+def test_a_long_alignment(tmp_path, rng):
+    ids = rng.integers(1, 100, 1_200_000)
+    with kaldi_native_io.Int32VectorWriter(f"ark:{tmp_path}/ali") as writer:
+        writer.write("a", ids.tolist())
+    ((_, found),) = read_table(f"ark:cat {tmp_path}/ali |", PosteriorParser())
+    np.testing.assert_array_equal(found.ids, ids)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (b"[ 1 1 ] [ 2 ]", "pairs"),
+        (b"[ 1 ] [ 2 ]", "pairs"),
+        (b"[ 1 1 ] [ 2 1", "brackets"),
+        (b"[ 1 1 ] 2 1", "brackets"),
+        (b"[ 1.5 1 ]", "expected an integer"),
+        (b"1 2 99999999999", "32 bits"),
+        (b" [\n 1 2 ]", "found a matrix"),
+    ],
+)
+def test_bad_text(text, cause):
+    with pytest.raises(CovtoolsError, match=cause):
+        PosteriorParser()(Reader.from_bytes(text))
