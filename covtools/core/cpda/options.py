@@ -14,8 +14,8 @@ Advance = Callable[[int], object]
 Progress = Callable[[str, int], AbstractContextManager[Advance]]
 """Opens a stage, given its name and its number of steps."""
 
-NUM_ITERS = {"batch": 100, "whole": 10}
-STEP_SIZE = {"batch": 0.1, "whole": 0.01}
+NUM_ITERS = {"batch": 60, "whole": 10}
+STEP_SIZE = {"batch": 0.05, "whole": 0.01}
 RHO_SCALE = {"batch": 0.2, "whole": 0.1}
 
 

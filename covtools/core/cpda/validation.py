@@ -13,6 +13,8 @@ _MOST_HELD_OUT = 10_000
 _NUM_QUERIES = 4096
 _NUM_VOTERS = 8192
 _QUERIES_AT_ONCE = 128
+_SHARPEST = 60
+"""The largest factor on a cosine whose exponential fits single precision."""
 _LEAST_SHARE = 1e-4
 """Added to a vote, so that a frame whose class has no voter cannot decide the score."""
 
@@ -59,9 +61,9 @@ class HeldOut:
         return cls(queries, voters)
 
     def score(self, matrix: Floats) -> Score:
-        """Vote with the weights exp(√m·cos): unrelated directions have cosines of about 1/√m."""
+        """Vote with the weights exp(2√m·cos): unrelated directions have cosines of about 1/√m."""
         single = matrix.astype(np.float32)
-        queries = project(self.queries.feats, single) * np.float32(np.sqrt(len(matrix)))
+        queries = project(self.queries.feats, single) * np.float32(min(2 * np.sqrt(len(matrix)), _SHARPEST))
         voters, classes = project(self.voters.feats, single), self.voters.classes
 
         def vote(rows: slice) -> Floats:
