@@ -1,0 +1,1 @@
+"""The bundled experiment: synthetic connected digits, as real Kaldi files."""

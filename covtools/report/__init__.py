@@ -1,0 +1,1 @@
+"""Models, statistics and experiment directories as one HTML page."""

@@ -1,0 +1,176 @@
+"""What the page shows of each experiment, and of the word error rates."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from covtools.core.arrays import Floats, Ints, members_by_label, owners, slices, transposed, unpack
+from covtools.core.lda import LdaStats, solve_lda
+from covtools.core.mfa.model import MfaModel
+from covtools.core.stc.classes import base_phone, phone_classes
+from covtools.core.stc.estimate import estimate_stc
+from covtools.core.stc.model import SemiTiedModel
+from covtools.core.stc.moments import estimate_moments
+from covtools.core.stc.stats import GaussianStats
+from covtools.errors import CovtoolsError, warn
+from covtools.report import figures, markup
+from covtools.report.experiments import Experiment
+from covtools.store.describe import describe
+from covtools.store.models import ModelFile
+
+_PHONES_SHOWN = 6
+
+
+def _phones_of_pdfs(file: ModelFile, symbols: Mapping[int, str]) -> tuple[Ints, dict[int, str]]:
+    """The phone class of each pdf, and each class's name."""
+    pairs = file.transitions.phone_pdf_pairs
+    named = symbols.keys() >= set(pairs[:, 0].tolist())
+    groups = phone_classes(pairs, file.model.num_pdfs, symbols if named else None)
+    return groups, {
+        int(groups[pdf]): base_phone(symbols[phone]) if named else f"phone {phone}"
+        for phone, pdf in pairs[::-1].tolist()
+    }
+
+
+def _class_table(name: str, file: ModelFile, symbols: Mapping[int, str]) -> str:
+    model = file.model
+    groups, names = _phones_of_pdfs(file, symbols)
+    phones = groups[owners(model.offsets)]
+    rows = []
+    for label, members in enumerate(members_by_label(model.classes, len(model.transforms))):
+        common = Counter(phones[members].tolist()).most_common()
+        listed = ", ".join(f"{names[group]} ({count})" for group, count in common[:_PHONES_SHOWN])
+        rows.append((label, len(members), listed + (", …" if len(common) > _PHONES_SHOWN else "")))
+    return markup.folded(
+        f"The classes of {name} and their phones",
+        markup.table(("Class", "Gaussians", "Phones"), rows),
+    )
+
+
+def _mean_correlations(stats: GaussianStats, model: SemiTiedModel) -> tuple[Floats, Floats]:
+    """The mean absolute correlation within a Gaussian, in the features and in its own space."""
+    moments = estimate_moments(stats)
+    means = np.zeros((2, stats.dim, stats.dim))
+    for part in slices(len(moments.counts), 1024):
+        before, whiteners = unpack(moments.covariances[part]), model.whiteners(part)
+        for mean, covariances in zip(
+            means, (before, whiteners @ before @ transposed(whiteners)), strict=True
+        ):
+            scales = np.einsum("gdd->gd", covariances) ** -0.5
+            correlations = np.abs(covariances) * scales[:, :, None] * scales[:, None, :]
+            mean += np.tensordot(moments.counts[part], correlations, 1) / moments.counts.sum()
+    return means[0], means[1]
+
+
+def _correlation_figures(
+    name: str, stats: GaussianStats, models: Mapping[str, ModelFile]
+) -> Iterator[str]:
+    fitting = {
+        f"the transforms of {own_name}": file.model
+        for own_name, file in models.items()
+        if isinstance(file.model, SemiTiedModel)
+        and not file.model.is_diagonal
+        and file.model.dim == stats.dim
+        and np.array_equal(file.model.offsets, stats.offsets)
+    }
+    for what, model in (
+        fitting or {"a global transform fitted to them": estimate_stc(stats).model}
+    ).items():
+        caption = f"Absolute correlation within the Gaussians of {name}, before and after {what}."
+        yield markup.figure(figures.correlations(*_mean_correlations(stats, model)), caption)
+
+
+def _lda_figures(
+    name: str, stats: LdaStats, models: Mapping[str, ModelFile], symbols: Mapping[int, str]
+) -> Iterator[str]:
+    solution = solve_lda(stats)
+    yield markup.figure(
+        figures.bars(solution.eigenvalues, "dimension", "between / within variance", 1),
+        f"LDA eigenvalues of {name}.",
+    )
+    if stats.dim > 1:
+        file = next(
+            (each for each in models.values() if each.model.num_pdfs == len(stats.counts)), None
+        )
+        groups, names = (
+            _phones_of_pdfs(file, symbols) if file else (np.arange(len(stats.counts)), {})
+        )
+        seen = stats.counts > 0
+        points = (stats.sums[seen] / stats.counts[seen, None] - solution.mean) @ solution.rows[:2].T
+        colours = ", coloured by phone" if file else ""
+        yield markup.figure(
+            figures.class_means(points, stats.counts[seen], groups[seen], names),
+            f"The class means of {name} in the first two projected dimensions{colours}.",
+        )
+
+
+def _has_classes(content: Any) -> bool:
+    model = content.model if isinstance(content, ModelFile) else None
+    return isinstance(model, SemiTiedModel) and model.form != "full" and len(model.transforms) > 1
+
+
+def _file_figures(name: str, content: Any, experiment: Experiment) -> Iterator[str]:
+    models = {key: each for key, each in experiment.files.items() if isinstance(each, ModelFile)}
+    if _has_classes(content):
+        sizes = np.bincount(content.model.classes)
+        yield markup.figure(figures.bars(sizes, "class", "Gaussians"), f"Class sizes of {name}.")
+    elif isinstance(content, ModelFile) and isinstance(model := content.model, MfaModel):
+        dims = figures.histogram(model.analyzers.latent_dims, "latent dimension", "analyzers")
+        yield markup.figure(dims, f"Latent dimensions of the analyzers of {name}.")
+        components = figures.histogram(np.diff(model.offsets), "live components", "states")
+        yield markup.figure(components, f"Live components of the states of {name}.")
+    elif isinstance(content, GaussianStats) and content.dim > 1:
+        yield from _correlation_figures(name, content, models)
+    elif isinstance(content, LdaStats):
+        yield from _lda_figures(name, content, models, experiment.phones)
+
+
+def experiment_section(experiment: Experiment) -> str:
+    """The facts, figures and tables of one experiment."""
+    lines, plots, tables = [], [], []
+    if experiment.likelihoods:
+        curve = figures.curve(experiment.likelihoods, "iteration", "log-likelihood per frame")
+        plots.append(markup.figure(curve, "Training objective by iteration, before each update."))
+    if experiment.components:
+        curve = figures.curve(experiment.components, "iteration", "live components per state")
+        plots.append(markup.figure(curve, "Weight shrinkage by iteration."))
+    for name, content in experiment.files.items():
+        known = {
+            key.replace("_", " "): value
+            for key, value in describe(content).items()
+            if not isinstance(value, list)
+        }
+        text = ", ".join(
+            f"{key} {value:.6g}" if isinstance(value, float) else f"{key} {value}"
+            for key, value in known.items()
+        )
+        lines.append(markup.facts(name, text))
+        try:
+            plots += _file_figures(name, content, experiment)
+        except CovtoolsError as error:
+            warn(f"{experiment.name}, {name}: no figure: {error}")
+        if _has_classes(content):
+            tables.append(_class_table(name, content, experiment.phones))
+    return "".join([*lines, markup.gallery(plots), *tables])
+
+
+def wer_section(rows: Sequence[Mapping[str, Any]]) -> str:
+    """The figure and the table for systems that decoded the same speech."""
+    caption = (
+        "95% bootstrap intervals. A difference whose interval holds zero is not shown to be real."
+    )
+    cells = [
+        (
+            row["name"],
+            f"{row['errors']} / {row['words']}",
+            "{:.2f} [{:.2f}, {:.2f}]".format(row["wer"], *row["wer_interval"]),
+            "{:+.2f} [{:+.2f}, {:+.2f}]".format(row["difference"], *row["difference_interval"])
+            if number
+            else "",
+        )
+        for number, row in enumerate(rows)
+    ]
+    plot = markup.gallery([markup.figure(figures.word_error_rates(rows), caption, wide=True)])
+    return plot + markup.table(("System", "Errors / words", "WER", "Difference"), cells)
