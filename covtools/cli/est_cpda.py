@@ -1,5 +1,8 @@
 """``est-cpda``."""
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any, get_args
 
@@ -85,6 +88,14 @@ def _log_sample(sampler: NodeSampler, nodes: Nodes, capacity: int) -> None:
             f"subsampled to {limit} frames each"
         )
     log.info(kept)
+
+
+@contextmanager
+def _stage(label: str, total: int) -> Iterator[cpda.Advance]:
+    started = time.process_time()
+    with log.progress_bar(label, total) as advance:
+        yield advance
+    log.info(f"The {label} took {time.process_time() - started:.1f} s of CPU time")
 
 
 def _described(score: Score) -> str:
@@ -182,8 +193,7 @@ est-cpda --graph=whole --init=graph --held-out=0 --search=exact ...    # as publ
 @click.option(
     "--batch-size",
     type=options.Count(min=64),
-    default=_DEFAULTS.batch_size,
-    help="Nodes in the graphs of one batch.",
+    help="Nodes in the graphs of one batch.  [default: 3 for each class, within 1024 and 8192]",
 )
 @click.option(
     "--held-out",
@@ -264,9 +274,7 @@ def command(
     _log_sample(sampler, nodes, capacity)
 
     with about(f"{feats} with {posts}" + ("" if is_named else f" and {init}")):
-        projection = estimate_projection(
-            nodes, settings, initial=initial, progress=log.progress_bar
-        )
+        projection = estimate_projection(nodes, settings, initial=initial, progress=_stage)
     _log_projection(projection, len(nodes), settings.recall)
     Writer(output, binary).matrix(projection.matrix)
     return corpus.summary()

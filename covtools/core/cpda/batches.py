@@ -17,7 +17,9 @@ from covtools.core.cpda.objective import objective_and_gradient, project
 from covtools.core.cpda.options import NUM_ITERS, STEP_SIZE, CpdaOptions, Progress
 from covtools.core.cpda.training import Step, kernel_scale
 
-BATCHES_PER_STEP = 4
+_BATCHES_PER_STEP = 4
+_NODES_PER_CLASS = 3
+_BATCH_SIZES = (1024, 8192)
 _BATCHES_FOR_EMBEDDING = 16
 _STEPS_BETWEEN_CHECKS = 10
 _MOMENTUM = 0.8
@@ -47,7 +49,9 @@ class BatchGraphs:
         self._nodes, self._whitener = nodes, whitener
         self._options, self._progress = options, progress
         chances = class_weights(nodes.classes[training])
-        self._batches = partial(random_batches, training, chances, options.batch_size, options.seed)
+        num_classes = np.count_nonzero(np.bincount(nodes.classes))
+        size = options.batch_size or int(np.clip(_NODES_PER_CLASS * num_classes, *_BATCH_SIZES))
+        self._batches = partial(random_batches, training, chances, size, options.seed)
         self.rho = 0.0
         """That of the projected frames, once an ascent has begun."""
         self.reports: list[IndexReport] = []
@@ -113,7 +117,7 @@ class BatchGraphs:
         with self._progress("ascent", num_iters) as advance:
             for number in range(1, num_iters + 1):
                 gradient = np.zeros_like(matrix)
-                own = islice(batches, BATCHES_PER_STEP)
+                own = islice(batches, _BATCHES_PER_STEP)
                 for value, part in parallel.ordered_map(partial(self._slope, matrix), own):
                     values.append(value)
                     gradient += part

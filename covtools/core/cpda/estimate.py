@@ -136,7 +136,12 @@ def estimate_projection(
     if initial is None and options.start != "graph":
         starts["lda"] = lda_matrix(stats, whitener, options.dim)
     if initial is None and (options.start == "graph" or (options.start == "auto" and held_out)):
-        starts["graph"] = trainer.embedding()
+        try:
+            starts["graph"] = trainer.embedding()
+        except CovtoolsError as error:
+            if not starts:
+                raise
+            warn(f"starting from LDA, since the graphs give no start: {error}")
     starts = {name: trainer.prepared(matrix) for name, matrix in starts.items()}
     scores = {name: held_out.score(matrix) for name, matrix in starts.items()} if held_out else {}
     start = max(starts, key=lambda name: scores[name].log_vote if scores else 0)

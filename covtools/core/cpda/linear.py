@@ -105,7 +105,7 @@ def best_ratios(wanted: Floats, unwanted: Floats, whitener: Whitener, dim: int) 
     basis = whitener.rows
     spreads, vectors = np.linalg.eigh(basis @ unwanted @ basis.T)
     if not spreads[-1] > 0:
-        raise CovtoolsError("the neighbours within each class are identical: are frames repeated?")
+        raise CovtoolsError("nothing varies within the classes: are frames repeated?")
     spreads = np.maximum(spreads / spreads[-1], RANK_TOLERANCE)
     basis = (vectors / np.sqrt(spreads)).T @ basis
     rows = np.linalg.eigh(basis @ wanted @ basis.T)[1].T[::-1][:dim] @ basis

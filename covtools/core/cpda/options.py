@@ -42,7 +42,8 @@ class CpdaOptions:
     num_iters: int | None = None
     step_size: float | None = None
     """The first step, as a share of the norm of the matrix."""
-    batch_size: int = 1024
+    batch_size: int | None = None
+    """None: three nodes for each class, within 1,024 and 8,192."""
     held_out: float = 0.1
     search: Search = "auto"
     recall: float = 0.9

@@ -9,7 +9,7 @@ from covtools.core.cpda.graph import Graph, mean_distance
 from covtools.core.cpda.options import RHO_SCALE, CpdaOptions
 from covtools.errors import CovtoolsError
 
-_ROUNDING = 1e-5
+ROUNDING = 1e-5
 """A distance below this share of the nodes' mean square is a rounding error."""
 
 
@@ -28,7 +28,7 @@ def kernel_scale(graph: Graph, centred: Floats, options: CpdaOptions) -> float:
     if options.rho is not None:
         return options.rho
     distance = mean_distance(graph)
-    if distance <= _ROUNDING * np.einsum("nd,nd->", centred, centred, dtype=float) / len(centred):
+    if distance <= ROUNDING * np.einsum("nd,nd->", centred, centred, dtype=float) / len(centred):
         raise CovtoolsError(
             "every neighbour is a copy of its node, so the data give no rho: are frames repeated?"
         )

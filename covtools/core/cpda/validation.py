@@ -63,7 +63,9 @@ class HeldOut:
     def score(self, matrix: Floats) -> Score:
         """Vote with the weights exp(2√m·cos): unrelated directions have cosines of about 1/√m."""
         single = matrix.astype(np.float32)
-        queries = project(self.queries.feats, single) * np.float32(min(2 * np.sqrt(len(matrix)), _SHARPEST))
+        queries = project(self.queries.feats, single) * np.float32(
+            min(2 * np.sqrt(len(matrix)), _SHARPEST)
+        )
         voters, classes = project(self.voters.feats, single), self.voters.classes
 
         def vote(rows: slice) -> Floats:

@@ -12,7 +12,8 @@ from covtools.core.cpda.neighbours import IndexReport, neighbour_graph
 from covtools.core.cpda.nodes import Nodes
 from covtools.core.cpda.objective import objective_and_gradient
 from covtools.core.cpda.options import NUM_ITERS, STEP_SIZE, CpdaOptions, Progress
-from covtools.core.cpda.training import Step, kernel_scale
+from covtools.core.cpda.training import ROUNDING, Step, kernel_scale
+from covtools.errors import CovtoolsError
 
 _MOST_HALVINGS = 12
 _GROWTH = 1.5
@@ -29,7 +30,7 @@ class WholeGraphs:
         wanted = {"intrinsic": options.k_intrinsic, "penalty": options.k_penalty}
         classes = nodes.classes
         if options.method == "lpp":
-            wanted, classes = {"neighbour": options.k_intrinsic}, np.zeros_like(classes)
+            wanted, classes = {"intrinsic": options.k_intrinsic}, np.zeros_like(classes)
         search = ExactSearch(nodes.feats, classes)
         self.graphs: list[Graph] = []
         self.reports: list[IndexReport] = []
@@ -49,6 +50,11 @@ class WholeGraphs:
         """The solution of eq. 9; for LPP, that of X D Xᵀ p = λ X (D - W) Xᵀ p."""
         centred = self._feats - self._feats.mean(axis=0, dtype=float).astype(self._feats.dtype)
         wanted, unwanted = graph_scatters(centred, self.graphs[0])
+        if np.trace(unwanted) <= ROUNDING * np.trace(wanted):
+            raise CovtoolsError(
+                "the intrinsic graph's weight joins nodes that are all but identical: are frames "
+                f"repeated? If not, rho = {self.rho:.3g} is too small"
+            )
         if self._options.method != "lpp":
             wanted = graph_scatters(centred, self.graphs[1])[1]
         return best_ratios(wanted, unwanted, self._whitener, self._options.dim)
