@@ -65,6 +65,12 @@ update_options: Callable[[Any], Any] = options.stacked(
         help="The cumulative weight that sets the shrinkage threshold; 1 turns shrinkage off.",
     ),
     click.option(
+        "--max-shrink-count",
+        type=options.Real(min=0),
+        default=_DEFAULTS.max_shrink_count,
+        help="Shrinkage takes at most this many frames from a component; 0 sets no limit.",
+    ),
+    click.option(
         "--covariance-floor",
         type=options.Real(1e-6, 1),
         default=_DEFAULTS.covariance_floor,
@@ -77,10 +83,10 @@ update_options: Callable[[Any], Any] = options.stacked(
         help="Smooth each covariance with this many frames of the average.",
     ),
     click.option(
-        "--loading-tau",
-        type=options.Real(min=0),
-        default=_DEFAULTS.loading_tau,
-        help="Hold each loading matrix back by this many frames.",
+        "--point-estimates",
+        type=bool,
+        default=_DEFAULTS.point_estimates,
+        help="Update loadings and covariances as if the coordinates were known exactly.",
     ),
     click.option(
         "--min-analyzer-count",

@@ -119,7 +119,8 @@ def systems() -> list[System]:
             [
                 (
                     "train",
-                    f"train-mfa-am --num-analyzers=32 --num-iters=6 {_BASE} {_TRAIN} mfa/final.mdl",
+                    "train-mfa-am --num-analyzers=32 --num-background-iters=2 --num-iters=3 "
+                    f"{_BASE} {_TRAIN} mfa/final.mdl",
                 )
             ],
             accumulator="acc-mfa",

@@ -31,8 +31,9 @@ def cluster_gaussians(
 ) -> tuple[Floats, Floats, Floats]:
     """Merge a model's Gaussians into `count`: weights (I,), means (I, D), covariances (I, D, D).
 
-    `occupancies` weighs the pdfs; without it they are equal. Distances between means are in
-    units of the average covariance.
+    `occupancies` weighs the pdfs. Without it, the weight is the fourth power of the mixture's
+    size, since Kaldi's recipes hand out Gaussians by the fourth root of the occupancy. Distances
+    between means are in units of the average covariance.
     """
     if count > len(model.weights):
         warn(
@@ -40,9 +41,9 @@ def cluster_gaussians(
             "Gaussian"
         )
         count = len(model.weights)
-    weights = (
-        model.weights if occupancies is None else model.weights * occupancies[owners(model.offsets)]
-    )
+    if occupancies is None:
+        occupancies = np.diff(model.offsets) ** 4.0
+    weights = model.weights * occupancies[owners(model.offsets)]
     weights = np.maximum(weights / weights.sum(), 1e-12)
     parts = list(slices(len(weights), 2048))
     within = sum(np.tensordot(weights[part], model.covariances(part), 1) for part in parts)

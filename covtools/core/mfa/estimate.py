@@ -13,8 +13,7 @@ from covtools.core.mfa.stats import MfaStats
 from covtools.core.mfa.weights import normalised, shrink_weights
 from covtools.errors import CovtoolsError
 
-NUM_ITERS = 12
-COVARIANCE_FLOOR = 0.2
+NUM_ITERS = 8
 _MIN_WEIGHT = 1e-10
 
 
@@ -26,12 +25,14 @@ class MfaOptions:
     """minC: shrinkage leaves a state at least this many."""
     shrink_mass: float = 0.9
     """The cumulative weight that sets Algorithm 2's threshold; 1 turns shrinkage off."""
-    covariance_floor: float = COVARIANCE_FLOOR
+    max_shrink_count: float = 3.0
+    """The threshold is at most this many of the state's frames; 0 sets no limit, as the paper."""
+    covariance_floor: float = 0.05
     """Σ_i is at least this share of the average covariance."""
-    covariance_tau: float = 0.0
+    covariance_tau: float = 100.0
     """Frames' worth of the average covariance that each Σ_i is smoothed with."""
-    loading_tau: float = 0.0
-    """Frames' worth of belief in the present loadings."""
+    point_estimates: bool = False
+    """Update M and Σ as if each y were known exactly, as the paper does."""
     min_analyzer_count: float | None = None
     """An analyzer with fewer frames keeps its parameters. None: the dimension."""
     residual_start: bool = False
@@ -56,17 +57,16 @@ def _update_analyzers(
         )
         coordinates[members, :rank] = own
         if live[analyzer]:
-            loading = updates.ml_loading(
-                counts, sums, means[analyzer], loading, own, options.loading_tau
-            )
+            spread = updates.coordinate_spread(counts, loading, old.precisions[analyzer])
+            spread *= not options.point_estimates
+            loading = updates.ml_loading(counts, sums, means[analyzer], loading, own, spread)
+            loadings[analyzer, :, :rank] = loading
             shifts = own @ loading.T
-            loadings[analyzer, :, :rank], means[analyzer] = (
-                loading,
-                updates.ml_mean(counts, sums, shifts),
-            )
-            scatters[analyzer] = updates.centred_scatter(
+            means[analyzer] = updates.ml_mean(counts, sums, shifts)
+            centred = updates.centred_scatter(
                 counts, sums, scatters[analyzer], means[analyzer] + shifts
             )
+            scatters[analyzer] = centred + loading @ spread @ loading.T
     if live.any():
         average = scatters[live].sum(axis=0) / totals[live].sum()
         mean_squares = unpack(stats.scatters.sum(axis=0)).diagonal() / stats.count
@@ -80,15 +80,21 @@ def _update_analyzers(
 def _update_weights(model: MfaModel, stats: MfaStats, options: MfaOptions) -> Floats:
     """Steps 7 and 8. A state with no frames at the flat start takes the background's weights."""
     states = owners(model.offsets)
-    seen = (np.bincount(states, stats.counts) > 0)[states]
+    totals = np.bincount(states, stats.counts)
+    seen = (totals > 0)[states]
     is_flat = np.ptp(model.weights) == 0
     fallback = model.analyzers.weights[model.analyzer_ids] if is_flat else model.weights
     weights = normalised(np.where(seen, stats.counts, fallback) + 1e-300, model.offsets)
     weights = normalised(np.maximum(weights, _MIN_WEIGHT), model.offsets)
     if options.shrink_mass >= 1:
         return weights
+    ceilings = options.max_shrink_count / (totals + 1e-300) if options.max_shrink_count else 1.0
     return shrink_weights(
-        weights, model.offsets, mass=options.shrink_mass, min_components=options.min_components
+        weights,
+        model.offsets,
+        mass=options.shrink_mass,
+        min_components=options.min_components,
+        ceilings=ceilings,
     )
 
 

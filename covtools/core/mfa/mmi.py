@@ -75,8 +75,9 @@ def estimate_mfa_mmi(
         coordinates[members, :rank] += _rate(counts, options.state_tau, options)[:, None] * steps
 
         rate = _rate(total, options.analyzer_tau, options)
-        loadings[analyzer, :, :rank] += rate * updates.loading_step(
-            counts, errors, model.coordinates[members, :rank]
+        own = model.coordinates[members, :rank]
+        loadings[analyzer, :, :rank] += rate * updates.solve_loading(
+            errors.T @ own, (own.T * counts) @ own
         )
         means[analyzer] += rate * errors.sum(axis=0) / total
         raw = unpack(numerator.scatters[analyzer] - denominator.scatters[analyzer])

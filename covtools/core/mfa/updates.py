@@ -29,28 +29,33 @@ def map_coordinates(
     return solve_coordinates(counts, gradients, loading, precision)
 
 
-def loading_step(counts: Floats, errors: Floats, coordinates: Floats, tau: float = 0.0) -> Floats:
-    """The change in M: (Σ_j e_j y_jᵀ)(Σ_j γ_j y_j y_jᵀ + τ I)⁻¹, with e_j = Σ_t γ_j(t) (x_t - μ_j).
+def coordinate_spread(counts: Floats, loading: Floats, precision: Floats) -> Floats:
+    """V = Σ_j γ_j Cov(y_j), where Cov(y_j) = (γ_j Mᵀ Σ⁻¹ M + I)⁻¹ is what the frames leave open.
+
+    Taking Q's expectation over y, in place of its value at the mode, adds -½ tr(Mᵀ Σ⁻¹ M V).
+    """
+    values, vectors = np.linalg.eigh(loading.T @ precision @ loading)
+    return np.asarray((vectors * (counts @ (1 / (np.outer(counts, values) + 1)))) @ vectors.T)
+
+
+def solve_loading(gradient: Floats, curvature: Floats) -> Floats:
+    """The Newton step in M: `gradient` (D, D_i) times the inverse of `curvature` (D_i, D_i).
 
     An analyzer often has fewer states than latent dimensions. M then stays as it is along the
     directions that no state uses, and moves little along those that are barely used.
     """
-    values, vectors = np.linalg.eigh((coordinates.T * counts) @ coordinates)
-    values = np.maximum(values + tau, max(values[-1] / _CONDITION_LIMIT, 1e-10))
-    return np.asarray((errors.T @ coordinates @ vectors / values) @ vectors.T)
+    values, vectors = np.linalg.eigh(curvature)
+    values = np.maximum(values, max(values[-1] / _CONDITION_LIMIT, 1e-10))
+    return np.asarray((gradient @ vectors / values) @ vectors.T)
 
 
 def ml_loading(
-    counts: Floats,
-    sums: Floats,
-    mean: Floats,
-    loading: Floats,
-    coordinates: Floats,
-    tau: float = 0.0,
+    counts: Floats, sums: Floats, mean: Floats, loading: Floats, coordinates: Floats, spread: Floats
 ) -> Floats:
-    """The likeliest M. `tau` frames' worth of belief in the present one holds it back."""
-    errors = sums - counts[:, None] * (mean + coordinates @ loading.T)
-    return loading + loading_step(counts, errors, coordinates, tau)
+    """M = (Σ_j Σ_t γ_j(t) (x_t - μ̄) y_jᵀ)(Σ_j γ_j y_j y_jᵀ + V)⁻¹, with V the `spread`, or zero."""
+    curvature = (coordinates.T * counts) @ coordinates + spread
+    target = (sums - np.outer(counts, mean)).T @ coordinates
+    return loading + solve_loading(target - loading @ curvature, curvature)
 
 
 def ml_mean(counts: Floats, sums: Floats, shifts: Floats) -> Floats:

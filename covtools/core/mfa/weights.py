@@ -13,11 +13,19 @@ def normalised(weights: Floats, offsets: Ints) -> Floats:
     return np.asarray(weights / np.bincount(states, weights)[states])
 
 
-def shrink_weights(weights: Floats, offsets: Ints, *, mass: float, min_components: int) -> Floats:
+def shrink_weights(
+    weights: Floats,
+    offsets: Ints,
+    *,
+    mass: float,
+    min_components: int,
+    ceilings: Floats | float = 1.0,
+) -> Floats:
     """w ← [w - τ]₊, renormalised, with τ the weight at which the largest ones reach `mass`.
 
-    Where that would leave fewer than `min_components`, as it does when weights tie, the largest
-    `min_components` keep their weights and the others die. Zero marks a dead component.
+    τ is at most the state's entry of `ceilings`. Without one, each call kills at least one
+    component, however many frames it has. Where fewer than `min_components` would be left, as when
+    weights tie, the largest `min_components` keep their weights. Zero marks a dead component.
     """
     states, starts = owners(offsets), offsets[:-1]
     order = np.lexsort((-weights, states))
@@ -25,7 +33,7 @@ def shrink_weights(weights: Floats, offsets: Ints, *, mass: float, min_component
     cumulative = np.cumsum(ranked)
     cumulative -= (cumulative[starts] - ranked[starts])[states]
     short = np.bincount(states, cumulative < mass - 1e-9).astype(int)
-    thresholds = ranked[np.minimum(starts + short, offsets[1:] - 1)]
+    thresholds = np.minimum(ranked[np.minimum(starts + short, offsets[1:] - 1)], ceilings)
     shrunk = np.maximum(ranked - thresholds[states], 0)
     too_few = np.bincount(states, shrunk > 0) < min_components
     largest = np.arange(len(ranked)) - starts[states] < min_components
