@@ -128,8 +128,8 @@ est-stc --classes=classes.vec --init=rotations.mat \\
 @click.option(
     "--num-restarts",
     type=options.POSITIVE,
-    default=1,
-    help="Run each start this often, and keep the least distortion.",
+    help="Run each start this often, and keep the least distortion.  [default: 1, or up to 5 for a "
+    "small model]",
 )
 @tying.moment_options
 @options.seed

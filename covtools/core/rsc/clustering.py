@@ -26,6 +26,8 @@ _FIRST_STEPS = 25
 _CANDIDATES = 6
 _POWER_STEPS = 12
 _CLEARLY = 0.9
+_SPARE_WORK = 10**8
+_MOST_RESTARTS = 5
 _TOLERANCE = 3e-4
 
 
@@ -186,29 +188,34 @@ def cluster_rotations(
     weights: Floats | None = None,
     start: Start = "best",
     num_iters: int = NUM_ITERS,
-    num_restarts: int = 1,
+    num_restarts: int | None = None,
     seed: int = 0,
 ) -> Clustering:
     """Fit `num_classes` subspaces to packed log-covariances, with positive `weights`.
 
     The start ``random`` is the paper's. ``spread`` seeds each class far from the others, which
     finds small, distinct classes. ``split`` halves the global class again and again, which suits
-    noisy covariances, whose own eigenvectors serve no other sample. ``best`` runs both, and takes
-    ``spread`` only if its distortion is clearly lower, since its lone classes overfit.
+    noisy covariances, whose own eigenvectors serve no other sample. ``best`` runs both and takes
+    the lower distortion; if ``spread`` has lone classes, which overfit, it must win clearly.
+    By default a small problem is restarted up to five times, and a large one runs once.
     """
     weights = np.ones(len(logs)) if weights is None else weights
     samples = _Samples(logs, weights, np.random.default_rng(seed))
 
+    work = len(logs) * num_classes * packed_dim(logs) ** 3
+    restarts = num_restarts or min(max(_SPARE_WORK // work, 1), _MOST_RESTARTS)
+
     def best_of(kind: Start) -> Clustering:
         reseed = kind != "random" and num_classes > 1
-        starts = (_start(samples, num_classes, kind) for _ in range(num_restarts))
+        starts = (_start(samples, num_classes, kind) for _ in range(restarts))
         runs = (_iterate(samples, each, num_iters, reseed=reseed) for each in starts)
         return min(runs, key=lambda run: run.distortions[-1])
 
     if start != "best":
         return best_of(start)
     split, spread = best_of("split"), best_of("spread")
-    return spread if spread.distortions[-1] < _CLEARLY * split.distortions[-1] else split
+    margin = _CLEARLY if np.bincount(spread.classes).min() < 3 else 1
+    return spread if spread.distortions[-1] < margin * split.distortions[-1] else split
 
 
 def refit_rotations(logs: Floats, weights: Floats, classes: Ints, transforms: Floats) -> Floats:

@@ -26,7 +26,7 @@ class RscOptions:
     weight_by_count: bool = False
     """Weigh each Gaussian's distance by its frames. The paper weighs all alike, as we do."""
     num_iters: int = NUM_ITERS
-    num_restarts: int = 1
+    num_restarts: int | None = None
     reassign_rounds: int = 5
     """0 gives the paper's clustering alone."""
     seed: int = 0
