@@ -20,7 +20,8 @@ def line(text: str) -> None:
         if _bars:
             _bars[-1].write(text, file=sys.stderr)
         else:
-            print(text, file=sys.stderr, flush=True)
+            sys.stderr.write(text + "\n")  # in one piece: a pipeline shares its log
+            sys.stderr.flush()
 
 
 def info(message: str) -> None:

@@ -1,0 +1,184 @@
+"""acc-slda, est-slda and est-hlda."""
+
+import numpy as np
+import pytest
+
+from covtools.store.statistics import read_stats
+from covtools.store.transforms import read_transform
+from tests.helpers import SAMPLES, same_up_to_row_signs, split_feats, write_feats, write_posteriors
+
+SAMPLE_INPUTS = (SAMPLES / "gmm.mdl", f"ark:{SAMPLES}/feats-FM.ark", f"ark:{SAMPLES}/ali.ark")
+
+
+@pytest.fixture
+def den(toy, rng):
+    """Lattices that give the reference a random share, and the next pdf the rest."""
+    return {
+        key: [
+            [(i + 1, share), ((i + 1) % 12 + 1, 1 - share)]
+            for i, share in zip(ids, rng.random(len(ids)), strict=True)
+        ]
+        for key, ids in toy.alignments.items()
+    }
+
+
+def assert_same_stats(first, second):
+    for found, expected in zip(
+        vars(read_stats(first)).values(), vars(read_stats(second)).values(), strict=True
+    ):
+        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-3)
+
+
+def test_drop_ins_for_acc_lda_and_est_lda(run):
+    run("acc-slda", *SAMPLE_INPUTS, "own.acc")
+    assert_same_stats("own.acc", SAMPLES / "lda.acc")
+    for acc in ("own.acc", SAMPLES / "lda.acc.txt"):
+        run("est-slda", "--dim=2", "out.mat", acc)
+        assert (
+            same_up_to_row_signs(read_transform("out.mat"), read_transform(SAMPLES / "lda.mat"))
+            < 1e-5
+        )
+
+
+def test_accumulators_of_jobs_add_up(run, toy, tmp_path):
+    run("acc-slda", *toy.inputs, "all.acc")
+    for job, feats in enumerate(split_feats(toy, tmp_path, 3)):
+        run("acc-slda", toy.model, feats, toy.ali, f"{job}.acc")
+    run("sum-cov-accs", "sum.acc", "0.acc", "1.acc", "2.acc")
+    assert_same_stats("sum.acc", "all.acc")
+
+
+def test_several_alphas_from_two_accumulators(run, toy, den, tmp_path):
+    posts = write_posteriors(tmp_path / "den", den)
+    run("acc-slda", f"--den-posts={posts}", "--write-den-acc=den.acc", *toy.inputs, "num.acc")
+    log = run(
+        "est-slda", "--dim=2", "--alpha=0,0.5", "--den-acc=den.acc", "{alpha}.mat", "num.acc"
+    ).log
+    shares = np.array([frame[0][1] for frames in den.values() for frame in frames])
+    assert f"With alpha 0.5 the effective count is {(1 - 0.5 * shares).sum():.1f}" in log
+
+    weighted = {
+        key: [[(frame[0][0], 1 - 0.5 * frame[0][1])] for frame in frames]
+        for key, frames in den.items()
+    }
+    run(
+        "acc-slda",
+        toy.model,
+        toy.feats,
+        write_posteriors(tmp_path / "weighted", weighted),
+        "weighted.acc",
+    )
+    for alpha, acc in (("0", "num.acc"), ("0.5", "weighted.acc")):
+        run("est-slda", "--dim=2", "plain.mat", acc)
+        np.testing.assert_allclose(
+            read_transform(f"{alpha}.mat"), read_transform("plain.mat"), atol=1e-4
+        )
+    assert "{alpha}" in run.fails(
+        "est-slda", "--alpha=0,0.5", "--den-acc=den.acc", "out.mat", "num.acc"
+    )
+    assert "needs --den-acc" in run.fails("est-slda", "--alpha=0.5", "out.mat", "num.acc")
+
+
+@pytest.mark.parametrize("weighting", ["reference", "literal"])
+def test_a_signed_table_splits_into_numerator_and_denominator(run, toy, den, tmp_path, weighting):
+    signed = {
+        key: [
+            [(i, 1), *((j, -w) for j, w in frame)]
+            for i, frame in zip(toy.alignments[key], frames, strict=True)
+        ]
+        for key, frames in den.items()
+    }
+    signed, posts = (
+        write_posteriors(tmp_path / "signed", signed),
+        write_posteriors(tmp_path / "den", den),
+    )
+    option = f"--weighting={weighting}"
+    run(
+        "acc-slda",
+        option,
+        f"--den-posts={posts}",
+        "--write-den-acc=den.acc",
+        *toy.inputs,
+        "num.acc",
+    )
+    run("acc-slda", option, "--write-den-acc=den2.acc", toy.model, toy.feats, signed, "num2.acc")
+    assert_same_stats("num.acc", "num2.acc")
+    assert_same_stats("den.acc", "den2.acc")
+    assert (read_stats("den.acc").count == pytest.approx(4800)) == (weighting == "literal")
+    assert "negative weights" in run.fails(
+        "acc-slda", f"--den-posts={signed}", "--write-den-acc=x", *toy.inputs, "y"
+    )
+
+
+def test_lattices_that_lack_an_utterance_or_a_frame_drop_it_from_both_sides(
+    run, toy, den, tmp_path
+):
+    del den["utt01"], den["utt02"][-1]
+    posts = write_posteriors(tmp_path / "den", den)
+    result = run(
+        "acc-slda",
+        "--weighting=literal",
+        f"--den-posts={posts}",
+        "--write-den-acc=den.acc",
+        *toy.inputs,
+        "num.acc",
+    )
+    assert "utt01: no entry" in result.warnings and "utt02: wrong length" in result.warnings
+    assert "Done 10 utterances, 2 failed" in result.log
+    np.testing.assert_allclose(
+        read_stats("den.acc").scatter, read_stats("num.acc").scatter, rtol=1e-5
+    )
+
+
+def test_est_ldas_options(run, toy):
+    run("acc-slda", *toy.inputs, "0.acc")
+    options = ["--remove-offset", "--within-class-factor=0.25", "--write-full-matrix=full.mat"]
+    run("est-slda", "--eigenvalue-share=0.999999", *options, "out.mat", "0.acc")
+    run("est-slda", "--dim=4", "plain.mat", "0.acc")
+    feats, matrix = np.concatenate(list(toy.utterances.values())), read_transform("full.mat")
+    projected = feats @ matrix[:, :4].T + matrix[:, 4]
+    np.testing.assert_allclose(projected.mean(axis=0), 0, atol=1e-4)
+    np.testing.assert_allclose(
+        projected.var(axis=0), (feats @ read_transform("plain.mat").T).var(axis=0) - 0.75, rtol=1e-4
+    )
+    np.testing.assert_array_equal(read_transform("out.mat"), matrix)
+
+
+@pytest.mark.parametrize("value", [None, 1234.567])
+def test_a_redundant_column_survives_single_precision_files(run, toy, tmp_path, value):
+    wider = {
+        key: np.column_stack([x, x[:, 1] if value is None else np.full(len(x), value)])
+        for key, x in toy.utterances.items()
+    }
+    toy.utterances = wider
+    for job, feats in enumerate(split_feats(toy, tmp_path, 2)):
+        run("acc-slda", toy.model, feats, toy.ali, f"{job}.acc")
+    assert "rank 4 in 5" in run("est-slda", "--dim=4", "out.mat", "0.acc", "1.acc").warnings
+    assert np.abs(read_transform("out.mat")).max() < 10
+    assert "above the rank" in run.fails("est-slda", "--dim=5", "out.mat", "0.acc", "1.acc")
+
+
+def test_more_dimensions_than_classes_allow(run, toy, tmp_path, rng):
+    feats = write_feats(
+        tmp_path / "wide.ark", {key: rng.normal(size=(400, 8)) for key in toy.utterances}
+    )
+    run("acc-slda", toy.model, feats, toy.ali, "0.acc")
+    assert "6 classes with frames give at most 5" in run.fails(
+        "est-slda", "--dim=6", "out.mat", "0.acc"
+    )
+    assert (
+        "arbitrary" in run("est-slda", "--dim=6", "--allow-large-dim", "out.mat", "0.acc").warnings
+    )
+    assert "above the feature dimension, 8" in run.fails("est-slda", "out.mat", "0.acc")
+
+
+def test_hlda_of_spliced_features_rejects_the_neighbouring_frames(run, toy):
+    """The toy's frames are independent, so only the middle four of twelve dimensions matter."""
+    run("project-feats", "--left-context=1", "--right-context=1", toy.feats, "ark:spliced.ark")
+    run("acc-slda", toy.model, "ark:spliced.ark", toy.ali, "lda.acc")
+    run("est-slda", "--dim=4", "--write-full-matrix=full.mat", "lda.mat", "lda.acc")
+    run("acc-stc", f"--posterior-feats={toy.feats}", toy.model, "ark:spliced.ark", toy.ali, "0.acc")
+    result = run("est-hlda", "--dim=4", "--init=full.mat", "--smoothing=0.1", "out.mat", "0.acc")
+    assert not result.warnings
+    sizes = np.linalg.norm(read_transform("out.mat").reshape(4, 3, 4), axis=2)
+    assert (sizes[:, [0, 2]].max(axis=1) < 0.05 * sizes[:, 1]).all()

@@ -1,0 +1,68 @@
+"""Text as people save it gives the clean file's result."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import SAMPLES
+
+VARIANTS = {
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "mark": lambda text: text.encode("utf-8-sig"),
+    "tabs": lambda text: text.replace(" ", "\t").encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", " \n\n")).encode(),
+    "no final newline": lambda text: text.rstrip().encode(),
+    "utf-16": lambda text: text.encode("utf-16"),
+}
+GMM, FEATS, ALI = SAMPLES / "gmm.mdl", f"ark:{SAMPLES}/feats-FM.ark", f"ark:{SAMPLES}/ali.ark"
+EDITED = {
+    "scp": (
+        f"a {SAMPLES}/feats-FM.ark:2\nb {SAMPLES}/feats-FM.ark:739[1:3]\n",
+        ["project-feats", "scp:file", "ark:-"],
+    ),
+    "config": (
+        "--left_context=2 # past\n# nothing\n--right-context=1\n",
+        ["project-feats", "--config=file", FEATS, "ark:-"],
+    ),
+    "classes": ("[ 0 1 0\n1 0 1 0 ]\n", ["est-stc", "--classes=file", "-", "0.acc"]),
+    "phones": (
+        "<eps> 0\nA_B 1\nA_E 2\n",
+        ["est-stc", "--classes=phone", "--phones=file", "-", "0.acc"],
+    ),
+    "transcripts": ("a x y z\nb x\n", ["compare", "--json", "file", "hyp"]),
+}
+KALDI_TEXT = {
+    "feats-FM.txt": ["project-feats", "ark:file", "ark:-"],
+    "ali.txt": ["acc-slda", GMM, FEATS, "ark:file", "-"],
+    "post.txt": ["acc-slda", GMM, FEATS, "ark:file", "-"],
+    "gmm.mdl.txt": ["compute-loglikes", "file", FEATS, "ark:-"],
+    "lda.mat.txt": ["project-feats", "--matrix=file", FEATS, "ark:-"],
+}
+
+
+@pytest.mark.parametrize("kind", [*EDITED, *KALDI_TEXT])
+def test_variants(run, kind):
+    text, command = EDITED.get(kind) or ((SAMPLES / kind).read_text(), KALDI_TEXT[kind])
+    run("acc-stc", GMM, FEATS, ALI, "0.acc")
+    Path("hyp").write_text("a x z\nb x\n")
+    Path("file").write_text(text)
+    expected = run(*command).stdout
+    for name, change in VARIANTS.items():
+        Path("file").write_bytes(change(text))
+        if name == "utf-16" and kind in KALDI_TEXT:
+            assert "file: this is UTF-16 text; save it as UTF-8" in run.fails(*command)
+        else:
+            assert run(*command).stdout == expected, name
+
+
+def test_the_command_line_overrides_a_config_file(run):
+    Path("conf").write_text("--binary=false\n--print-args=false\n--dim=1\n")
+    result = run("est-slda", "--dim=2", "--config=conf", "-", SAMPLES / "lda.acc")
+    assert result.stdout.startswith(b" [\n") and result.stdout.count(b"\n") == 3
+    assert result.log.startswith("LOG (est-slda) ")
+
+
+@pytest.mark.parametrize("line", ["dim=3", "--dims=3", "--dim 3", "--config=conf"])
+def test_a_bad_config_line_is_named(run, line):
+    Path("conf").write_text(f"--binary\n{line}\n")
+    assert "conf, line 2: expected --name=value" in run.fails("est-slda", "--config=conf", "-", "x")
