@@ -1,58 +1,84 @@
-"""Approximate nearest neighbours from faiss's inverted files, tuned to a wanted recall."""
+"""Approximate nearest neighbours: an inverted file over faiss's k-means cells.
+
+faiss cuts the points into cells, and ranks the cells for each query. Its own scan of a cell takes
+one query at a time, and waits on memory. Here every point is a query, so the queries that visit a
+cell share one matrix product with it.
+"""
 
 import math
 
 import numpy as np
 
 from covtools.core import parallel
-from covtools.core.arrays import Floats, Ints, slices
+from covtools.core.arrays import Ints, members_by_label, slices
+from covtools.core.cpda.exact import ExactSearch
 from covtools.core.cpda.graph import Graph
+from covtools.core.cpda.selection import Leaders
 from covtools.errors import import_extra
 
 _CELLS_PER_ROOT = 2
 _TRAINING_POINTS_PER_CELL = 40
 _TRAINING_ITERS = 8
 _ROWS_AT_ONCE = 1 << 13
+_FIRST_CELLS = 3
 
 
 class ApproximateSearch:
     """An index of the points `members`, cut into cells of which a query visits `num_probes`."""
 
-    def __init__(self, points: Floats, members: slice, rng: np.random.Generator) -> None:
+    QUERIES_AT_ONCE = 8192
+
+    def __init__(self, search: ExactSearch, members: slice, rng: np.random.Generator) -> None:
         self._faiss = faiss = import_extra("faiss", "neighbours")
-        self._points, self._first = points, members.start
-        own = points[members]
-        most = max(1, len(own) // _TRAINING_POINTS_PER_CELL)
-        self.num_cells = min(most, _CELLS_PER_ROOT * math.isqrt(len(own)))
+        self._search = search
+        rows, points = np.arange(members.start, members.stop), search.points
+        most = max(1, len(rows) // _TRAINING_POINTS_PER_CELL)
+        self.num_cells = min(most, _CELLS_PER_ROOT * math.isqrt(len(rows)))
         self.num_probes = 1
         faiss.omp_set_num_threads(parallel.num_threads())
-        self._index = faiss.index_factory(points.shape[1], f"IVF{self.num_cells},Flat")
-        self._index.cp.niter, self._index.cp.min_points_per_centroid = _TRAINING_ITERS, 1
-        size = min(len(own), _TRAINING_POINTS_PER_CELL * self.num_cells)
-        self._index.train(own[rng.choice(len(own), size, replace=False)])
-        for part in slices(len(own), _ROWS_AT_ONCE):
-            self._index.add(np.ascontiguousarray(own[part]))
+        self._cells = faiss.Kmeans(
+            points.shape[1], self.num_cells, niter=_TRAINING_ITERS, min_points_per_centroid=1
+        )
+        size = min(len(rows), _TRAINING_POINTS_PER_CELL * self.num_cells)
+        self._cells.train(points[rng.choice(rows, size, replace=False)])
+        parts = (rows[part] for part in slices(len(rows), _ROWS_AT_ONCE))
+        homes = np.concatenate(list(parallel.ordered_map(self._nearest_cells, parts))).ravel()
+        self.rows = rows[np.argsort(homes, kind="stable")]
+        """The members, cell by cell. Queries in this order visit much the same cells."""
+        self._sizes = np.bincount(homes, minlength=self.num_cells)
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._extended = search.extended[self.rows]
 
-    def nearest(self, rows: Ints, k: int, excluded: slice | None = None) -> Graph:
-        """Neighbours of the points `rows`: outside `excluded`, or else any but the point itself."""
-        faiss = self._faiss
-        faiss.omp_set_num_threads(1)  # the callers are the worker threads
-        settings = faiss.SearchParametersIVF(nprobe=self.num_probes)
-        if excluded is not None:
-            # faiss keeps bare pointers: both selectors need a name until the search is over.
-            inside = faiss.IDSelectorRange(
-                excluded.start - self._first, excluded.stop - self._first
-            )
-            settings.sel = outside = faiss.IDSelectorNot(inside)  # noqa: F841
-        wanted = k + (excluded is None)
-        squares, found = self._index.search(self._points[rows], wanted, params=settings)
-        distances = np.where(found < 0, np.inf, 0.5 * np.maximum(squares, 0))
-        found = np.maximum(found, 0) + self._first
-        if excluded is None:
-            is_self = (found == rows[:, None]) & np.isfinite(distances)
-            is_self[:, -1] |= ~is_self.any(axis=1)
-            found, distances = found[~is_self].reshape(-1, k), distances[~is_self].reshape(-1, k)
-        return Graph(found.astype(np.int32), distances.astype(np.float32))
+    def _nearest_cells(self, rows: Ints) -> Ints:
+        self._faiss.omp_set_num_threads(1)  # the callers are the worker threads
+        return np.asarray(self._cells.index.search(self._search.points[rows], self.num_probes)[1])
+
+    def _visit(self, rows: Ints, cells: Ints, leaders: Leaders, same_class: bool) -> None:
+        """Offer each of the queries `rows` the members of its `cells`."""
+        queries, classes = self._search.queries(rows), self._search.classes
+        for cell, visits in enumerate(members_by_label(cells.ravel(), self.num_cells)):
+            if not len(visits):
+                continue
+            visitors = visits // cells.shape[1]
+            asking, first = queries.take(visitors, axis=0), self._starts[cell]
+            for page in slices(self._sizes[cell], leaders.PAGE):
+                own = slice(first + page.start, first + page.stop)
+                scores = asking @ self._extended[own].T
+                hits = np.flatnonzero(scores > leaders.floors[visitors, None])
+                places, columns = np.divmod(hits, scores.shape[1])
+                takers, found = visitors[places], self.rows[own][columns]
+                nodes = rows[takers]
+                allowed = found != nodes if same_class else classes[found] != classes[nodes]
+                leaders.add(takers[allowed], scores.ravel()[hits[allowed]], found[allowed])
+
+    def nearest(self, rows: Ints, k: int, *, same_class: bool) -> Graph:
+        """As `ExactSearch.nearest`, in any order. For `same_class`, the members are one class."""
+        cells, leaders = self._nearest_cells(rows), Leaders(len(rows), k)
+        # The nearest cells go first, and leave floors that few points of the others reach.
+        for some in np.array_split(cells, [_FIRST_CELLS], axis=1):
+            self._visit(rows, some, leaders, same_class)
+            scores, neighbours = leaders.best()
+        return self._search.edges(rows, k, scores, neighbours)
 
 
 def recall(found: Graph, truth: Graph) -> float:
