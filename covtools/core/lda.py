@@ -57,7 +57,8 @@ def _weighted_scatter(feats: Floats, frame_weights: Floats) -> Floats:
     for sign in (1, -1):
         frames = np.flatnonzero(sign * frame_weights > 0)
         for part in slices(len(frames), _ROWS_AT_ONCE):
-            rows = feats.take(frames[part], axis=0).astype(np.float64, copy=False)
+            chosen = feats[part] if len(frames) == len(feats) else feats.take(frames[part], axis=0)
+            rows = chosen.astype(np.float64)
             scales = np.sqrt(sign * frame_weights[frames[part]])
             if (scales != 1).any():
                 rows *= scales[:, None]

@@ -40,11 +40,11 @@ def fail_wrong_kind(reader: Reader, expected: str) -> NoReturn:
 
 def _binary_header(reader: Reader, kind: bytes, expected: str) -> tuple[np.dtype, tuple[int, ...]]:
     """Check, without consuming it, the header of a plain vector, matrix or packed matrix."""
-    layout = "<BiBi" if kind == b"M " else "<Bi"
-    header = reader.peek(3 + struct.calcsize(layout))
+    layout, length = ("<BiBi", 13) if kind == b"M " else ("<Bi", 8)
+    header = reader.peek(length)
     if header[1:3] != kind or header[0] not in _DTYPES:
         fail_wrong_kind(reader, expected)
-    if len(header) < 3 + struct.calcsize(layout):
+    if len(header) < length:
         reader.fail_cut()
     fields = struct.unpack_from(layout, header, 3)
     if set(fields[::2]) != {4}:

@@ -62,7 +62,7 @@ def _peek_cells(reader: Reader) -> NDArray[np.int32]:
         fail_wrong_kind(reader, _EXPECTED)
     num_frames = int.from_bytes(head[1:], "little", signed=True)
     reader.check_size(num_frames, limit=plain.MAX_BYTES // CELL.itemsize)
-    wanted = min(num_frames + 2, 1 << 20)
+    wanted = min(num_frames + 2, 1 << 20)  # enough for an alignment
     while True:
         data = reader.peek(CELL.itemsize * wanted)
         marks = data[:: CELL.itemsize]
@@ -85,6 +85,8 @@ def _from_cells(reader: Reader, num_frames: int, cells: NDArray[np.int32]) -> Po
     frames as are known so far.
     """
     end = len(cells)
+    if end == 3 * num_frames and (cells[::3] == 1).all():  # as ali-to-post writes them
+        return Posterior(num_frames, np.arange(num_frames), cells[1::3], _weights(cells[2::3]))
     jump = np.full(end + 1, end)
     np.minimum(
         np.arange(1, end + 1) + 2 * cells.view(np.uint32).astype(np.intp), end, out=jump[:-1]
@@ -100,13 +102,20 @@ def _from_cells(reader: Reader, num_frames: int, cells: NDArray[np.int32]) -> Po
         reader.fail(f"the posterior of {num_frames} frames is damaged or cut short")
     frames = np.repeat(np.arange(num_frames), sizes)
     at = frames + np.arange(1, 2 * len(frames), 2)
+    return Posterior(num_frames, frames, cells.take(at), _weights(cells.take(at + 1)))
+
+
+def _weights(cells: NDArray[np.int32]) -> NDArray[np.float64]:
     with np.errstate(invalid="ignore"):  # a signalling NaN is the caller's to report
-        weights = cells.take(at + 1).view(np.float32).astype(np.float64)
-    return Posterior(num_frames, frames, cells.take(at), weights)
+        return cells.view(np.float32).astype(np.float64)
 
 
 def _from_text(reader: Reader) -> Posterior:
     line, _ = reader.read_until(b"\n")
+    if line.strip() and not line.translate(None, b"0123456789 \t\r"):
+        ids = np.fromstring(line, np.int64, sep=" ")  # saturates where it overflows
+        if ids.max() < 2**31:
+            return Posterior.from_alignment(ids)
     if b"[" not in line:
         return Posterior.from_alignment(reader.parse(line.split(), np.int32))
     if line.strip() == b"[":

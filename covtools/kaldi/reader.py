@@ -23,7 +23,7 @@ CELL = np.dtype([("size", "u1"), ("value", "<i4")])
 Fetch = Callable[[int, int], bytes]
 """``fetch(offset, count)`` gives up to `count` bytes from `offset`, and none at the end."""
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 15
 _LARGE_CHUNK = 1 << 22
 _NOT_SPACE = re.compile(rb"\S")
 _SPACE = re.compile(rb"\s")
@@ -80,6 +80,12 @@ class Reader:
             self._buffer, self._buffer_offset = b"", offset
         self._at = offset - self._buffer_offset
 
+    def _fetch_at(self, offset: int, count: int) -> bytes:
+        try:
+            return self.fetch(offset, count)
+        except OSError as error:
+            self.fail(f"cannot read: {error.strerror}")
+
     def _fill(self, count: int) -> int:
         """Buffer `count` bytes if the stream has them. Returns how many are buffered."""
         held = len(self._buffer) - self._at
@@ -87,10 +93,7 @@ class Reader:
             start = self.tell()
             parts = [self._buffer[self._at :]]
             while held < count:
-                try:
-                    part = self.fetch(start + held, min(max(count - held, _CHUNK), _LARGE_CHUNK))
-                except OSError as error:
-                    self.fail(f"cannot read: {error.strerror}")
+                part = self._fetch_at(start + held, min(max(count - held, _CHUNK), _LARGE_CHUNK))
                 if not part:
                     break
                 parts.append(part)
@@ -100,17 +103,23 @@ class Reader:
 
     def peek(self, count: int) -> bytes:
         """The next `count` bytes, or fewer at the end, without consuming them."""
-        self._fill(count)
+        if self._at + count > len(self._buffer):
+            self._fill(count)
         return self._buffer[self._at : self._at + count]
 
     def read(self, count: int) -> bytes:
         """Exactly `count` bytes."""
-        self._require(count)
-        data = self.peek(count)
-        if len(data) < count:
-            self.fail_cut()
+        if self._at + count > len(self._buffer):
+            self._require(count)
+            if self.size is not None and _CHUNK <= count <= _LARGE_CHUNK:
+                data = self._fetch_at(self.tell(), count)  # past the buffer, to save two copies
+                if len(data) == count:
+                    self.seek(self.tell() + count)
+                    return data
+            if self._fill(count) < count:
+                self.fail_cut()
         self._at += count
-        return data
+        return self._buffer[self._at - count : self._at]
 
     def read_rest(self) -> bytes:
         """Everything up to the end."""

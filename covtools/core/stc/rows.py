@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covtools.core.arrays import Floats, log_abs_det
+from covtools.core.arrays import Floats, log_abs_det, transposed
 from covtools.core.covariances import require_full_rank
 from covtools.core.stc.moments import block_mask
 from covtools.errors import CovtoolsError, warn
@@ -20,18 +20,18 @@ def sweep_rows(transforms: Floats, inverse_scatters: Floats, num_sweeps: int = 1
     column i of A⁻¹, which a rank-one update keeps current. `transforms` is (K, D, D), and
     `inverse_scatters` holds each G_i⁻¹ as (K, D, D, D), with G_i divided by the class's count.
     """
-    transforms = transforms.copy()
+    scatters = list(inverse_scatters.swapaxes(0, 1))
     for _ in range(num_sweeps):
-        inverses = np.linalg.inv(transforms)
-        for row in range(transforms.shape[1]):
-            cofactors = inverses[:, None, :, row].copy()
-            direction = cofactors @ inverse_scatters[:, row]
-            overlaps = direction @ inverses
-            squared_norm = overlaps[:, :, row : row + 1].copy()
-            norm = np.sqrt(squared_norm)
-            transforms[:, row] = (direction / norm)[:, 0]
-            overlaps[:, :, row : row + 1] -= norm
-            inverses -= cofactors.reshape(len(inverses), -1, 1) * (overlaps / squared_norm)
+        cofactors = np.ascontiguousarray(transposed(np.linalg.inv(transforms)))
+        directions = np.empty_like(cofactors)[..., None]
+        for row, inverse_scatter in enumerate(scatters):
+            rest = cofactors[:, row:]
+            direction = np.matmul(inverse_scatter, rest[:, 0, :, None], out=directions[:, row])
+            overlaps = rest @ direction
+            later = rest[:, 1:]  # only the rows still to come need the update, at any scale
+            later -= overlaps[:, 1:] / overlaps[:, :1] * rest[:, :1]
+        directions = directions[..., 0]
+        transforms = directions / np.sqrt((directions * cofactors).sum(axis=2, keepdims=True))
     return transforms
 
 
