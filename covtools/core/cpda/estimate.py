@@ -125,13 +125,12 @@ def estimate_projection(
     if options.held_out and not len(held):
         warn("too few utterances to hold any out: the start and the last step go unchecked")
     held_out = HeldOut.of(nodes, training, held, rng) if len(held) else None
-    trainer = (
-        BatchGraphs(nodes, training, whitener, options, progress)
-        if options.scope == "batch"
-        else WholeGraphs(
-            nodes.select(training) if len(held) else nodes, whitener, options, progress
-        )
-    )
+    trainer: BatchGraphs | WholeGraphs
+    if options.scope == "batch":
+        trainer = BatchGraphs(nodes, training, whitener, options, progress)
+    else:
+        own = nodes.select(training) if len(held) else nodes
+        trainer = WholeGraphs(own, whitener, options, progress)
     starts = {} if initial is None else {"given": initial}
     if initial is None and options.start != "graph":
         starts["lda"] = lda_matrix(stats, whitener, options.dim)

@@ -32,14 +32,15 @@ class Graph:
         """A graph of distances with no edge yet."""
         return cls(np.zeros((num_nodes, k), np.int32), np.full((num_nodes, k), np.inf, np.float32))
 
-    def sparse(self, rows: slice) -> Any:
+    def sparse(self, rows: slice, *, transposed: bool = False) -> Any:
         """Some rows of the (N, N) matrix of values, as a SciPy array that shares their memory."""
-        from scipy.sparse import csr_array
+        from scipy.sparse import csc_array, csr_array
 
         values, neighbours = self.values[rows], self.neighbours[rows]
         starts = np.arange(len(values) + 1) * values.shape[1]
-        matrix = csr_array((len(values), len(self.values)), dtype=values.dtype)
-        # SciPy's constructor would copy a view of a larger array.
+        shape = len(values), len(self.values)
+        # SciPy's constructors, and its transpose, would copy a view of a larger array.
+        matrix = csc_array(shape[::-1]) if transposed else csr_array(shape)
         matrix.data, matrix.indices = values.ravel(), neighbours.ravel()
         matrix.indptr = starts.astype(np.int32 if values.size < 2**31 else np.int64)
         return matrix

@@ -1,6 +1,5 @@
 """Building the intrinsic and the penalty graph, by whichever search suits their size."""
 
-import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ from covtools.core.cpda.exact import ExactSearch
 from covtools.core.cpda.graph import Graph
 from covtools.core.cpda.nodes import class_runs
 from covtools.core.cpda.options import Advance, CpdaOptions
-from covtools.errors import warn
+from covtools.errors import CovtoolsError, import_extra, warn
 
 _FEWEST_TO_INDEX = {"auto": 30_000, "faiss": 2_000}
 """Fewer candidates than this are searched exactly."""
@@ -89,11 +88,12 @@ def tuned_index(
 def _wants_index(num_candidates: int, options: CpdaOptions) -> bool:
     if options.search == "exact" or num_candidates < _FEWEST_TO_INDEX[options.search]:
         return False
-    if options.search == "auto" and importlib.util.find_spec("faiss") is None:
-        warn(
-            f"searching {num_candidates} nodes exactly; the 'neighbours' extra (faiss) would be "
-            "faster"
-        )
+    try:
+        import_extra("faiss", "neighbours")
+    except CovtoolsError as error:
+        if options.search == "faiss":
+            raise
+        warn(f"searching {num_candidates} nodes exactly; to be faster, {error}")
         return False
     return True
 

@@ -61,9 +61,9 @@ def _neighbour_sums(outputs: Floats, graphs: Sequence[tuple[int, Graph]]) -> tup
 
     def products(piece: tuple[int, Graph, slice]) -> tuple[slice, Floats, Floats, float]:
         sign, graph, rows = piece
-        weights, total = graph.sparse(rows), float(graph.values[rows].sum(dtype=float))
-        outward, inward = weights @ outputs, weights.T @ (sign * outputs[rows])
-        return rows, sign * outward, inward, sign * total
+        outward = graph.sparse(rows) @ outputs
+        inward = graph.sparse(rows, transposed=True) @ (sign * outputs[rows])
+        return rows, sign * outward, inward, sign * float(graph.values[rows].sum(dtype=float))
 
     size = max(_ROWS_AT_ONCE, -(-len(outputs) // _EDGE_PIECES))
     pieces = [(*graph, rows) for graph in graphs for rows in slices(len(outputs), size)]
