@@ -1,5 +1,6 @@
 """``acc-stc``."""
 
+from functools import reduce
 from typing import Any
 
 import click
@@ -9,8 +10,9 @@ from covtools.cli import log, options
 from covtools.cli.corpus import BLOCK_FRAMES, Corpus, in_blocks, require_weight
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
-from covtools.core import parallel
 from covtools.core.stc.accumulate import GaussianAccumulator
+from covtools.core.stc.stats import GaussianStats
+from covtools.core.workers import forked_totals
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
 from covtools.store.models import read_semi_tied_model
@@ -57,11 +59,12 @@ def command(
     labels = LabelReader(source.transitions, **label_options)
     corpus = Corpus(feats, [posts], labels, dim=source.model.dim, posterior_feats=posterior_feats)
     accumulator = GaussianAccumulator(source.model, source.transitions.phone_pdf_pairs)
-    parallel.overlapped(
+    totals = forked_totals(
         lambda block: accumulator.add(block.feats, block.labels[0], block.posterior_feats),
+        accumulator.stats,
         in_blocks(corpus, max(BLOCK_FRAMES, 40 * source.model.num_pdfs)),
     )
-    stats = accumulator.stats()
+    stats = reduce(GaussianStats.absorb, totals)
     require_weight(posts, np.abs(stats.counts).sum())
     write_stats(Writer(output, binary), stats)
     log.likelihood(stats.log_likelihood, stats.count)

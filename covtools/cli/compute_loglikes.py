@@ -6,13 +6,15 @@ from itertools import chain, islice
 from covtools.cli import options
 from covtools.cli.corpus import Corpus
 from covtools.cli.framework import kaldi_command
-from covtools.core import parallel
 from covtools.core.arrays import Floats
 from covtools.core.scoring import scorer_for
+from covtools.core.workers import forked_map
 from covtools.errors import about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.table_writer import MatrixTableWriter
 from covtools.store.models import read_model
+
+_SCORES_IN_A_BATCH = 1 << 20
 
 
 @kaldi_command(
@@ -42,8 +44,9 @@ def command(outputs: Outputs, model: str, feats: str, loglikes_out: str) -> str:
             for block in blocks:
                 yield utterance.key, len(utterance.feats), len(blocks), block
 
-    scored = parallel.ordered_map(
-        lambda piece: (*piece[:3], scorer.score_block(piece[3])), pieces()
+    batch_size = max(1, _SCORES_IN_A_BATCH // (256 * scorer.num_pdfs))
+    scored = forked_map(
+        lambda piece: (*piece[:3], scorer.score_block(piece[3])), pieces(), batch_size
     )
     for key, num_frames, num_blocks, first in scored:
         rest = (piece[3] for piece in islice(scored, num_blocks - 1))

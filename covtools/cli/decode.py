@@ -5,10 +5,10 @@ import click
 from covtools.cli import log, options
 from covtools.cli.corpus import Corpus, Speech
 from covtools.cli.framework import kaldi_command
-from covtools.core import parallel
 from covtools.core.decoding import ACOUSTIC_SCALE, BEAM, best_path
 from covtools.core.scoring import scorer_for
 from covtools.core.wer import count_errors
+from covtools.core.workers import forked_map
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.graphs import read_graph
 from covtools.kaldi.outputs import Outputs
@@ -95,7 +95,7 @@ def command(
         )
 
     hypotheses = {}
-    for key, labels, is_complete in parallel.ordered_map(decode, corpus):
+    for key, labels, is_complete in forked_map(decode, corpus, 8):
         if not is_complete:
             log.warning(f"{key}: no path reached a final state; taking the best partial one")
         hypotheses[key] = [names[label] for label in labels]

@@ -1,18 +1,19 @@
 """What ``train-mfa-am`` shares with its cluster steps: their options, and the steps themselves."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import click
 
 from covtools.cli import log, options
 from covtools.cli.corpus import BLOCK_FRAMES, Corpus, in_blocks
-from covtools.core import parallel
 from covtools.core.mfa import background
 from covtools.core.mfa.estimate import MfaOptions, estimate_mfa
 from covtools.core.mfa.model import MfaModel
 from covtools.core.mfa.stats import MfaAccumulator, MfaStats
 from covtools.core.stc.model import SemiTiedModel
+from covtools.core.workers import forked_totals
 from covtools.errors import CovtoolsError
 from covtools.kaldi.gmm import read_ubm
 from covtools.kaldi.inputs import read_object
@@ -146,11 +147,12 @@ def start(
 def accumulate(model: MfaModel, corpus: Corpus) -> MfaStats:
     """One pass over the speech."""
     accumulator = MfaAccumulator(model)
-    parallel.overlapped(
+    totals = forked_totals(
         lambda block: accumulator.add(block.feats, block.labels[0]),
+        accumulator.stats,
         in_blocks(corpus, max(BLOCK_FRAMES, 60 * model.num_pdfs)),
     )
-    return accumulator.stats()
+    return reduce(MfaStats.__add__, totals)
 
 
 def update(model: MfaModel, stats: MfaStats, settings: MfaOptions) -> MfaModel:

@@ -1,6 +1,7 @@
-"""Worker threads. NumPy releases the interpreter lock, and each worker runs its own BLAS calls.
+"""Worker threads, for large NumPy calls, which release the interpreter lock.
 
-The work is cut the same way for any number of threads, so results do not depend on it.
+`covtools.core.workers` serves many small ones. Either way, each worker runs its own
+single-threaded BLAS, and the number of workers changes results by rounding at most.
 """
 
 import threading
@@ -16,7 +17,7 @@ _local = threading.local()
 
 
 def set_num_threads(count: int) -> None:
-    """Set how many threads `ordered_map` uses, for the whole process."""
+    """Set how many workers there are, for the whole process."""
     global _num_threads
     _num_threads = count
 
@@ -50,20 +51,3 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 def for_each(function: Callable[[T], object], items: Iterable[T]) -> None:
     """Call `function` on every item, over the worker threads."""
     deque(ordered_map(function, items), maxlen=0)
-
-
-def overlapped(function: Callable[[T], object], items: Iterable[T]) -> None:
-    """Call `function` on each item in turn; given threads, while the next one is being drawn."""
-    if num_threads() == 1:
-        deque(map(function, items), maxlen=0)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(1) as pool:
-        running = None
-        for item in items:
-            if running is not None:
-                running.result()
-            running = pool.submit(function, item)
-        if running is not None:
-            running.result()

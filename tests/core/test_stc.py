@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from covtools.core import parallel
 from covtools.core.arrays import log_abs_det, owners, pack, unpack
 from covtools.core.frames import Labels
 from covtools.core.scoring import scorer_for
@@ -78,20 +77,13 @@ def test_scores_survive_a_large_offset(rng, truth):
     )
 
 
-def test_statistics_add_and_do_not_depend_on_threads(rng, truth):
+def test_statistics_add(rng, truth):
     feats, labels = sample(rng, truth, 3000)
     whole = accumulate_gaussians(truth, feats, labels)
     halves = [
         accumulate_gaussians(truth, feats, labels.select(slice(at, None, 2))) for at in (0, 1)
     ]
     np.testing.assert_allclose((halves[0] + halves[1]).scatters, whole.scatters)
-    parallel.set_num_threads(2)
-    try:
-        np.testing.assert_array_equal(
-            accumulate_gaussians(truth, feats, labels).scatters, whole.scatters
-        )
-    finally:
-        parallel.set_num_threads(1)
 
 
 def test_statistics_of_another_model_are_refused(rng, truth, stats):

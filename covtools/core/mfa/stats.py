@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covtools.core import parallel
 from covtools.core.arrays import Floats, Ints, packed_size, slices, softmax_columns
 from covtools.core.frames import Labels
 from covtools.core.mfa.model import MfaModel
@@ -13,7 +12,6 @@ from covtools.core.signature import Signature
 from covtools.errors import CovtoolsError
 
 _FRAMES_AT_ONCE = 192
-_BACKGROUND_GROUP = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +102,7 @@ class MfaAccumulator:
             return list(labels.merged(self._model.num_pdfs).by_pdf(self._model.num_pdfs))
         weights = np.bincount(labels.frames, labels.weights, num_frames)
         frames = np.flatnonzero(weights)
-        return [
-            (0, frames[part], weights[frames[part]])
-            for part in slices(len(frames), _BACKGROUND_GROUP)
-        ]
+        return [(0, frames, weights[frames])]
 
     def add(self, feats: Floats, labels: Labels) -> None:
         """Add (T, D) frames."""
@@ -115,16 +110,10 @@ class MfaAccumulator:
             raise CovtoolsError(
                 f"features of dimension {feats.shape[1]} for a model of dimension {self._model.dim}"
             )
-
-        def work(group: tuple[int, Ints, Floats]) -> tuple[slice, Floats, float]:
-            state, frames, weights = group
-            own = slice(*self._offsets[state : state + 2].tolist())
-            return own, *self._moments(own, feats.take(frames, axis=0), weights)
-
         split = self._scatters.shape[1]
-        for own, moments, log_likelihood in parallel.ordered_map(
-            work, self._groups(len(feats), labels)
-        ):
+        for state, frames, weights in self._groups(len(feats), labels):
+            own = slice(*self._offsets[state : state + 2].tolist())
+            moments, log_likelihood = self._moments(own, feats.take(frames, axis=0), weights)
             self._scatters[self._analyzer_ids[own]] += moments[:, :split]
             self._first_order[own] += moments[:, split:]
             self._log_likelihood += log_likelihood

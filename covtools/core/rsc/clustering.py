@@ -17,6 +17,7 @@ from covtools.core.arrays import (
 )
 from covtools.core.rsc.subspaces import fit_rotation, squared_distances, squared_norms
 from covtools.core.stc.baselines import eigenvector_rows
+from covtools.core.workers import forked_map
 
 Start = Literal["best", "spread", "split", "random"]
 STARTS: tuple[Start, ...] = get_args(Start)
@@ -83,7 +84,7 @@ class _Samples:
                 self.logs[members], self.weights[members], rotation, num_steps=num_steps
             )
 
-        return np.array(list(parallel.ordered_map(fit, groups)))
+        return np.array(list(forked_map(fit, groups, -(-len(rotations) // parallel.num_threads()))))
 
 
 def _best_cut(residuals: Floats, weights: Floats, rng: np.random.Generator) -> tuple[float, Floats]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from covtools.core import parallel
 from covtools.core.arrays import Floats, Ints, packed_indices, packed_size, slices, softmax_columns
 from covtools.core.frames import Labels
 from covtools.core.mixtures import augmented_columns
@@ -95,15 +94,9 @@ class GaussianAccumulator:
                 f"features of dimension {scored_dim} for a model of dimension {self._model.dim}, "
                 f"or of {feats.shape[1]} for statistics of {self._dim}"
             )
-
-        def add_pdf(group: tuple[int, Ints, Floats]) -> float:
-            pdf, frames, weights = group
+        for pdf, frames, weights in labels.by_pdf(self._model.num_pdfs):
             scored = None if posterior_feats is None else posterior_feats.take(frames, axis=0)
-            return self._add_pdf(pdf, feats.take(frames, axis=0), scored, weights)
-
-        self._log_likelihood += sum(
-            parallel.ordered_map(add_pdf, labels.by_pdf(self._model.num_pdfs))
-        )
+            self._log_likelihood += self._add_pdf(pdf, feats.take(frames, axis=0), scored, weights)
 
     def stats(self) -> GaussianStats:
         """The statistics, which share this accumulator's memory: add nothing afterwards."""

@@ -16,6 +16,7 @@ from covtools.core.arrays import (
 )
 from covtools.core.stc.rows import sweep_rows
 from covtools.core.stc.stats import gaussian_log_likelihood
+from covtools.core.workers import forked_map
 
 NUM_ITERS = 200
 _SWEEPS = 5  # a sweep costs far less than inverting the G_i that it uses
@@ -125,9 +126,7 @@ def fit_transforms(
 
     transforms = np.array(initial, float)
     volumes = np.zeros(num_iters + 1)
-    for (labels, _), (fitted, history) in zip(
-        batches, parallel.ordered_map(fit, batches), strict=True
-    ):
+    for (labels, _), (fitted, history) in zip(batches, forked_map(fit, batches), strict=True):
         transforms[labels] = fitted
         volumes += (history * totals[labels]).sum(axis=1) / totals.sum()
     last_change = np.flatnonzero(np.diff(volumes, prepend=np.inf))[-1]
