@@ -1,0 +1,81 @@
+"""The sections on large systems, long utterances and threads."""
+
+import os
+from collections.abc import Iterator
+
+from inputs import synthesise
+from measure import run, target
+
+
+def large_system() -> Iterator[str]:
+    """100,000 Gaussians, 5,000 pdfs, 40 dimensions, 80 transforms, 4 million synthetic frames"""
+    inputs = synthesise("large", 5000, 20, 40, 80, 4_000_000)
+    first = run(f"acc-stc {inputs} large.acc")
+    update = run(
+        "est-stc --classes=large.classes --model=large.mdl --write-model=large.stc /dev/null "
+        "large.acc"
+    )
+    later = run(f"acc-stc {inputs.replace('large.mdl', 'large.stc')} large.acc")
+    summing = run("sum-cov-accs /dev/null large.acc large.acc large.acc")
+    for title, cost in {
+        "acc-stc, from the GMM": first,
+        "est-stc": update,
+        "acc-stc, from its model": later,
+        "sum-cov-accs, three files": summing,
+    }.items():
+        yield f"{title:<42}{cost}"
+    yield f"  a statistics file has {os.path.getsize('large.acc') / 1e6:.0f} MB"
+    yield target("acc-stc, GB", max(first.megabytes, later.megabytes) / 1024, most=1.5)
+    yield target("est-stc, minutes", update.cpu / 60, most=5)
+    yield target("est-stc, GB", update.megabytes / 1024, most=3)
+    run("rm large.*")
+
+
+def clustering() -> Iterator[str]:
+    """rsc-tie on 20,000 Gaussians in 39 dimensions, 80 classes, 2 million synthetic frames"""
+    run(f"acc-stc {synthesise('rsc', 2000, 10, 39, 80, 2_000_000)} rsc.acc")
+    cost = run("rsc-tie --num-classes=80 rsc.vec rsc.acc")
+    yield f"{'rsc-tie':<42}{cost}"
+    yield target("minutes", cost.cpu / 60, most=3)
+    yield target("GB", cost.megabytes / 1024, most=2)
+
+
+def large_mfa() -> Iterator[str]:
+    """train-mfa-am with 400 analyzers, 2,000 states, 40 dimensions, 250,000 synthetic frames"""
+    cost = run(
+        f"train-mfa-am --num-analyzers=400 {synthesise('wide', 2000, 5, 40, 40, 250_000)} wide.mfa"
+    )
+    yield f"{'train-mfa-am':<42}{cost}"
+    yield target("GB", cost.megabytes / 1024, most=4)
+
+
+def long_utterance() -> Iterator[str]:
+    """One utterance of an hour, whose features take 58 MB and whose scores 369 MB"""
+    inputs = synthesise("hour", 256, 5, 40, 1, 360_000, length=360_000)
+    for line in (
+        f"acc-stc {inputs} /dev/null",
+        f"acc-slda {inputs} /dev/null",
+        "compute-loglikes hour.mdl ark:hour.ark ark:/dev/null",
+    ):
+        yield f"{line.split()[0]:<42}{run(line)}"
+
+
+def threads() -> Iterator[str]:
+    """Wall time with one thread and with two"""
+    speech = "ark:feats.10.ark ark,s,cs:ali.10.ark /dev/null"
+    run(f"acc-stc {synthesise('medium', 1000, 8, 40, 32, 800_000)} medium.acc")
+    lines = {
+        "acc-stc, ten times AN4": f"acc-stc phone.mdl {speech}",
+        "acc-slda, ten times AN4": f"acc-slda gmm.mdl {speech.replace('feats', 'spliced')}",
+        "compute-loglikes, ten times AN4": "compute-loglikes phone.mdl ark:feats.10.ark "
+        "ark:/dev/null",
+        "train-mfa-am, AN4": "train-mfa-am --num-analyzers=100 gmm.mdl "
+        f"{speech.replace('10', '1')}",
+        "est-stc, 8,000 Gaussians, 32 classes": "est-stc --classes=medium.classes /dev/null "
+        "medium.acc",
+        "rsc-tie, 8,000 Gaussians, 32 classes": "rsc-tie --num-classes=32 /dev/null medium.acc",
+    }
+    for title, line in lines.items():
+        one, two = (run(f"{line} --num-threads={count}").wall for count in (1, 2))
+        yield f"{title:<42}{one:8.2f} s {two:8.2f} s"
+        yield target("speed-up", one / two, least=1.5)

@@ -1,0 +1,73 @@
+#!/usr/bin/env python3
+"""Time covtools beside real Kaldi, which must be on PATH, and check that their outputs agree.
+
+    .venv/bin/python egs/benchmark/run.py <experiment> <work-dir> > egs/benchmark/RESULTS
+
+<experiment> is the AN4 directory that egs/tables/run.sh takes, with Kaldi's mllt.acc and final.ubm
+in kaldi/. It takes about 35 minutes and 5 GB of disk. A rerun keeps the finished sections, which
+are the *.section files in <work-dir>.
+"""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.path.insert(1, str(Path(__file__).resolve().parents[2]))
+
+import against_kaldi
+import at_scale
+import numpy as np
+from inputs import prepare_an4
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        against_kaldi.accumulation,
+        against_kaldi.scoring,
+        against_kaldi.estimation,
+        against_kaldi.mfa,
+        at_scale.large_system,
+        at_scale.clustering,
+        at_scale.large_mfa,
+        at_scale.long_utterance,
+        at_scale.threads,
+    )
+}
+
+
+def main() -> None:
+    """Run the sections that are asked for, and print them."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("experiment", type=Path)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    arguments = parser.parse_args()
+    experiment = arguments.experiment.resolve()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    os.chdir(arguments.work)
+    prepare_an4(experiment)
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores; Python "
+        f"{platform.python_version()}, NumPy {np.__version__}."
+    )
+    print("Whole processes: CPU seconds (user and system) on one thread, and peak memory.")
+    for name in arguments.only:
+        saved = Path(f"{name}.section")
+        if not saved.exists():
+            body = "\n".join(SECTIONS[name]())
+            saved.write_text(
+                f"\n== {SECTIONS[name].__doc__}\n{body}\n  (load average "
+                f"{os.getloadavg()[1]:.1f})\n"
+            )
+        print(saved.read_text(), end="", flush=True)
+
+
+if __name__ == "__main__":
+    main()
