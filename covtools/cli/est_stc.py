@@ -146,8 +146,8 @@ est-stc mllt.mat 1.macc 2.macc    # as est-mllt
 @click.option(
     "--method",
     type=click.Choice(METHODS),
-    default="ml",
-    help="Maximum likelihood, one of the closed-form baselines, or a reference model.",
+    help="Maximum likelihood, a closed-form baseline, or a reference model.  [default: ml; full or "
+    "shared-correlation for such a --model, unless --classes is given]",
 )
 @click.option(
     "--tau",
@@ -205,13 +205,16 @@ def command(
     """
     if model_out and not model:
         raise CovtoolsError("--write-model needs --model, for its transition model")
-    if (reassign or init) and estimation["method"] != "ml":
-        raise CovtoolsError("--reassign and --init apply to --method=ml only")
     transforms_output = options.open_estimate(outputs, transforms_out)
     model_output = options.open_estimate(outputs, model_out) if model_out else None
     classes_output = outputs.open(write_classes) if write_classes else None
     source = read_semi_tied_model(model) if model else None
     previous = source.model if source else None
+    if estimation["method"] is None:
+        keeps_form = previous and previous.form != "semi-tied" and not classes
+        estimation["method"] = previous.form if previous and keeps_form else "ml"
+    if (reassign or init) and estimation["method"] != "ml":
+        raise CovtoolsError("--reassign and --init apply to --method=ml only")
     folds = tying.read_validation_folds(stats, num_folds, "--tau=auto") if tau == "auto" else []
     total: Any = validation.total_of(folds) if folds else sum_stats(stats, GaussianStats, MlltStats)
     settings = StcOptions(

@@ -29,7 +29,7 @@ def _common_options() -> list[click.Option]:
             type=click.IntRange(1, 1024),
             default=1,
             metavar="N",
-            help="Worker threads.",
+            help="Cores to use.",
         ),
         click.Option(
             ["--verbose"],

@@ -101,12 +101,9 @@ def test_a_launcher_works_through_a_link_in_a_folder_with_spaces(shell, toy, tmp
 
 
 def test_progress_shows_on_a_terminal(shell, toy):
-    on_terminal = (
-        "import os, pty, sys; pty.spawn(['sh', '-c', 'stty cols 80 rows 20; ' + sys.argv[1]])"
-    )
-    result = shell(
-        f'"$COVTOOLS_PYTHON" -c "{on_terminal}" "acc-stc toy.mdl ark:feats.ark ark:ali.txt out" </dev/null'
-    )
+    on_terminal = "import pty, sys; pty.spawn(['sh', '-c', 'stty cols 80 rows 9;' + sys.argv[1]])"
+    command = "acc-stc toy.mdl ark:feats.ark ark:ali.txt out"
+    result = shell(f'"$COVTOOLS_PYTHON" -c "{on_terminal}" "{command}" </dev/null')
     assert b"\rreading:" in result.stdout and b"Done 12 utterances" in result.stdout
 
 
@@ -116,8 +113,11 @@ def test_version_and_completion(shell):
         == shell("est-stc --version").stdout
         == b"covtools 0.1.0\n"
     )
-    complete = "COMP_WORDS='covtools est-stc --write-m' COMP_CWORD=2 _COVTOOLS_COMPLETE=bash_complete covtools"
-    assert shell(complete).stdout.strip() == b"plain,--write-model"
+    typed = "COMP_WORDS='covtools est-stc --write-m' COMP_CWORD=2"
+    assert (
+        shell(f"{typed} _COVTOOLS_COMPLETE=bash_complete covtools").stdout.strip()
+        == b"plain,--write-model"
+    )
 
 
 def test_start_up_imports_nothing_slow(shell, toy):

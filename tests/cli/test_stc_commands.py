@@ -147,6 +147,17 @@ def test_a_written_model_feeds_the_next_iteration_and_keeps_its_classes(run, toy
     assert run.info(model)["class_sizes"] == [7, 7]
 
 
+def test_a_full_covariance_model_stays_full_until_classes_are_given(run, toy):
+    model, forms = toy.model, []
+    for number, option in enumerate(["--method=full", "--tau=50", "--classes=state"]):
+        run("acc-stc", model, toy.feats, toy.ali, "0.acc")
+        run(
+            "est-stc", option, f"--model={model}", f"--write-model={number}.mdl", "out.mat", "0.acc"
+        )
+        forms.append(run.info(model := f"{number}.mdl")["form"])
+    assert forms == ["full", "full", "semi-tied"]
+
+
 def test_posterior_features_retrain_on_another_dimension(run, toy, tmp_path):
     narrow = write_feats(
         tmp_path / "narrow.ark", {key: x[:, :3] for key, x in toy.utterances.items()}
