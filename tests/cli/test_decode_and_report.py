@@ -1,0 +1,154 @@
+"""covtools decode, compare, report and demo."""
+
+import json
+import re
+import shutil
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+
+from covtools.kaldi.textfiles import read_keyed_lines
+from tests.helpers import DEMO, SAMPLES, read_feats, write_feats
+
+WORDS, TEXT = f"--words={DEMO}/lang/words.txt", f"--text={DEMO}/test/text"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + "\n"
+
+
+@pytest.fixture
+def feats(run):
+    options = "--left-context=4", "--right-context=4", f"--matrix={DEMO}/final.mat"
+    run("project-feats", *options, f"ark:{DEMO}/test/mfcc.ark", "ark:all.ark")
+    return dict(list(read_feats("ark:all.ark").items())[:20])
+
+
+def test_decode_finds_kaldis_words_and_counts_a_skipped_utterance_as_deletions(run, feats):
+    first, references = next(iter(feats)), read_keyed_lines(DEMO / "test" / "text")
+    feats[first] = feats[first] * float("nan")
+    arguments = DEMO / "final.mdl", DEMO / "HCLG.fst", write_feats("feats.ark", feats), "ark,t:hyp"
+    result = run("decode", "--num-threads=2", WORDS, TEXT, *arguments)
+    kaldis = read_keyed_lines(DEMO / "test" / "kaldi-hyp.txt")
+    assert read_keyed_lines("hyp") == {key: kaldis[key] for key in feats if key != first}
+    words, deletions = map(int, re.search(r"/ (\d+), \d+ ins, (\d+) del", result.log).groups())
+    assert words == sum(len(references[key]) for key in feats) and deletions >= len(
+        references[first]
+    )
+
+
+def test_decode_refuses_wrong_graphs_and_words(run, toy):
+    Path("cut.fst").write_bytes((DEMO / "HCLG.fst").read_bytes()[:500])
+    Path("words").write_text("<eps> 0\n")
+    assert "is the graph from another tree" in run.fails(
+        "decode", toy.model, DEMO / "HCLG.fst", toy.feats
+    )
+    assert "cut.fst: unexpected end" in run.fails("decode", toy.model, "cut.fst", toy.feats)
+    assert "not an OpenFst file" in run.fails("decode", toy.model, toy.model, toy.feats)
+    assert "words: no word has id" in run.fails(
+        "decode", "--words=words", DEMO / "final.mdl", DEMO / "HCLG.fst", toy.feats
+    )
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "command"),
+    [
+        ("kaldifst", "decode", ["demo"]),
+        ("matplotlib", "report", ["report", "out.html", SAMPLES / "lda.acc"]),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(run, monkeypatch, module, extra, command):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert f"pip install '.[{extra}]'" in run.fails(*command)
+
+
+def test_compare(run):
+    test = DEMO / "test"
+    arguments = f"--utt2spk={test}/utt2spk", test / "text", test / "kaldi-hyp.txt", test / "text"
+    kaldis, perfect = json.loads(run("compare", "--json", *arguments).stdout)
+    assert (kaldis["errors"], perfect["errors"]) == (187, 0)
+    assert perfect["difference_interval"] == pytest.approx(
+        [-end for end in kaldis["wer_interval"][::-1]]
+    )
+    assert b"-16.48" in run("compare", *arguments).stdout
+
+
+def test_names_from_files_stay_text_in_a_report(run):
+    name = '<img src=x onerror=alert(1)> $\\bad{$ "é'
+    Path(name, "decode").mkdir(parents=True)
+    run(
+        "acc-stc",
+        SAMPLES / "gmm.mdl",
+        f"ark:{SAMPLES}/feats-FM.ark",
+        f"ark:{SAMPLES}/ali.ark",
+        f"{name}/final.acc",
+    )
+    run(
+        "est-stc",
+        "--classes=phone",
+        f"--model={SAMPLES}/gmm.mdl",
+        f"--write-model={name}/final.mdl",
+        "/dev/null",
+        f"{name}/final.acc",
+    )
+    shutil.copy(SAMPLES / "lda.acc", name)
+    Path(name, "phones.txt").write_text("<script>alert(1)</script> 1\n$\\bad{$_B 2\n")
+    for file in ("ref.txt", "hyp.txt"):
+        Path(name, "decode", file).write_text("a x\n")
+    run("report", "out.html", name)
+    page = Page("out.html")
+    assert name in page.text and "<script>alert(1)</script> (4)" in page.text
+    assert "script" not in page.tags
+    assert all(source.startswith(("data:image/png;base64,", "#")) for source in page.sources)
+
+
+def test_a_report_of_nothing_or_over_a_model_is_refused(run, toy):
+    Path("empty").mkdir()
+    assert "empty: found no final.mdl" in run.fails("report", "out.html", "empty")
+    assert "would replace a Kaldi file" in run.fails("report", toy.model, SAMPLES / "lda.acc")
+
+
+def test_the_demo_leaves_other_folders_alone(run, toy):
+    assert "not an earlier demo's" in run.fails("demo", ".")
+
+
+def test_the_demo(run):
+    printed = run("demo").stdout.decode()
+    table = printed.partition("Parameters")[2].splitlines()[1:]
+    rows = {
+        line[:24].strip(): [float(word.strip("*")) for word in line[24:].split()] for line in table
+    }
+    baseline = rows.pop("Kaldi's LDA+MLLT")
+    assert baseline[2] == 16.48 and len(rows) == 9 and "$ est-stc --classes=phone" in printed
+    assert all(wer < 1.2 * baseline[2] for _, _, wer in rows.values())
+    assert (
+        baseline[1]
+        < rows["STC, one transform"][1]
+        < rows["STC, phone classes"][1]
+        < rows["Full covariances"][1]
+    )
+    text = Page("covtools-demo/report.html").text
+    for shown in (
+        "Training objective",
+        "Class sizes",
+        "correlation",
+        "eigenvalues",
+        "first two projected",
+        "Latent dimensions",
+        "Weight shrinkage",
+        "Live components",
+        "bootstrap intervals",
+    ):
+        assert shown in text

@@ -1,0 +1,35 @@
+"""Damaged files raise our error and no other. See also tests/fuzz.py."""
+
+import numpy as np
+import pytest
+
+from tests.fuzz import SEEDS, parse_everything
+
+READABLE = [path for path in SEEDS if path.suffix != ".scp"]
+INSERTS = [
+    b"\xff\xff\xff\x7f",
+    b"\xff\xff\xff\xff",
+    b"\0\0\0\0",
+    b" nan ",
+    b" -1 ",
+    b" 1e999 ",
+    b"[",
+    b"]",
+    b"\n",
+]
+
+
+@pytest.mark.parametrize("path", READABLE, ids=lambda path: path.name)
+def test_seeded_damage(path):
+    data, rng = path.read_bytes(), np.random.default_rng(0)
+    assert parse_everything(data)
+    refused = 0
+    for at in rng.integers(len(data), size=40):
+        patch = INSERTS[rng.integers(len(INSERTS))]
+        for damaged in (
+            data[:at],
+            data[:at] + patch + data[at + len(patch) :],
+            data[:at] + rng.bytes(1) + data[at + 1 :],
+        ):
+            refused += not parse_everything(damaged)
+    assert refused

@@ -1,0 +1,75 @@
+"""Every format version stays readable. The files in data/v1 are never regenerated."""
+
+import io
+import sys
+
+import numpy as np
+import pytest
+
+from covtools.core.scoring import scorer_for
+from covtools.errors import CovtoolsError
+from covtools.kaldi.reader import Reader
+from covtools.kaldi.writer import Writer
+from covtools.store.checkpoints import read_checkpoint
+from covtools.store.describe import parse_any, read_any
+from covtools.store.models import ModelFile, write_model
+from covtools.store.statistics import write_stats
+from tests.helpers import ROOT, SAMPLES, read_feats
+
+V1 = ROOT / "tests" / "data" / "v1"
+MODELS = ["semi-tied.mdl", "shared-correlation.mdl", "full.mdl", "background.mdl", "mfa.mdl"]
+STATS = {"gaussian.acc": SAMPLES / "gmm.mdl", "mfa.acc": V1 / "mfa.mdl"}
+
+
+def written(content, binary):
+    writer = Writer(sink := io.BytesIO(), binary)
+    if isinstance(content, ModelFile):
+        write_model(writer, content.transitions, content.model)
+    else:
+        write_stats(writer, content)
+    return sink.getvalue()
+
+
+@pytest.mark.parametrize("name", [*MODELS, *STATS])
+def test_binary_and_text_hold_the_same_and_lose_nothing(name):
+    binary, text = (V1 / name).read_bytes(), (V1 / f"{name}.txt").read_bytes()
+    assert written(read_any(V1 / name), False) == text
+    assert written(read_any(V1 / f"{name}.txt"), True) == binary
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_stored_models_score_as_they_did(name):
+    scores = scorer_for(read_any(V1 / name).model)(read_feats(f"ark:{SAMPLES}/feats-FM.ark")["b"])
+    np.testing.assert_allclose(scores, read_feats(f"ark:{V1}/loglikes.txt")[name], rtol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "model"), STATS.items())
+def test_stored_statistics_still_recognise_their_model(name, model):
+    stats, source = read_any(V1 / name), read_any(model).model
+    assert stats.signature.matches(source.signature)
+    assert stats.count == pytest.approx(112)
+
+
+def test_a_stored_checkpoint():
+    checkpoint = read_checkpoint(V1 / "mfa.checkpoint")
+    assert checkpoint.rounds_done == 2
+    assert checkpoint.model.signature.matches(read_any(V1 / "mfa.mdl").model.signature)
+
+
+@pytest.mark.parametrize("name", ["semi-tied.mdl", "mfa.mdl", *STATS])
+def test_a_newer_version_says_so(name):
+    text = (V1 / f"{name}.txt").read_bytes().replace(b"<Version> 1", b"<Version> 2")
+    with pytest.raises(CovtoolsError, match="format version 2 is newer"):
+        parse_any(Reader.from_bytes(text))
+
+
+def test_reading_a_file_never_runs_a_command(tmp_path):
+    events = []
+    watched = ("subprocess.Popen", "os.system", "os.exec", "os.posix_spawn", "pickle.find_class")
+    sys.addaudithook(lambda event, _: event in watched and events.append(event))
+    for name in [*MODELS, *STATS]:
+        read_any(V1 / name)
+    (tmp_path / "trap").write_text(f"touch {tmp_path}/ran |\n")
+    with pytest.raises(CovtoolsError, match="expected a model"):
+        read_any(tmp_path / "trap")
+    assert not events
