@@ -1,0 +1,56 @@
+"""The manual stays true to the code."""
+
+import doctest
+import importlib
+import re
+import runpy
+
+import pytest
+
+from covtools.cli.main import SUBCOMMANDS, load_command
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def test_the_command_reference_is_current():
+    generated = runpy.run_path(str(ROOT / "tools" / "command_reference.py"))["reference"]()
+    assert (ROOT / "docs" / "commands.md").read_text(encoding="utf-8") == generated
+
+
+def test_the_examples_of_the_python_api(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").replace("```", "\n")
+    results = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0)
+    )
+    assert results.attempted > 20 and not results.failed
+
+
+@pages
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+@pages
+def test_named_functions_exist(page):
+    for module, name in re.findall(
+        r"`((?:core|kaldi|store|cli)(?:\.\w+)+)\.(\w+)`", page.read_text(encoding="utf-8")
+    ):
+        assert hasattr(
+            importlib.import_module(f"covtools.{module}"), name
+        ) or importlib.import_module(f"covtools.{module}.{name}")
+
+
+@pages
+def test_command_lines_use_options_that_exist(page):
+    text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+    for name, rest in re.findall(
+        rf"(?:^|`|\| )\s*(?:covtools )?({'|'.join(SUBCOMMANDS)}) (--[^`|\n']*)", text, re.MULTILINE
+    ):
+        known = {option for parameter in load_command(name).params for option in parameter.opts} | {
+            "--help"
+        }
+        assert set(re.findall(r"(?<!\S)--[a-z0-9-]+", rest)) <= known, f"{name} {rest}"
