@@ -10,6 +10,7 @@
 cpda_opts= ## more options for est-cpda, which runs as one job
 apply_opts= ## options for apply-cpda; recorded for the later stages
 projection= ## a matrix to use in place of est-cpda's
+silence_weight=1.0
 
 begin_projection "$@"
 
@@ -22,6 +23,9 @@ if [ "$stage" -eq 0 ]; then
     job - est_cpda "est-cpda $silence_opts $cpda_opts --dim=$dim $dir/1.mdl" \
       "$(as_rspecifier "${spliced//"$sdata/JOB"/$data}") \"ark:gunzip -c ${parts[*]} |\" $scratch/0.mat"
   fi
+  # At unit length, variances would come close to the fixed floors of Kaldi's programs.
+  [[ $apply_opts == *--scale* || $apply_opts == *--normalize* ]] ||
+    apply_opts+=" --scale=$(awk "BEGIN { print sqrt($dim) }")"
   echo "$apply_opts" >"$scratch/cpda_opts"
   publish 0.mat cpda_opts
 fi

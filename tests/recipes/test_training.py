@@ -70,7 +70,7 @@ def test_hlda_with_its_own_splicing(recipe, baseline_wer):
 
 def test_cpda_decodes_alike_here_and_in_kaldi(recipe, baseline_wer):
     recipe.run(f"""
-        recipes/train_cpda.sh {SHORT} {SOURCE} exp/cpda
+        recipes/train_cpda.sh {SHORT} --cpda-opts '--init=lda --num-iters=5' {SOURCE} exp/cpda
         recipes/make_cpda_feats.sh --nj 2 data/test exp/cpda data/test_cpda
     """)
     ours = recipe.decode("exp/cpda")

@@ -43,14 +43,10 @@ def rms(samples: Signal) -> float:
     return float(np.sqrt(np.mean(samples**2)))
 
 
-def coloured_noise(
-    length: int, rate: int, slope: int, rng: np.random.Generator
-) -> Signal:
+def coloured_noise(length: int, rate: int, slope: int, rng: np.random.Generator) -> Signal:
     """Gaussian noise whose power falls as 1/f**slope: 1 is pink, 2 is brown."""
     hertz = np.maximum(np.fft.rfftfreq(length, 1 / rate), LOWEST_HZ)
-    return np.fft.irfft(
-        np.fft.rfft(rng.standard_normal(length)) / hertz ** (slope / 2), length
-    )
+    return np.fft.irfft(np.fft.rfft(rng.standard_normal(length)) / hertz ** (slope / 2), length)
 
 
 def babble(length: int, recordings: list[str], rng: np.random.Generator) -> Signal:
@@ -58,36 +54,24 @@ def babble(length: int, recordings: list[str], rng: np.random.Generator) -> Sign
     total = np.zeros(length)
     for index in rng.choice(len(recordings), BABBLE_TALKERS, replace=False):
         talker, _ = read_wav(recordings[index])
-        total += np.resize(np.roll(talker, rng.integers(len(talker))), length) / rms(
-            talker
-        )
+        total += np.resize(np.roll(talker, rng.integers(len(talker))), length) / rms(talker)
     return total
 
 
-def corrupt(
-    speech: Signal, rate: int, snr: float, talkers: list[str], seed: str
-) -> Signal:
+def corrupt(speech: Signal, rate: int, snr: float, talkers: list[str], seed: str) -> Signal:
     """Add one of the three noises, `snr` dB below the mean power of the whole recording."""
     rng = np.random.default_rng(zlib.crc32(seed.encode()))
     kind = int(rng.integers(3))
     length = len(speech)
-    noise = (
-        coloured_noise(length, rate, kind, rng)
-        if kind
-        else babble(length, talkers, rng)
-    )
+    noise = coloured_noise(length, rate, kind, rng) if kind else babble(length, talkers, rng)
     return speech + noise * (rms(speech) / rms(noise) / 10 ** (snr / 20))
 
 
 def main() -> None:
     """Write wav/, wav.scp, text and utt2spk."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--snrs", required=True, help="ratios in dB or 'clean': clean,20,10"
-    )
-    parser.add_argument(
-        "--babble", required=True, type=Path, help="wav.scp of the talkers"
-    )
+    parser.add_argument("--snrs", required=True, help="ratios in dB or 'clean': clean,20,10")
+    parser.add_argument("--babble", required=True, type=Path, help="wav.scp of the talkers")
     parser.add_argument(
         "--every-ratio",
         action="store_true",
@@ -105,25 +89,17 @@ def main() -> None:
     )
     (args.target / "wav").mkdir(parents=True, exist_ok=True)
     rows = []
-    for index, (utterance, path) in enumerate(
-        read_table(args.source / "wav.scp").items()
-    ):
+    for index, (utterance, path) in enumerate(read_table(args.source / "wav.scp").items()):
         speech, rate = read_wav(path)
         for snr in snrs if args.every_ratio else [snrs[index % len(snrs)]]:
             prefix = f"{snr:0>2}dB-" if args.every_ratio else ""
             key = prefix + utterance
             wav = args.target / "wav" / f"{key}.wav"
-            noisy = (
-                speech
-                if snr == "clean"
-                else corrupt(speech, rate, float(snr), talkers, key)
-            )
+            noisy = speech if snr == "clean" else corrupt(speech, rate, float(snr), talkers, key)
             write_wav(wav, noisy, rate)
             rows.append((key, str(wav), text[utterance], prefix + speakers[utterance]))
     for column, name in enumerate(["wav.scp", "text", "utt2spk"], start=1):
-        (args.target / name).write_text(
-            "".join(f"{r[0]} {r[column]}\n" for r in sorted(rows))
-        )
+        (args.target / name).write_text("".join(f"{r[0]} {r[column]}\n" for r in sorted(rows)))
 
 
 if __name__ == "__main__":

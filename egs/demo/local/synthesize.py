@@ -51,9 +51,7 @@ def speak(words: list[str], voice: str, speed: int, pitch: int, wav: Path) -> No
         str(pitch),
         "--stdout",
     ]
-    spoken = subprocess.run(
-        [*espeak, " ".join(words).lower()], check=True, capture_output=True
-    )
+    spoken = subprocess.run([*espeak, " ".join(words).lower()], check=True, capture_output=True)
     sox = ["sox", "-V1", "-D", "-t", "wav", "-", str(wav)]
     effects = ["gain", "-6", "rate", "8000", "pad", "0.15", "0.15"]
     subprocess.run([*sox, *effects], input=spoken.stdout, check=True)
@@ -68,9 +66,7 @@ def make_part(part: str, directory: Path, rng: np.random.Generator) -> None:
         voice = f"{ACCENTS[number % len(ACCENTS)]}+{variant}"
         for index in range(UTTERANCES_PER_VOICE[part]):
             key = f"{speaker}-{index:02d}"
-            words = [
-                DIGITS[i] for i in rng.integers(len(DIGITS), size=rng.integers(3, 8))
-            ]
+            words = [DIGITS[i] for i in rng.integers(len(DIGITS), size=rng.integers(3, 8))]
             wav = directory / "wav" / f"{key}.wav"
             speak(
                 words,
@@ -81,9 +77,7 @@ def make_part(part: str, directory: Path, rng: np.random.Generator) -> None:
             )
             rows.append((key, str(wav), " ".join(words), speaker))
     for column, name in enumerate(["wav.scp", "text", "utt2spk"], start=1):
-        (directory / name).write_text(
-            "".join(f"{r[0]} {r[column]}\n" for r in sorted(rows))
-        )
+        (directory / name).write_text("".join(f"{r[0]} {r[column]}\n" for r in sorted(rows)))
 
 
 def main() -> None:
