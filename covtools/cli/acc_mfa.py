@@ -21,9 +21,7 @@ acc-mfa 1.mdl scp:feats.1.scp 'ark:gunzip -c ali.1.gz |' 1.1.acc
 est-mfa 1.mdl 2.mdl 1.*.acc
 """,
 )
-@options.argument("model")
-@options.argument("feats")
-@options.argument("posts")
+@options.speech_arguments
 @options.argument("stats-out")
 @options.label_options
 @options.binary

@@ -33,9 +33,7 @@ acc-slda --den-posts='ark:lattice-to-post --acoustic-scale=0.1 ark:den.lat ark:-
 est-slda --alpha=0.3 --den-acc=den.acc slda.mat num.acc
 """,
 )
-@options.argument("model")
-@options.argument("feats")
-@options.argument("posts")
+@options.speech_arguments
 @options.argument("acc-out")
 @click.option(
     "--den-posts",

@@ -26,9 +26,7 @@ acc-stc final.mdl scp:feats.scp 'ark:gunzip -c ali.1.gz |' 1.acc
 est-stc --classes=phone --model=final.mdl --write-model=stc.mdl stc.mat 1.acc
 """,
 )
-@options.argument("model")
-@options.argument("feats")
-@options.argument("posts")
+@options.speech_arguments
 @options.argument("stats-out")
 @click.option(
     "--posterior-feats",

@@ -11,7 +11,7 @@ from covtools.cli.framework import kaldi_command
 from covtools.core.wer import NUM_RESAMPLES, bootstrap_wers, count_errors, interval
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
-from covtools.kaldi.textfiles import read_keyed_lines, read_pairs
+from covtools.kaldi.textfiles import read_pairs, read_transcripts
 
 
 def compare_systems(
@@ -23,13 +23,13 @@ def compare_systems(
     **bootstrap: int,
 ) -> list[dict[str, Any]]:
     """For each file of hypotheses: its errors, its WER, and its difference from the first's."""
-    references = read_keyed_lines(text)
+    references = read_transcripts(text)
     speakers = read_pairs(utt2spk) if utt2spk else {key: key for key in references}
     if missing := [key for key in references if key not in speakers]:
         raise CovtoolsError(f"{utt2spk}: no speaker for key {missing[0]} of {text}")
     systems = []
     for name in hyps:
-        hypotheses = read_keyed_lines(name)
+        hypotheses = read_transcripts(name)
         missing = [key for key in references if key not in hypotheses]
         if references and len(missing) == len(references):
             raise CovtoolsError(f"{name}: no key in common with {text}")

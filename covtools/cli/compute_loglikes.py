@@ -44,7 +44,7 @@ def command(outputs: Outputs, model: str, feats: str, loglikes_out: str) -> str:
             for block in blocks:
                 yield utterance.key, len(utterance.feats), len(blocks), block
 
-    batch_size = max(1, _SCORES_IN_A_BATCH // (256 * scorer.num_pdfs))
+    batch_size = max(1, _SCORES_IN_A_BATCH // (256 * max(scorer.num_pdfs, 256)))
     scored = forked_map(
         lambda piece: (*piece[:3], scorer.score_block(piece[3])), pieces(), batch_size
     )

@@ -12,7 +12,7 @@ from covtools.core.workers import forked_map
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.graphs import read_graph
 from covtools.kaldi.outputs import Outputs
-from covtools.kaldi.textfiles import read_keyed_lines, read_symbols, without_table_prefix
+from covtools.kaldi.textfiles import read_symbols, read_transcripts, without_table_prefix
 from covtools.store.models import read_model
 
 
@@ -79,7 +79,7 @@ def command(
     names = read_symbols(words) if words else {label: str(label) for label in hclg.output_labels}
     if unknown := hclg.output_labels - names.keys():
         raise CovtoolsError(f"{words}: no word has id {min(unknown)}, which {graph} uses")
-    references = read_keyed_lines(text) if text else None
+    references = read_transcripts(text) if text else None
     scorer = scorer_for(source.model)
     corpus = Corpus(feats, dim=scorer.dim)
 

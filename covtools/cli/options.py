@@ -83,6 +83,9 @@ def stacked(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
+speech_arguments: Callable[[Any], Any] = stacked(
+    argument("model"), argument("feats"), argument("posts")
+)
 binary: Callable[[Any], Any] = click.option(
     "--binary", type=bool, default=True, help="Write in binary."
 )

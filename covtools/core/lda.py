@@ -11,6 +11,7 @@ import numpy as np
 from covtools.core.arrays import Floats, slices, with_positive_peaks
 from covtools.core.covariances import RANK_TOLERANCE, correlation_basis
 from covtools.core.frames import Labels
+from covtools.core.totals import Totals
 from covtools.errors import CovtoolsError, warn
 
 _ROWS_AT_ONCE = 1024
@@ -20,7 +21,7 @@ _KALDI_RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class LdaStats:
+class LdaStats(Totals):
     """Additive statistics of C classes in D dimensions, under frame weights ψ (eq. 4)."""
 
     counts: Floats
@@ -29,16 +30,6 @@ class LdaStats:
     """Σ_t ψ_t(j) x_t: (C, D)"""
     scatter: Floats
     """Σ_j Σ_t ψ_t(j) x_t x_tᵀ: (D, D)"""
-
-    @property
-    def dim(self) -> int:
-        """D."""
-        return int(self.sums.shape[1])
-
-    @property
-    def count(self) -> float:
-        """The total weight of the frames."""
-        return float(self.counts.sum())
 
     def __add__(self, other: "LdaStats") -> "LdaStats":
         if self.sums.shape != other.sums.shape:

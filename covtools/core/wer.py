@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -39,14 +40,19 @@ class WordErrors:
 
 
 def count_errors(references: Transcripts, hypotheses: Transcripts) -> WordErrors:
-    """Align each reference with its hypothesis. A missing hypothesis is an empty one."""
+    """Align each reference with its hypothesis. A missing hypothesis is an empty one.
+
+    Words that differ only in how Unicode composes their accents are equal.
+    """
     if not any(references.values()):
         raise CovtoolsError("the reference has no words")
     kaldialign = import_extra("kaldialign", "decode")
     edits = []
     for key, words in references.items():
-        guess = list(hypotheses.get(key, ()))
-        counts = kaldialign.edit_distance(list(words), guess) if words else {"ins": len(guess)}
+        truth, guess = (
+            [normalize("NFC", word) for word in each] for each in (words, hypotheses.get(key, ()))
+        )
+        counts = kaldialign.edit_distance(truth, guess) if truth else {"ins": len(guess)}
         edits.append([counts.get(kind, 0) for kind in ("ins", "del", "sub")])
     return WordErrors(np.array([len(words) for words in references.values()]), np.array(edits))
 

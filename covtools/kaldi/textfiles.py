@@ -7,7 +7,7 @@ import codecs
 import os
 import re
 
-from covtools.errors import CovtoolsError
+from covtools.errors import CovtoolsError, warn
 from covtools.kaldi.inputs import open_input
 from covtools.kaldi.reader import Reader, shown
 
@@ -55,6 +55,21 @@ def read_keyed_lines(rxfilename: str) -> dict[str, list[str]]:
         if key in table:
             raise CovtoolsError(f"{rxfilename}, line {number}: repeated key {key}")
         table[key] = fields
+    return table
+
+
+def read_transcripts(rxfilename: str) -> dict[str, list[str]]:
+    """The words of each key, with a warning of what would silently count as word errors."""
+    table = read_keyed_lines(rxfilename)
+    doubts = {
+        "[\udc80-\udcff]": "is not UTF-8",
+        "\u00a0": "has a no-break space, which splits nothing",
+    }
+    for pattern, cause in doubts.items():
+        if key := next(
+            (key for key in table if re.search(pattern, " ".join([key, *table[key]]))), None
+        ):
+            warn(f"{rxfilename}, key {key}: the line {cause}; words are compared as they stand")
     return table
 
 

@@ -127,6 +127,20 @@ def _file_figures(name: str, content: Any, experiment: Experiment) -> Iterator[s
         yield from _lda_figures(name, content, models, experiment.phones)
 
 
+def _summary(content: Any) -> str:
+    """The facts of ``cov-info`` as one line."""
+    phrases = []
+    for key, value in describe(content).items():
+        name = key.replace("_", " ")
+        if key == "kind":
+            phrases.append(value)
+        elif key.startswith("num_"):
+            phrases.append(f"{value:,} {name.removeprefix('num ')}")
+        elif value and not isinstance(value, list):
+            phrases.append(f"{name} {value:.6g}" if isinstance(value, float) else f"{name} {value}")
+    return ", ".join(phrases)
+
+
 def experiment_section(experiment: Experiment) -> str:
     """The facts, figures and tables of one experiment."""
     lines, plots, tables = [], [], []
@@ -137,16 +151,7 @@ def experiment_section(experiment: Experiment) -> str:
         curve = figures.curve(experiment.components, "iteration", "live components per state")
         plots.append(markup.figure(curve, "Weight shrinkage by iteration."))
     for name, content in experiment.files.items():
-        known = {
-            key.replace("_", " "): value
-            for key, value in describe(content).items()
-            if not isinstance(value, list)
-        }
-        text = ", ".join(
-            f"{key} {value:.6g}" if isinstance(value, float) else f"{key} {value}"
-            for key, value in known.items()
-        )
-        lines.append(markup.facts(name, text))
+        lines.append(markup.facts(name, _summary(content)))
         try:
             plots += _file_figures(name, content, experiment)
         except CovtoolsError as error:

@@ -15,19 +15,21 @@ def large_system() -> Iterator[str]:
         "est-stc --classes=large.classes --model=large.mdl --write-model=large.stc /dev/null "
         "large.acc"
     )
+    unsmoothed = run("est-stc --classes=large.classes --tau=0 /dev/null large.acc")
     later = run(f"acc-stc {inputs.replace('large.mdl', 'large.stc')} large.acc")
     summing = run("sum-cov-accs /dev/null large.acc large.acc large.acc")
     for title, cost in {
         "acc-stc, from the GMM": first,
         "est-stc": update,
+        "est-stc --tau=0, which takes more steps": unsmoothed,
         "acc-stc, from its model": later,
         "sum-cov-accs, three files": summing,
     }.items():
         yield f"{title:<42}{cost}"
     yield f"  a statistics file has {os.path.getsize('large.acc') / 1e6:.0f} MB"
     yield target("acc-stc, GB", max(first.megabytes, later.megabytes) / 1024, most=1.5)
-    yield target("est-stc, minutes", update.cpu / 60, most=5)
-    yield target("est-stc, GB", update.megabytes / 1024, most=3)
+    yield target("est-stc, minutes", max(update.cpu, unsmoothed.cpu) / 60, most=5)
+    yield target("est-stc, GB", max(update.megabytes, unsmoothed.megabytes) / 1024, most=3)
     run("rm large.*")
 
 

@@ -66,3 +66,12 @@ def test_the_command_line_overrides_a_config_file(run):
 def test_a_bad_config_line_is_named(run, line):
     Path("conf").write_text(f"--binary\n{line}\n")
     assert "conf, line 2: expected --name=value" in run.fails("est-slda", "--config=conf", "-", "x")
+
+
+def test_transcripts_whose_accents_or_spaces_are_spelled_otherwise(run):
+    Path("hyp").write_text("a \u00e9t\u00e9 b\n", encoding="utf-8")
+    Path("file").write_text("a e\u0301te\u0301 b\n", encoding="utf-8")
+    assert b" 0/2 " in run("compare", "file", "hyp").stdout
+    for data, cause in ((b"a \xe9t\xe9 b", "not UTF-8"), ("a x\u00a0b".encode(), "no-break space")):
+        Path("file").write_bytes(data)
+        assert cause in run("compare", "file", "hyp").warnings

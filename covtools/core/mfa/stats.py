@@ -9,13 +9,14 @@ from covtools.core.frames import Labels
 from covtools.core.mfa.model import MfaModel
 from covtools.core.mixtures import augmented_columns, log_weights, outer_products
 from covtools.core.signature import Signature
+from covtools.core.totals import Totals
 from covtools.errors import CovtoolsError
 
 _FRAMES_AT_ONCE = 192
 
 
 @dataclass(frozen=True, eq=False)
-class MfaStats:
+class MfaStats(Totals):
     """Additive statistics. For a background model, the components are the analyzers themselves."""
 
     signature: Signature
@@ -26,16 +27,6 @@ class MfaStats:
     """Σ_t γ_ji(t) x_t: (C, D)"""
     scatters: Floats
     """Σ_j Σ_t γ_ji(t) x_t x_tᵀ, packed: (I, D(D+1)/2)"""
-
-    @property
-    def dim(self) -> int:
-        """D."""
-        return int(self.sums.shape[1])
-
-    @property
-    def count(self) -> float:
-        """The total weight of the frames."""
-        return float(self.counts.sum())
 
     def _check_source(self, size: int, dim: int, num_analyzers: int, signature: Signature) -> None:
         same_size = (*self.sums.shape, len(self.scatters)) == (size, dim, num_analyzers)

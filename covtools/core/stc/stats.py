@@ -7,11 +7,12 @@ import numpy as np
 from covtools.core.arrays import LOG_2PI, Floats, Ints, multiplicity, pack, slices
 from covtools.core.signature import Signature
 from covtools.core.stc.model import SemiTiedModel
+from covtools.core.totals import Totals
 from covtools.errors import CovtoolsError
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianStats:
+class GaussianStats(Totals):
     """Additive statistics of G Gaussians in D dimensions."""
 
     offsets: Ints
@@ -30,16 +31,6 @@ class GaussianStats:
     """Σ γ x: (G, D)"""
     scatters: Floats
     """Σ γ x xᵀ, packed: (G, D(D+1)/2)"""
-
-    @property
-    def dim(self) -> int:
-        """D."""
-        return int(self.sums.shape[1])
-
-    @property
-    def count(self) -> float:
-        """The total weight of the frames."""
-        return float(self.counts.sum())
 
     def check_model(self, model: SemiTiedModel) -> None:
         """Raise unless the statistics were accumulated with `model`."""
