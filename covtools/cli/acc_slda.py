@@ -54,6 +54,12 @@ est-slda --alpha=0.3 --den-acc=den.acc slda.mat num.acc
     help="What the denominator holds: min(numerator, denominator) for each frame and class, or "
     "every class's denominator posterior.",
 )
+@click.option(
+    "--rand-prune",
+    type=options.Real(min=0),
+    expose_value=False,
+    help="Taken from acc-lda's command lines, and ignored: nothing is sampled.",
+)
 @options.label_options
 @options.binary
 def command(
@@ -104,6 +110,14 @@ def command(
     require_weight(posts, np.abs(totals[0].counts).sum())
     if write_den_acc and not den_posts and totals[1].count == 0:
         log.warning(f"the denominator is empty: nothing negative in {posts}, and no --den-posts")
+    whole = 0.2 if label_options["silence_phones"] else 0.99
+    if write_den_acc and not den_posts and totals[0].count < whole * corpus.frames:
+        log.warning(
+            f"{posts}: the positive weights come to {totals[0].count:.0f} for {corpus.frames} "
+            "frames. "
+            "If numerator and denominator have cancelled, only alpha = 1 is right; for any other, "
+            "use sum-post --merge=false"
+        )
     for name, output, total in zip(("Numerator", "Denominator"), files, totals, strict=False):
         write_stats(Writer(output, binary), total)
         log.info(f"{name} count is {total.count:.1f}")

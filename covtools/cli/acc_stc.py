@@ -1,5 +1,6 @@
 """``acc-stc``."""
 
+from collections.abc import Iterator
 from functools import reduce
 from typing import Any
 
@@ -7,7 +8,7 @@ import click
 import numpy as np
 
 from covtools.cli import log, options
-from covtools.cli.corpus import BLOCK_FRAMES, Corpus, in_blocks, require_weight
+from covtools.cli.corpus import BLOCK_FRAMES, Corpus, Speech, in_blocks, require_weight
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
 from covtools.core.stc.accumulate import GaussianAccumulator
@@ -17,6 +18,14 @@ from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
 from covtools.store.models import read_semi_tied_model
 from covtools.store.statistics import write_stats
+
+
+def _watching_signs(posts: str, blocks: Iterator[Speech]) -> Iterator[Speech]:
+    warned = False
+    for block in blocks:
+        if not warned and (warned := block.labels[0].weights.min(initial=0) < -1e-4):
+            log.warning(f"{posts} has negative weights, which can make variances collapse")
+        yield block
 
 
 @kaldi_command(
@@ -60,7 +69,7 @@ def command(
     totals = forked_totals(
         lambda block: accumulator.add(block.feats, block.labels[0], block.posterior_feats),
         accumulator.stats,
-        in_blocks(corpus, max(BLOCK_FRAMES, 40 * source.model.num_pdfs)),
+        _watching_signs(posts, in_blocks(corpus, max(BLOCK_FRAMES, 40 * source.model.num_pdfs))),
     )
     stats = reduce(GaussianStats.absorb, totals)
     require_weight(posts, np.abs(stats.counts).sum())

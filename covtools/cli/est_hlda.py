@@ -81,6 +81,8 @@ def command(
             total, dim, initial=initial, smoothing=smoothing, tau=tau, num_iters=num_iters
         )
     log.objectives(estimate.objectives, total.count)
+    if 0 < num_iters < len(estimate.objectives):
+        log.info(f"Stopped at --num-iters={num_iters}, with the objective still rising")
     Writer(output, binary).matrix(estimate.rows[:dim])
     if full_output:
         Writer(full_output, binary).matrix(estimate.rows)

@@ -141,7 +141,8 @@ est-stc mllt.mat 1.macc 2.macc    # as est-mllt
     "--blocks",
     type=options.ListOf(options.POSITIVE),
     metavar="13,13,13",
-    help="Sizes of the blocks of block-diagonal transforms.",
+    help="Sizes of the blocks of block-diagonal transforms.  [default: those of --model, or one "
+    "block]",
 )
 @click.option(
     "--method",
@@ -217,6 +218,12 @@ def command(
         raise CovtoolsError("--reassign and --init apply to --method=ml only")
     folds = tying.read_validation_folds(stats, num_folds, "--tau=auto") if tau == "auto" else []
     total: Any = validation.total_of(folds) if folds else sum_stats(stats, GaussianStats, MlltStats)
+    if not blocks and not init and previous and isinstance(total, GaussianStats):
+        blocks = (
+            None
+            if total.new_features or total.dim != previous.dim
+            else tuple(previous.blocks or ())
+        )
     settings = StcOptions(
         tau=None if folds else tau,
         blocks=blocks or None,

@@ -48,7 +48,7 @@ def error(message: object) -> None:
 
 def likelihood(total: float, count: float) -> None:
     """Report the average log-likelihood of the frames that were accumulated."""
-    if count:
+    if count > 1e-6:
         info(f"Overall log-likelihood per frame is {total / count:.6f} over {count:.0f} frames")
 
 

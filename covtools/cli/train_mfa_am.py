@@ -31,22 +31,15 @@ def _check_rereadable(rspecifier: str) -> None:
 
 def _digest(arguments: dict[str, Any]) -> str:
     """Changes with any argument, and with any file that one names, even inside a pipe."""
+    import glob
     import hashlib
 
-    words = {
-        word
-        for value in arguments.values()
-        for word in [
-            str(value),
-            *re.split(r"""[\s:|'"=]+""", str(value)),
-            str(value).partition(":")[2],
-        ]
-    }
-    files = [
-        (word, os.stat(word).st_size, os.stat(word).st_mtime_ns)
-        for word in sorted(words)
-        if os.path.isfile(word)
-    ]
+    values = [str(value) for value in arguments.values()]
+    paths = {*values, *(value.partition(":")[2] for value in values)}
+    for word in re.split(r"""[\s:|'"=]+""", " ".join(values)):
+        paths.update(glob.glob(word))
+    found = {path: os.stat(path) for path in sorted(paths) if os.path.isfile(path)}
+    files = [(path, status.st_size, status.st_mtime_ns) for path, status in found.items()]
     return hashlib.sha256(ascii((sorted(arguments.items()), files)).encode()).hexdigest()
 
 
@@ -109,6 +102,8 @@ def command(
     label_options = {
         name: arguments.pop(name) for name in ("pdf_ids", "silence_phones", "silence_weight")
     }
+    if settings.residual_start and not arguments["num_background_iters"]:
+        raise CovtoolsError("--residual-start needs at least one background round")
     for table in (feats, posts):
         _check_rereadable(table)
     source = read_semi_tied_model(gmm_model)

@@ -40,7 +40,8 @@ class HldaEstimate:
 
 
 def _pooled_by_pdf(stats: GaussianStats) -> LdaStats:
-    starts = stats.offsets[:-1]
+    """The statistics of LDA over the pdfs; or, for a single mixture, over its Gaussians."""
+    starts = stats.offsets[:-1] if len(stats.offsets) > 2 else np.arange(len(stats.counts))
     counts, sums = np.add.reduceat(stats.counts, starts), np.add.reduceat(stats.sums, starts)
     return LdaStats(counts, sums, unpack(stats.scatters.sum(axis=0)))
 

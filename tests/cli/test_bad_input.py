@@ -212,6 +212,7 @@ class TestEstimators:
         [
             ("--init=small.mat", "small.mat: a 3 x 3 matrix does not fit dimension 4"),
             ("--init=flat.mat", "flat.mat: initial transform 0 is singular"),
+            ("--init=two.mat", "2 initial transforms do not fit 1 classes"),
             ("--blocks=2,3", "add up to the dimension, 4"),
             (
                 f"--classes={SAMPLES}/classes.vec",
@@ -227,6 +228,7 @@ class TestEstimators:
     )
     def test_bad_options_of_est_stc(self, run, option, cause):
         write_matrix("small.mat", np.eye(3))
+        write_matrix("two.mat", np.tile(np.eye(4), (2, 1)))
         write_matrix("flat.mat", np.ones((4, 4)))
         Path("negative").write_text("-1 " * 14)
         assert cause in run.fails("est-stc", option, "out", "stc.acc")

@@ -30,7 +30,7 @@ def assert_same_stats(first, second):
 
 
 def test_drop_ins_for_acc_lda_and_est_lda(run):
-    run("acc-slda", *SAMPLE_INPUTS, "own.acc")
+    run("acc-slda", "--rand-prune=4", *SAMPLE_INPUTS, "own.acc")
     assert_same_stats("own.acc", SAMPLES / "lda.acc")
     for acc in ("own.acc", SAMPLES / "lda.acc.txt"):
         run("est-slda", "--dim=2", "out.mat", acc)
@@ -108,6 +108,15 @@ def test_a_signed_table_splits_into_numerator_and_denominator(run, toy, den, tmp
     assert "negative weights" in run.fails(
         "acc-slda", f"--den-posts={signed}", "--write-den-acc=x", *toy.inputs, "y"
     )
+
+
+def test_a_signed_table_that_has_cancelled_is_pointed_out(run, toy, den, tmp_path):
+    merged = {
+        key: [[(own[0], 1 - own[1]), (rival[0], -rival[1])] for own, rival in frames]
+        for key, frames in den.items()
+    }
+    arguments = toy.model, toy.feats, write_posteriors(tmp_path / "merged", merged), "num.acc"
+    assert "--merge=false" in run("acc-slda", "--write-den-acc=den.acc", *arguments).warnings
 
 
 def test_lattices_that_lack_an_utterance_or_a_frame_drop_it_from_both_sides(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from covtools.cli import mfa_steps
+from covtools.cli.train_mfa_am import _digest
 from covtools.errors import CovtoolsError
 from covtools.store.models import read_model
 from tests.helpers import SAMPLES, read_feats, split_feats, write_posteriors
@@ -71,6 +72,20 @@ def test_a_checkpoint_of_another_run_is_not_resumed(run, toy, tmp_path, interrup
         (tmp_path / "ali.txt").write_text((tmp_path / "ali.txt").read_text() + "\n")
     extra = ["--covariance-floor=0.5"] * (change == "option")
     assert "starting afresh" in run("train-mfa-am", *TRAIN, *extra, *toy.inputs, "out.mdl").warnings
+
+
+def test_the_files_of_a_pattern_belong_to_the_run(toy, tmp_path):
+    arguments = {"posts": f"ark:cat {tmp_path}/ali.* |"}
+    before = _digest(arguments)
+    (tmp_path / "ali.txt").write_text("realigned")
+    assert _digest(arguments) != before
+
+
+def test_scoring_with_untrained_states_is_pointed_out(run, toy):
+    run("init-mfa", *START, toy.model, "0.mdl")
+    assert (
+        "not trained yet" in run("compute-loglikes", "0.mdl", toy.feats, "ark:/dev/null").warnings
+    )
 
 
 def test_standard_input_cannot_be_read_each_round(run, toy):

@@ -158,6 +158,23 @@ def test_a_full_covariance_model_stays_full_until_classes_are_given(run, toy):
     assert forms == ["full", "full", "semi-tied"]
 
 
+def test_blocks_stay_until_others_are_given(run, toy):
+    model, sizes = toy.model, []
+    for number, option in enumerate(["--blocks=1,3", "--tau=5", "--blocks=4"]):
+        run("acc-stc", model, toy.feats, toy.ali, "0.acc")
+        run(
+            "est-stc", option, f"--model={model}", f"--write-model={number}.mdl", "out.mat", "0.acc"
+        )
+        sizes.append(np.count_nonzero(read_transform("out.mat")))
+        model = f"{number}.mdl"
+    assert sizes == [10, 10, 16]
+
+
+def test_negative_weights_are_pointed_out(run):
+    result = run("acc-stc", *SAMPLE_INPUTS[:2], f"ark:{SAMPLES}/post.ark", "0.acc")
+    assert len(result.lines("WARNING")) == 1 and "negative weights" in result.warnings
+
+
 def test_posterior_features_retrain_on_another_dimension(run, toy, tmp_path):
     narrow = write_feats(
         tmp_path / "narrow.ark", {key: x[:, :3] for key, x in toy.utterances.items()}

@@ -37,6 +37,7 @@ def test_binary_and_text_hold_the_same_and_lose_nothing(name):
     assert written(read_any(V1 / f"{name}.txt"), True) == binary
 
 
+@pytest.mark.filterwarnings("ignore:the states of this MFA model are not trained")
 @pytest.mark.parametrize("name", MODELS)
 def test_stored_models_score_as_they_did(name):
     scores = scorer_for(read_any(V1 / name).model)(read_feats(f"ark:{SAMPLES}/feats-FM.ark")["b"])

@@ -11,7 +11,7 @@ from covtools.core.mfa.background import residual_variances, update_background
 from covtools.core.mfa.model import Analyzers, MfaModel
 from covtools.core.mfa.stats import MfaStats
 from covtools.core.mfa.weights import normalised, shrink_weights
-from covtools.errors import CovtoolsError
+from covtools.errors import CovtoolsError, warn
 
 NUM_ITERS = 8
 _MIN_WEIGHT = 1e-10
@@ -113,6 +113,11 @@ def estimate_mfa(model: MfaModel, stats: MfaStats, options: MfaOptions | None = 
     check_stats(model, stats)
     stats = replace(stats, counts=np.maximum(stats.counts, 0))
     min_count = model.dim if options.min_analyzer_count is None else options.min_analyzer_count
+    if stats.count < min_count * model.num_analyzers:
+        warn(
+            f"too few frames ({stats.count:g}) for {model.num_analyzers} analyzers: each needs "
+            f"{min_count:g} to be updated"
+        )
     if model.background_iters_left:
         analyzers = update_background(model.analyzers, stats, min_count=min_count)
         if model.background_iters_left == 1 and options.residual_start:

@@ -90,8 +90,11 @@ def _start(
     num_classes = int(classes.max()) + 1
     if initial is not None:
         check_transforms(initial, blocks)
-        if 1 < len(initial) < num_classes:
-            raise CovtoolsError(f"{len(initial)} initial transforms for {num_classes} classes")
+        if len(initial) not in (1, num_classes):
+            raise CovtoolsError(
+                f"{len(initial)} initial transforms do not fit {num_classes} classes; give one, or "
+                "one for each class"
+            )
         return np.repeat(initial, num_classes, axis=0) if len(initial) == 1 else initial
     if previous is not None and previous.form == "semi-tied" and not stats.new_features:
         if np.array_equal(classes, previous.classes):

@@ -71,6 +71,14 @@ class SemiTiedModel:
         return np.array_equal(self.transforms, np.eye(self.dim)[None])
 
     @property
+    def blocks(self) -> list[int] | None:
+        """The sizes of the transforms' diagonal blocks; None if they are dense or diagonal."""
+        linked = self.transforms.any(axis=0)
+        reach = np.maximum.accumulate(((linked | linked.T) * np.arange(self.dim)).max(axis=1))
+        sizes = np.diff(np.flatnonzero(reach <= np.arange(self.dim)), prepend=-1)
+        return sizes.tolist() if 1 < len(sizes) < self.dim else None
+
+    @property
     def num_parameters(self) -> int:
         """Weights, means, and the numbers that the covariances take beyond zeros by design."""
         gaussians, dim = self.means.shape
