@@ -10,6 +10,7 @@ from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_mfa_model
 from covtools.store.statistics import write_stats
 
@@ -38,7 +39,7 @@ def command(
 
     <posts> is a table of alignments, or of posteriors such as lattice-to-post writes.
     """
-    output = outputs.open(stats_out)
+    output = open_guarded(outputs, stats_out, "statistics")
     source = read_mfa_model(model)
     outputs.check_inputs_are_safe()
     labels = LabelReader(source.transitions, **label_options)

@@ -15,6 +15,7 @@ from covtools.core.lda import LdaStats, accumulate_lda, reference_overlap
 from covtools.errors import CovtoolsError
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_transitions
 from covtools.store.statistics import write_stats
 
@@ -81,7 +82,7 @@ def command(
     """
     if den_posts and not write_den_acc:
         raise CovtoolsError("--den-posts needs --write-den-acc")
-    files = [outputs.open(name) for name in (acc_out, write_den_acc) if name]
+    files = [open_guarded(outputs, name, "statistics") for name in (acc_out, write_den_acc) if name]
     transitions = read_transitions(model)
     outputs.check_inputs_are_safe()
     num_classes = transitions.num_pdfs

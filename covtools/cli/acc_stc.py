@@ -16,6 +16,7 @@ from covtools.core.stc.stats import GaussianStats
 from covtools.core.workers import forked_totals
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_semi_tied_model
 from covtools.store.statistics import write_stats
 
@@ -60,7 +61,7 @@ def command(
     The statistics serve est-stc, rsc-tie and est-hlda. <model> is a Kaldi GMM or a model from
     est-stc. <posts> is a table of alignments or of posteriors.
     """
-    output = outputs.open(stats_out)
+    output = open_guarded(outputs, stats_out, "statistics")
     source = read_semi_tied_model(model)
     outputs.check_inputs_are_safe()
     labels = LabelReader(source.transitions, **label_options)

@@ -38,6 +38,8 @@ def compare_systems(
                 f"{name}: {len(missing)} utterances, such as {missing[0]}, are missing and count "
                 "as empty"
             )
+        if set().union(*hypotheses.values()).isdisjoint(set().union(*references.values())):
+            log.warning(f"{name}: no word in common with {text}; was it decoded without --words?")
         with about(text):
             systems.append(count_errors(references, hypotheses))
     groups = [speakers[key] for key in references]

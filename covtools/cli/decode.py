@@ -13,6 +13,7 @@ from covtools.errors import CovtoolsError, about
 from covtools.kaldi.graphs import read_graph
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.textfiles import read_symbols, read_transcripts, without_table_prefix
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_model
 
 
@@ -68,7 +69,7 @@ def command(
     """
     if text and not words:
         raise CovtoolsError("--text needs --words")
-    output = outputs.open(without_table_prefix(hyp_out or "-"))
+    output = open_guarded(outputs, without_table_prefix(hyp_out or "-"))
     source, hclg = read_model(model), read_graph(graph)
     pdf_of_id = source.transitions.pdf_of_id
     if hclg.max_input_label >= len(pdf_of_id):

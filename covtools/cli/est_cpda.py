@@ -22,6 +22,7 @@ from covtools.core.lda import check_rank
 from covtools.errors import CovtoolsError, about, import_extra
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_transitions
 from covtools.store.transforms import read_linear_transform
 
@@ -135,9 +136,7 @@ splice-feats scp:feats.scp ark:- | apply-cpda cpda.mat ark:- ark:projected.ark
 est-cpda --graph=whole --init=graph --held-out=0 --search=exact ...    # as published
 """,
 )
-@options.argument("model")
-@options.argument("feats")
-@options.argument("posts")
+@options.speech_arguments
 @options.argument("matrix-out")
 @click.option(
     "--dim", type=options.POSITIVE, default=_DEFAULTS.dim, help="Dimension to project to."
@@ -248,7 +247,7 @@ def command(
     is_named = init in get_args(cpda.Start)
     settings = cpda.CpdaOptions(start=init if is_named else "auto", **estimation)
     _check_options(settings, init)
-    output = outputs.open(matrix_out)
+    output = open_guarded(outputs, matrix_out)
     transitions = read_transitions(model)
     labels = LabelReader(
         transitions, pdf_ids=pdf_ids, silence_phones=silence_phones, silence_weight=silence_weight

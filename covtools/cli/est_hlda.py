@@ -9,6 +9,7 @@ from covtools.core.stc.stats import GaussianStats
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.statistics import describe_files, sum_stats
 from covtools.store.transforms import read_linear_transform
 
@@ -67,7 +68,7 @@ def command(
 
     <stats> come from acc-stc --posterior-feats, on the features to be projected.
     """
-    output = options.open_estimate(outputs, matrix_out)
+    output = open_guarded(outputs, matrix_out)
     full_output = outputs.open(write_full_matrix) if write_full_matrix else None
     total = sum_stats(stats, GaussianStats)
     initial = read_linear_transform(init, total.dim) if init else None

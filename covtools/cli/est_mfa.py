@@ -9,6 +9,7 @@ from covtools.core.mfa.stats import MfaStats
 from covtools.errors import about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_mfa_model, write_model
 from covtools.store.statistics import describe_files, sum_stats
 
@@ -32,7 +33,7 @@ def command(
     While the model has background rounds left, this is one of them. After that it updates
     coordinates, loadings, means, covariances and weights, and shrinks the weights.
     """
-    output = options.open_estimate(outputs, model_out)
+    output = open_guarded(outputs, model_out, "model")
     source = read_mfa_model(model_in)
     total = sum_stats(stats, MfaStats)
     with about(f"{describe_files(stats)} and {model_in}"):

@@ -12,6 +12,7 @@ from covtools.core.mfa.stats import MfaStats
 from covtools.errors import about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_mfa_model, write_model
 from covtools.store.statistics import read_stats
 
@@ -66,7 +67,7 @@ def command(
     Both statistics come from acc-mfa, summed over the jobs: the numerator from alignments, the
     denominator from the posteriors of lattices. For boosted MMI, add lattice-boost-ali.
     """
-    output = options.open_estimate(outputs, model_out)
+    output = open_guarded(outputs, model_out, "model")
     source = read_mfa_model(model_in)
     numerator, denominator = read_stats(num_stats, MfaStats), read_stats(den_stats, MfaStats)
     for name, stats in ((num_stats, numerator), (den_stats, denominator)):
@@ -79,6 +80,10 @@ def command(
         )
     with about(model_in):
         model = estimate_mfa_mmi(source.model, numerator, denominator, MmiOptions(**settings))
-    log.likelihood(numerator.log_likelihood, numerator.count)
+    for side, stats in (("numerator", numerator), ("denominator", denominator)):
+        log.info(
+            f"Acoustic log-likelihood of the {side} is {stats.log_likelihood / stats.count:.6f} "
+            f"per frame over {stats.count:.0f} frames"
+        )
     write_model(Writer(output, binary), source.transitions, model)
     return f"Wrote the model to {output.name}"

@@ -8,6 +8,7 @@ from covtools.core.lda import LdaStats, sequential_stats, solve_lda
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.statistics import describe_files, sum_stats
 
 _DIM = 40
@@ -92,7 +93,7 @@ def command(
     if len(alphas) > 1 and not all(_PLACEHOLDER in name for name in names):
         raise CovtoolsError(f"several values of --alpha need {_PLACEHOLDER} in each output's name")
     files = [
-        [options.open_estimate(outputs, name.replace(_PLACEHOLDER, f"{value:g}")) for name in names]
+        [open_guarded(outputs, name.replace(_PLACEHOLDER, f"{value:g}")) for name in names]
         for value in alphas
     ]
     numerator = sum_stats(acc, LdaStats)
@@ -101,6 +102,11 @@ def command(
     if denominator is not None and denominator.count > 1.001 * numerator.count:
         log.warning(
             f"{subject}: the denominator has more frames than the numerator; do the files match?"
+        )
+    elif denominator and len(den_acc) < len(acc) and denominator.count < 0.7 * numerator.count:
+        log.warning(
+            f"{subject}: the denominator has fewer files and far fewer frames; is a --den-acc "
+            "missing?"
         )
 
     for value, (matrix_output, *full_output) in zip(alphas, files, strict=True):

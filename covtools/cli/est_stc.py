@@ -28,6 +28,7 @@ from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.textfiles import read_symbols
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_semi_tied_model, write_model
 from covtools.store.statistics import describe_files, sum_stats
 from covtools.store.transforms import (
@@ -48,7 +49,8 @@ def _classes(
     if choice == "state":
         return pdfs
     if choice != "phone":
-        return read_classes(choice, stats.offsets)
+        with about("--classes, which is global, phone, state or a file"):
+            return read_classes(choice, stats.offsets)
     names = read_symbols(phones) if phones else None
     with about(str(phones)):
         return phone_classes(stats.phone_pdf_pairs, len(stats.offsets) - 1, names)[pdfs]
@@ -206,8 +208,8 @@ def command(
     """
     if model_out and not model:
         raise CovtoolsError("--write-model needs --model, for its transition model")
-    transforms_output = options.open_estimate(outputs, transforms_out)
-    model_output = options.open_estimate(outputs, model_out) if model_out else None
+    transforms_output = open_guarded(outputs, transforms_out)
+    model_output = open_guarded(outputs, model_out, "model") if model_out else None
     classes_output = outputs.open(write_classes) if write_classes else None
     source = read_semi_tied_model(model) if model else None
     previous = source.model if source else None
@@ -250,6 +252,11 @@ def command(
         with about(f"{describe_files(stats)} and {model}"):
             total.check_model(previous)
     tying_classes = _classes(classes, total, previous, phones)
+    if initial is not None and len(initial) not in (1, tying_classes.max() + 1):
+        raise CovtoolsError(
+            f"{init}: {len(initial)} initial transforms do not fit {tying_classes.max() + 1} "
+            "classes; check --classes"
+        )
     with about(describe_files(stats)):
         if folds:
             settings = replace(settings, tau=_best_tau(folds, tying_classes, settings))

@@ -104,7 +104,13 @@ class KaldiCommand(click.Command):
             click.echo(ctx.get_help(), err=True)
             ctx.exit(1)
         ctx.meta["command_line"] = f"{ctx.command_path} {shlex.join(args)}" if args else ""
-        arguments = [self._spelled_out(argument) for argument in args]
+        arguments: list[str] = []
+        for before, argument in pairwise(["", *args]):
+            is_value = argument in ("true", "false") and "=" not in before
+            if is_value and self._spelled_out(before).endswith("=true"):  # --flag false
+                arguments[-1] = self._spelled_out(f"{before}={argument}")
+            else:
+                arguments.append(self._spelled_out(argument))
         configs = [
             each.removeprefix("--config=") for each in arguments if each.startswith("--config=")
         ]

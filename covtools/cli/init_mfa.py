@@ -6,6 +6,7 @@ from covtools.cli import mfa_steps, options
 from covtools.cli.framework import kaldi_command
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_semi_tied_model, write_model
 
 
@@ -26,7 +27,7 @@ def command(outputs: Outputs, gmm_model: str, model_out: str, binary: bool, **st
     The model carries its schedule: the first --num-background-iters rounds of acc-mfa and est-mfa
     are unsupervised EM, and the later ones train the states.
     """
-    output = outputs.open(model_out)
+    output = open_guarded(outputs, model_out, "model")
     source = read_semi_tied_model(gmm_model)
     write_model(Writer(output, binary), source.transitions, mfa_steps.start(source.model, **start))
     return f"Wrote the model to {output.name}"

@@ -63,7 +63,8 @@ class LabelReader:
             raise CovtoolsError(
                 f"{table}, key {key}: {'pdf' if self._pdf_ids else 'transition'}-id "
                 f"{ids.min() if ids.min() < lowest else ids.max()} is out of range: the model has "
-                f"{lowest} to {len(self._pdfs) - 1}; is the table from another tree?"
+                f"{lowest} to {len(self._pdfs) - 1}; is the table from another tree, or is "
+                f"--pdf-ids {'wrong' if self._pdf_ids else 'missing'}?"
             )
         checking = not self._pdf_ids and self._phone_changes < _PHONE_CHANGES_TO_CHECK
         if checking and posterior.is_alignment:

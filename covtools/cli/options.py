@@ -1,15 +1,10 @@
 """Arguments, options and option types that several commands share."""
 
 import math
-import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
-
-from covtools.errors import CovtoolsError
-from covtools.kaldi.outputs import Output, Outputs
-from covtools.store.kinds import STATISTICS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -112,20 +107,3 @@ label_options: Callable[[Any], Any] = stacked(
     ),
 )
 """What `covtools.cli.labels.LabelReader` takes."""
-
-
-def open_estimate(outputs: Outputs, wxfilename: str) -> Output:
-    """Open an estimator's output. If it was left out, the first statistics file stands here."""
-    output = outputs.open(wxfilename)
-    if output.path is not None and os.path.isfile(output.path) and os.access(output.path, os.R_OK):
-        with open(output.path, "rb") as existing:
-            if (
-                existing.read(64)
-                .removeprefix(b"\0B")
-                .startswith(tuple(map(str.encode, STATISTICS)))
-            ):
-                raise CovtoolsError(
-                    f"{wxfilename}: the output would replace a statistics file, which is an input; "
-                    "are the arguments in order?"
-                )
-    return output

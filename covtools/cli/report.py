@@ -9,12 +9,13 @@ import click
 from covtools.cli import options
 from covtools.cli.compare import compare_systems
 from covtools.cli.framework import kaldi_command
-from covtools.errors import CovtoolsError, import_extra
+from covtools.errors import import_extra
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.textfiles import read_keyed_lines, read_symbols
 from covtools.report import markup
 from covtools.report.experiments import Experiment, gather
 from covtools.report.sections import experiment_section, wer_section
+from covtools.store.kinds import open_guarded
 
 
 def _wer_sections(experiments: list[Experiment]) -> Iterator[tuple[str, str]]:
@@ -54,14 +55,7 @@ def command(
     compared with the first directory's.
     """
     import_extra("matplotlib", "report")
-    output = outputs.open(html_out)
-    if output.path and Path(output.path).is_file():
-        with open(output.path, "rb") as existing:
-            if existing.read(2) in (b"\0B", b"<T"):
-                raise CovtoolsError(
-                    f"{html_out}: the page would replace a Kaldi file; it comes first among the "
-                    "arguments"
-                )
+    output = open_guarded(outputs, html_out)
     experiments = gather(paths, read_symbols(phones) if phones else {})
     sections = [
         *_wer_sections(experiments),

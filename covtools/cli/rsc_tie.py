@@ -18,6 +18,7 @@ from covtools.core.stc.stats import GaussianStats
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.statistics import describe_files, sum_stats
 from covtools.store.transforms import write_stacked_transforms
 
@@ -154,7 +155,7 @@ def command(
     sizes = sorted(set(num_classes))
     if not sizes:
         raise CovtoolsError("--num-classes is empty")
-    output = options.open_estimate(outputs, classes_out)
+    output = open_guarded(outputs, classes_out)
     rotations_output = outputs.open(write_rotations) if write_rotations else None
     settings = RscOptions(
         tau=TAU if tau == "auto" else tau, reassign_rounds=reassign * reassign_rounds, **clustering

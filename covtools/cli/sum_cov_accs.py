@@ -4,6 +4,7 @@ from covtools.cli import log, options
 from covtools.cli.framework import kaldi_command
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
+from covtools.store.kinds import open_guarded
 from covtools.store.statistics import Stats, sum_stats, write_stats
 
 
@@ -16,7 +17,7 @@ def command(outputs: Outputs, stats_out: str, stats: tuple[str, ...], binary: bo
 
     They come from acc-stc, acc-slda, acc-mfa, acc-lda or gmm-acc-mllt.
     """
-    output = outputs.open(stats_out)
+    output = open_guarded(outputs, stats_out, "statistics")
     total: Stats = sum_stats(stats, allow_empty=True)
     if total.count == 0:
         log.warning("the statistics hold no frames")

@@ -18,6 +18,7 @@ from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.specifiers import parse_specifier
 from covtools.kaldi.writer import Writer
 from covtools.store.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from covtools.store.kinds import open_guarded
 from covtools.store.models import read_semi_tied_model, write_model
 
 
@@ -94,7 +95,7 @@ def command(
     This is init-mfa, then acc-mfa and est-mfa for each round, on fixed alignments. <feats> and
     <posts> are read once a round.
     """
-    output = outputs.open(model_out)
+    output = open_guarded(outputs, model_out, "model")
     checkpoint = checkpoint or (output.path and f"{output.path}.checkpoint")
     run = _digest(arguments)
     gmm_model, feats, posts = (arguments.pop(name) for name in ("gmm_model", "feats", "posts"))

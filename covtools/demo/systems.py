@@ -148,5 +148,10 @@ def systems() -> list[System]:
                 "hlda/spliced.acc",
             ],
         ),
-        _projected("cpda", "CPDA", [f"est-cpda {spliced} cpda/final.mat"], apply="apply-cpda "),
+        _projected(
+            "cpda",
+            "CPDA",
+            [f"est-cpda --init=lda --num-iters=20 {spliced} cpda/final.mat"],
+            apply="apply-cpda ",
+        ),
     ]

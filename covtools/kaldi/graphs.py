@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from covtools.errors import import_extra
 from covtools.kaldi.inputs import open_input
-from covtools.kaldi.reader import MAX_TOKEN_BYTES, Reader, shown
+from covtools.kaldi.reader import FST_MAGIC, MAX_TOKEN_BYTES, Reader, shown
 
-_MAGIC = struct.pack("<i", 2125659606)
 _ALIGNED = 4
 
 
@@ -61,7 +60,7 @@ def _vector_arcs(reader: Reader, num_states: int) -> bytes:
 
 def parse_arcs(reader: Reader) -> NDArray[np.int32]:
     """(input label, output label, weight's bits, next state) of each arc of a sound FST."""
-    if reader.read(4) != _MAGIC:
+    if reader.read(4) != FST_MAGIC:
         reader.fail("this is not an OpenFst file, such as HCLG.fst; are the arguments in order?")
     kind, arc_type = _string(reader), _string(reader)
     if kind not in (b"vector", b"const") or arc_type != b"standard":

@@ -1,6 +1,7 @@
 """Reading Kaldi's vectors and matrices, wherever they stand."""
 
 import math
+import re
 import struct
 from typing import NoReturn
 
@@ -24,7 +25,7 @@ _BINARY_KINDS = {
 
 def fail_wrong_kind(reader: Reader, expected: str) -> NoReturn:
     """Say what the stream holds in place of `expected`."""
-    start = reader.peek(64)
+    start = reader.peek(512)
     if len(start) < 3 and (reader.binary or not start.strip(b"\0 ")):
         reader.fail_cut()
     if reader.binary and start[:2] in _BINARY_KINDS:
@@ -33,6 +34,8 @@ def fail_wrong_kind(reader: Reader, expected: str) -> NoReturn:
         found = "an alignment, a posterior or an integer vector"
     elif b" \0B" in start or (start.split()[1:2] == [b"["] and not start.startswith(b"[")):
         found = "an archive's key (a table needs 'ark:', and an scp line into one needs ':offset')"
+    elif re.match(rb"\S+:[0-9]+\s", start):
+        found = "a location (a script file needs 'scp:')"
     else:
         found = shown(start.split()[0] if start.split() else start)
     reader.fail(f"expected {expected}, found {found}")

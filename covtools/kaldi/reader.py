@@ -20,6 +20,8 @@ MAX_TOKEN_BYTES = 4096
 CELL = np.dtype([("size", "u1"), ("value", "<i4")])
 """Kaldi's binary integer: its size in bytes, then its value."""
 
+FST_MAGIC = struct.pack("<i", 2125659606)
+
 Fetch = Callable[[int, int], bytes]
 """``fetch(offset, count)`` gives up to `count` bytes from `offset`, and none at the end."""
 

@@ -1,9 +1,12 @@
 """What a file holds, by its first token."""
 
-from typing import NoReturn
+import contextlib
+from typing import Literal, NoReturn
 
+from covtools.errors import CovtoolsError
 from covtools.kaldi.matrices import fail_wrong_kind
-from covtools.kaldi.reader import Reader
+from covtools.kaldi.outputs import Output, Outputs
+from covtools.kaldi.reader import FST_MAGIC, Reader
 
 STATISTICS = {
     "<CovtoolsGaussianStats>": "per-Gaussian statistics (acc-stc)",
@@ -22,6 +25,28 @@ _OTHERS = {
 def fail_other_file(reader: Reader, expected: str) -> NoReturn:
     """Say what the stream holds in place of `expected`."""
     found = (STATISTICS | _OTHERS).get(reader.peek_token())
+    if reader.peek(4) == FST_MAGIC:
+        found = "an FST"
     if found is None:
         fail_wrong_kind(reader, expected)
     reader.fail(f"expected {expected}, found {found}; are the arguments in order?")
+
+
+def open_guarded(
+    outputs: Outputs, wxfilename: str, content: Literal["model", "statistics", "other"] = "other"
+) -> Output:
+    """Open an output for `content`, unless it would replace a model or statistics by another kind.
+
+    That is what a forgotten or misplaced argument leads to.
+    """
+    output, start = outputs.open(wxfilename), b""
+    if output.path is not None:
+        with contextlib.suppress(OSError), open(output.path, "rb") as existing:
+            start = existing.read(64).removeprefix(b"\0B")
+    for kind, tokens in (("model", ["<TransitionModel>"]), ("statistics", list(STATISTICS))):
+        if kind != content and start.startswith(tuple(map(str.encode, tokens))):
+            raise CovtoolsError(
+                f"{wxfilename}: the output would replace a {kind} file with something else; are "
+                "the arguments in order?"
+            )
+    return output

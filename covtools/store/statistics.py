@@ -1,5 +1,6 @@
 """Files of statistics of any kind: reading, adding and writing them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -7,7 +8,7 @@ from covtools.core.lda import LdaStats
 from covtools.core.mfa.stats import MfaStats
 from covtools.core.stc.rows import MlltStats
 from covtools.core.stc.stats import GaussianStats
-from covtools.errors import CovtoolsError, about
+from covtools.errors import CovtoolsError, about, warn
 from covtools.kaldi import accumulators
 from covtools.kaldi.inputs import read_object
 from covtools.kaldi.reader import Reader
@@ -49,6 +50,8 @@ def read_stats(rxfilename: str, *kinds: type[S]) -> S:
 def read_folds(rxfilenames: Sequence[str], num_folds: int, *kinds: type[S]) -> list[S]:
     """Add files up into at most `num_folds` sums of consecutive files, one file at a time."""
     num_folds = min(num_folds, len(rxfilenames))
+    if repeated := [name for name, times in Counter(rxfilenames).items() if times > 1]:
+        warn(f"{repeated[0]} is given more than once, and counts each time")
     folds: list[Any] = []
     for number, name in enumerate(rxfilenames):
         stats = read_stats(name, *([type(folds[0])] if folds else kinds))

@@ -63,6 +63,8 @@ def test_fatal_faults_name_their_cause_and_keep_the_earlier_output(run, toy, tmp
         ({"feats": mixed}, "mixed.ark, key utt05: the features have dimension 3, but"),
         ({"feats": "ark:cut.ark"}, "cut.ark, key utt01: unexpected end"),
         ({"model": "cut.mdl"}, "cut.mdl: unexpected end"),
+        ({"model": DEMO / "HCLG.fst"}, "expected an acoustic model, found an FST"),
+        ({"feats": f"ark:{SAMPLES}/feats.scp"}, "a script file needs 'scp:'"),
         ({"model": "missing.mdl"}, "missing.mdl: cannot open"),
         ({"feats": f"ark:cat {archive}; false |"}, "failed with exit status 1"),
         ({"posts": f"ark,s,cs:cat {toy.ali[4:]}; false |"}, "failed with exit status 1"),
@@ -108,7 +110,7 @@ def test_bad_utterances_are_skipped_named_and_counted(run, toy, accumulate):
 def test_an_output_never_replaces_an_input(run, toy, accumulate):
     for path in (toy.model, Path(toy.feats[4:]), Path(toy.ali[4:])):
         before = path.read_bytes()
-        assert "the output is also an input" in run.fails(*accumulate(out=path))
+        assert f"{path}: the output " in run.fails(*accumulate(out=path))
         assert path.read_bytes() == before
 
 
@@ -182,7 +184,13 @@ class TestEstimators:
         Path("cut.acc").write_bytes(Path(good).read_bytes()[:-30])
         assert "cut.acc: unexpected end" in run.fails(name, "out", good, "cut.acc")
         assert "would replace a statistics file" in run.fails(name, "zero.acc", good)
+        assert "would replace a model file" in run.fails(name, "toy.mdl", good)
         assert not Path("out").exists()
+
+    def test_likely_slips_in_a_list_of_files_are_pointed_out(self, run):
+        result = run("est-slda", "--dim=2", "--den-acc=lda.acc", "out", "lda.acc", "lda.acc")
+        assert "lda.acc is given more than once" in result.warnings
+        assert "is a --den-acc missing" in result.warnings
 
     def test_statistics_of_different_kinds_models_or_dimensions_do_not_add(self, run, toy):
         other = write_gmm(

@@ -117,7 +117,7 @@ def test_names_from_files_stay_text_in_a_report(run):
 def test_a_report_of_nothing_or_over_a_model_is_refused(run, toy):
     Path("empty").mkdir()
     assert "empty: found no final.mdl" in run.fails("report", "out.html", "empty")
-    assert "would replace a Kaldi file" in run.fails("report", toy.model, SAMPLES / "lda.acc")
+    assert "would replace a model file" in run.fails("report", toy.model, SAMPLES / "lda.acc")
 
 
 def test_the_demo_leaves_other_folders_alone(run, toy):

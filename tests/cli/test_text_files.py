@@ -62,6 +62,12 @@ def test_the_command_line_overrides_a_config_file(run):
     assert result.log.startswith("LOG (est-slda) ")
 
 
+def test_a_flag_may_have_its_value_after_a_space(run):
+    assert run(
+        "est-slda", "--binary", "false", "--dim", "2", "-", SAMPLES / "lda.acc"
+    ).stdout.startswith(b" [")
+
+
 @pytest.mark.parametrize("line", ["dim=3", "--dims=3", "--dim 3", "--config=conf"])
 def test_a_bad_config_line_is_named(run, line):
     Path("conf").write_text(f"--binary\n{line}\n")
