@@ -75,10 +75,14 @@ def multiplicity(dim: int) -> Floats:
     return np.where(rows == columns, 1.0, 2.0)
 
 
+def form_weights(vectors: Floats) -> Floats:
+    """For each v of (V, D), the column whose product with a packed S is vᵀ S v."""
+    return (packed_outer(vectors) * multiplicity(vectors.shape[-1])).T
+
+
 def quadratic_forms(packed: Floats, vectors: Floats) -> Floats:
     """vᵀ S v for each packed S of (N, D(D+1)/2) and each v of (V, D), as one product: (N, V)."""
-    weights = packed_outer(vectors) * multiplicity(vectors.shape[-1])
-    return packed @ weights.astype(packed.dtype, copy=False).T
+    return packed @ form_weights(vectors).astype(packed.dtype, copy=False)
 
 
 def transposed(matrices: Floats) -> Floats:

@@ -68,14 +68,14 @@ def threads() -> Iterator[str]:
     run(f"acc-stc {synthesise('medium', 1000, 8, 40, 32, 800_000)} medium.acc")
     lines = {
         "acc-stc, ten times AN4": f"acc-stc phone.mdl {speech}",
-        "acc-slda, ten times AN4": f"acc-slda gmm.mdl {speech.replace('feats', 'spliced')}",
         "compute-loglikes, ten times AN4": "compute-loglikes phone.mdl ark:feats.10.ark "
         "ark:/dev/null",
         "train-mfa-am, AN4": "train-mfa-am --num-analyzers=100 gmm.mdl "
         f"{speech.replace('10', '1')}",
-        "est-stc, 8,000 Gaussians, 32 classes": "est-stc --classes=medium.classes /dev/null "
-        "medium.acc",
+        "est-stc, 8,000 Gaussians, 32 classes": "est-stc --tau=0 --classes=medium.classes "
+        "/dev/null medium.acc",
         "rsc-tie, 8,000 Gaussians, 32 classes": "rsc-tie --num-classes=32 /dev/null medium.acc",
+        "est-cpda, AN4": "est-cpda gmm.mdl ark:spliced.1.ark ark,s,cs:ali.1.ark /dev/null",
     }
     for title, line in lines.items():
         one, two = (run(f"{line} --num-threads={count}").wall for count in (1, 2))

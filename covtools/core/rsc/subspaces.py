@@ -8,6 +8,7 @@ import numpy as np
 from covtools.core import parallel
 from covtools.core.arrays import (
     Floats,
+    form_weights,
     multiplicity,
     pack,
     packed_dim,
@@ -48,14 +49,13 @@ def squared_distances(logs: Floats, rotations: Floats, norms: Floats | None = No
     """
     num_classes, dim, _ = rotations.shape
     norms = squared_norms(logs) if norms is None else norms
+    weights = form_weights(rotations.reshape(-1, dim)).astype(logs.dtype)
 
-    def captured(labels: slice) -> Floats:
-        coordinates = quadratic_forms(logs, rotations[labels].reshape(-1, dim))
-        coordinates = coordinates.reshape(len(logs), -1, dim)
+    def captured(part: slice) -> Floats:
+        coordinates = (logs[part] @ weights).reshape(-1, num_classes, dim)
         return np.einsum("nkd,nkd->nk", coordinates, coordinates)
 
-    size = min(16, (1 << 24) // (len(logs) * dim))
-    inside = np.hstack(list(parallel.ordered_map(captured, slices(num_classes, size))))
+    inside = np.vstack(list(parallel.ordered_map(captured, slices(len(logs), 1024))))
     return np.maximum(norms[:, None].astype(float) - inside, 0)
 
 
