@@ -34,6 +34,9 @@ for program in fstcompile gmm-latgen-faster latgen-faster-mapped sgmm2-est; do
 done
 an4=$(realpath "$1")
 results=$(realpath "$results")
+for path in "$an4" "$(realpath -m "$work_dir")"; do
+  [[ $path != *[[:space:]]* ]] || fail "'$path': Kaldi's scripts take no path with a space"
+done
 checkout=$(dirname "$recipes")
 [ ! -x "$checkout/.venv/bin/python" ] || : "${COVTOOLS_PYTHON:=$checkout/.venv/bin/python}"
 

@@ -34,6 +34,15 @@ need_count() {
   fi
 }
 
+# Paths end up in the shell text of jobs, as they do in Kaldi's own scripts.
+need_plain_paths() {
+  local path
+  for path; do
+    [[ $path != *[[:space:]\"\'\\\$\`\|\&\;\<\>\(\)\*\?\[]* && $path != *JOB* ]] ||
+      fail "'$path': a path may hold no space, no shell metacharacter and no JOB"
+  done
+}
+
 # The script's opening comment, then its options with their defaults.
 usage() {
   local name text
@@ -61,6 +70,7 @@ parse_command_line() {
   . utils/parse_options.sh
   set -eu
   [ $# -eq "$expected" ] || fail "expected $expected arguments, got $#; try --help"
+  need_plain_paths "$@" "${transform_dir:-}" "${denlat_dir:-}" "${ubm:-}" "${classes:-}"
   arguments=("${@%/}")
   read -ra runner <<<"$cmd"
   command -v "${runner[0]}" >/dev/null || fail "--cmd: ${runner[0]} is not on PATH"

@@ -46,3 +46,11 @@ def test_mistake_gets_one_error(recipe, command, cause):
     (line,) = result.stderr.splitlines()
     assert line.startswith("ERROR (")
     assert cause in line
+
+
+@pytest.mark.parametrize("name", ["odd name", "odd;name", "odd(name)", "oddJOB"])
+def test_path_that_a_job_would_misread_is_refused_at_once(recipe, name):
+    result = recipe.attempt(f"recipes/train_stc.sh {SOURCE} 'exp/{name}'")
+    assert result.returncode == 1
+    assert result.stderr.startswith(f"ERROR (train_stc.sh) 'exp/{name}': a path may hold no")
+    assert not list(recipe.path.glob("exp/odd*"))
