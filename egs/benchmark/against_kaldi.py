@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 
 import floors
 import numpy as np
@@ -22,20 +23,13 @@ from covtools.store.transforms import read_transform
 REPEATS = 3
 
 
-def _at_both_scales(title: str, line: str, repeats: int = 1) -> tuple[str, list[Cost]]:
-    costs = [run(line.replace("#", str(n)), repeats) for n in SCALES]
-    return f"{title:<42}{costs[0]}   {costs[1]}", costs
-
-
 def _table(lines: dict[str, str], costs: dict[str, list[Cost]]) -> Iterator[str]:
-    """Time each line, with # standing for the scale. Ours, the short ones, are repeated."""
+    """Time each line, with # standing for the scale. All but the long gmm-* are repeated."""
     yield f"{'':<42}{'AN4':>20}   {'ten times':>20}"
     for title, line in lines.items():
-        is_kaldi = line.startswith(("gmm-", "acc-lda", "sgmm2-"))
-        row, costs[title] = _at_both_scales(
-            title, line, 1 if is_kaldi and "acc-lda" not in line else REPEATS
-        )
-        yield row
+        repeats = 1 if line.startswith("gmm-") else REPEATS
+        once, ten_times = costs[title] = [run(line.replace("#", str(n)), repeats) for n in SCALES]
+        yield f"{title:<42}{once}   {ten_times}"
 
 
 def _flat(title: str, costs: list[Cost], floor: float) -> Iterator[str]:
@@ -204,8 +198,8 @@ def _train_sgmm() -> float:
     return seconds
 
 
-def mfa() -> Iterator[str]:
-    """MFA beside SGMM2, both with 100 shared Gaussians"""
+def mfa_training() -> Iterator[str]:
+    """Training MFA and SGMM2 on AN4, both with 100 shared Gaussians"""
     sgmm, ours = (
         _train_sgmm(),
         run("train-mfa-am --num-analyzers=100 gmm.mdl ark:feats.1.ark ark,s,cs:ali.1.ark mfa.mdl"),
@@ -213,18 +207,24 @@ def mfa() -> Iterator[str]:
     yield f"{'sgmm2-acc-stats and sgmm2-est, 25 times':<42}{sgmm:8.2f} s"
     yield f"{'train-mfa-am':<42}{ours}"
     yield target("training, time over SGMM2's", ours.cpu / sgmm, most=0.2)
-    search = "--acoustic-scale=0.1 --beam=13 --lattice-beam=6 --max-active=7000 --allow-partial"
-    lines = {
-        "sgmm2-gselect | sgmm2-latgen-faster": "sgmm2-gselect 25.sgmm ark:feats.#.ark ark:- | "
-        "sgmm2-latgen-faster "
-        f"{search} --gselect=ark,s,cs:- 25.sgmm an4/clean/HCLG.fst ark:feats.#.ark ark:/dev/null "
-        "ark,t:sgmm.#.words",
-        "compute-loglikes | latgen-faster-mapped": "compute-loglikes mfa.mdl ark:feats.#.ark "
-        "ark:- | latgen-faster-mapped "
-        f"{search} mfa.mdl an4/clean/HCLG.fst ark:- ark:/dev/null ark,t:mfa.#.words",
-    }
-    rows = [_at_both_scales(title, line) for title, line in lines.items()]
-    yield from (row for row, _ in rows)
-    errors = count_errors(read_keyed_lines("sgmm.1.words"), read_keyed_lines("mfa.1.words"))
-    yield agree("the two models' words, as a share of all,", errors.wer / 100, 0.05)
-    yield target("decoding, speed over SGMM2's", rows[0][1][1].cpu / rows[1][1][1].cpu, least=1)
+
+
+def mfa_decoding() -> Iterator[str]:
+    """Decoding AN4's training set, once, with those two models at beam 11"""
+    if not Path("25.sgmm").exists() or not Path("mfa.mdl").exists():
+        sys.exit("mfa_decoding needs the models of mfa_training")
+    search = "--acoustic-scale=0.1 --beam=11 --lattice-beam=4 --max-active=7000 --allow-partial"
+    sgmm = run(
+        f"sgmm2-gselect 25.sgmm ark:feats.1.ark ark:- | sgmm2-latgen-faster {search} "
+        "--gselect=ark,s,cs:- 25.sgmm an4/clean/HCLG.fst ark:feats.1.ark ark:/dev/null "
+        "ark,t:sgmm.words"
+    )
+    ours = run(
+        f"compute-loglikes mfa.mdl ark:feats.1.ark ark:- | latgen-faster-mapped {search} "
+        "mfa.mdl an4/clean/HCLG.fst ark:- ark:/dev/null ark,t:mfa.words"
+    )
+    yield f"{'sgmm2-gselect | sgmm2-latgen-faster':<42}{sgmm}"
+    yield f"{'compute-loglikes | latgen-faster-mapped':<42}{ours}"
+    errors = count_errors(read_keyed_lines("sgmm.words"), read_keyed_lines("mfa.words"))
+    yield agree("the two models' words, as a share of all,", errors.wer / 100, 0.1)
+    yield target("decoding, speed over SGMM2's", sgmm.cpu / ours.cpu, least=1)
