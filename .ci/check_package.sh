@@ -33,5 +33,5 @@ use wheel
 
 echo "== A git URL, with every extra"
 "$python" -m venv cloned
-cloned/bin/pip install --quiet "covtools[all] @ git+file://$root"
+cloned/bin/pip install --quiet "covtools[all] @ git+file://localhost$root"  # older pips want a host
 use cloned

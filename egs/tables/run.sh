@@ -4,8 +4,8 @@
 #   egs/tables/run.sh <experiment> <work-dir> > egs/tables/RESULTS
 #
 # <experiment> has lang/words.txt, and clean/ and noisy/, each with final.mdl, HCLG.fst, and train/
-# and test/ holding mfcc.ark, feats.ark, ali.ark and text; train/ also has den.post.gz and
-# den.lat.gz. Only MMI needs Kaldi on PATH. A rerun keeps the systems that are finished.
+# and test/ holding mfcc.ark, feats.ark, ali.ark (a text archive), text and utt2spk; train/ also has
+# den.post.gz and den.lat.gz. Only MMI needs Kaldi on PATH. A rerun keeps the finished systems.
 set -euo pipefail
 [ $# -eq 2 ] || { echo "Usage: $0 <experiment> <work-dir>" >&2; exit 1; }
 PATH=$(cd "$(dirname "$0")/../../bin" && pwd):$PATH
