@@ -146,6 +146,15 @@ def scoring() -> Iterator[str]:
     yield from _flat("34 transforms", costs["compute-loglikes, 34 transforms"], floor)
 
 
+def scoring_alone() -> Iterator[str]:
+    """compute-loglikes against its matrix product again, without the long wait for Kaldi"""
+    cost = run("compute-loglikes gmm.mdl ark:feats.10.ark ark:/dev/null", 2)
+    stats = read_stats("an4.acc", GaussianStats)
+    product = floors.scoring(len(stats.counts), stats.dim, 10 * stats.count)
+    yield f"{'compute-loglikes, GMM, ten times AN4':<42}{cost}"
+    yield target("GMM, time over its matrix product", cost.cpu / product, most=3)
+
+
 def estimation() -> Iterator[str]:
     """est-stc on MLLT accumulators, and start-up"""
     from covtools.cli.main import SUBCOMMANDS

@@ -4,7 +4,7 @@
     .venv/bin/python egs/benchmark/run.py <experiment> <work-dir> > egs/benchmark/RESULTS
 
 <experiment> is the AN4 directory that egs/tables/run.sh takes, with Kaldi's mllt.acc and final.ubm
-in kaldi/. It takes about 35 minutes and 5 GB of disk. A rerun keeps the finished sections, which
+in kaldi/. It takes about 45 minutes and 5 GB of disk. A rerun keeps the finished sections, which
 are the *.section files in <work-dir>.
 """
 
@@ -28,6 +28,7 @@ SECTIONS = {
     for section in (
         against_kaldi.accumulation,
         against_kaldi.scoring,
+        against_kaldi.scoring_alone,
         against_kaldi.estimation,
         against_kaldi.mfa_training,
         against_kaldi.mfa_decoding,
