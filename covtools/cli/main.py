@@ -1,5 +1,6 @@
 """The entry point of every command, and the one place where an error becomes an exit status."""
 
+import gc
 import importlib
 import os
 import signal
@@ -123,4 +124,10 @@ def main(name: str | None = None) -> NoReturn:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _terminate)
     name = name or os.path.basename(sys.argv[0])
+    wanted = name if name in TOOLS else next(iter(sys.argv[1:]), "")
+    if wanted in SUBCOMMANDS:
+        gc.disable()  # modules are never garbage: collecting among them slows start-up and exit
+        load_command(wanted)
+        gc.freeze()
+        gc.enable()
     sys.exit(run(name if name in TOOLS else "covtools", sys.argv[1:]))
