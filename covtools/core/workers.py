@@ -1,7 +1,7 @@
 """Forked workers, for work that is many small NumPy calls.
 
 Threads gain nothing there, because each call hands the interpreter lock over. A forked worker
-inherits the function and all that it refers to; only items and results cross a pipe. What a
+inherits the function and all that it refers to; only items and results are copied. What a
 worker changes in memory stays with it. With one thread, everything runs in the caller.
 """
 
@@ -12,7 +12,7 @@ import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 from covtools.core import parallel
 from covtools.errors import CovtoolsError
@@ -20,62 +20,101 @@ from covtools.errors import CovtoolsError
 T = TypeVar("T")
 R = TypeVar("R")
 
-
-def _pipe() -> tuple[BinaryIO, BinaryIO]:
-    import fcntl
-
-    reading, writing = os.pipe()
-    with contextlib.suppress(OSError, AttributeError):  # fewer wake-ups, where Linux allows it
-        fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, 1 << 20)
-    return open(reading, "rb"), open(writing, "wb")
+_DEPTH = 2
+"""Items that a worker holds: it finds the next one waiting when it has finished the last."""
 
 
-def _send(message: object, pipe: BinaryIO) -> None:
-    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
-    pipe.flush()
+def _scratch_file() -> int:
+    """The descriptor of a nameless file, in memory where the system has such files."""
+    with contextlib.suppress(AttributeError, OSError):
+        return os.memfd_create("covtools")
+    import tempfile
+
+    with tempfile.TemporaryFile() as file:
+        return os.dup(file.fileno())
 
 
-def _serve(function: Callable[[Any], Any], requests: BinaryIO, replies: BinaryIO) -> None:
+class _Channel:
+    """Carries messages one way, at most `_DEPTH` at a time.
+
+    A message lies in one of that many files, and only a byte that announces it crosses the pipe.
+    A sender therefore never waits for the receiver, however large the message.
+    """
+
+    def __init__(self) -> None:
+        self.reading, self.writing = (
+            open(end, mode, buffering=0)  # noqa: SIM115
+            for end, mode in zip(os.pipe(), ("rb", "wb"), strict=True)
+        )
+        self._files = deque(_scratch_file() for _ in range(_DEPTH))
+
+    def _next_file(self) -> int:
+        self._files.rotate()
+        os.lseek(self._files[0], 0, os.SEEK_SET)
+        return self._files[0]
+
+    def send(self, message: object) -> None:
+        with open(self._next_file(), "wb", closefd=False) as file:
+            pickle.dump(message, file, pickle.HIGHEST_PROTOCOL)
+        self.writing.write(b".")
+
+    def receive(self) -> Any:
+        """The oldest message. Raises `EOFError` if the sender has gone."""
+        if not self.reading.read(1):
+            raise EOFError
+        with open(self._next_file(), "rb", closefd=False) as file:
+            return pickle.load(file)
+
+    def close(self) -> None:
+        self.reading.close()
+        self.writing.close()
+        while self._files:
+            os.close(self._files.pop())
+
+
+def _serve(function: Callable[[Any], Any], requests: _Channel, replies: _Channel) -> None:
     parallel.set_num_threads(1)
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
-    while requests.peek(1):  # type: ignore[attr-defined]
+    while True:
+        item = requests.receive()
         try:
-            reply = True, function(pickle.load(requests))
+            reply = True, function(item)
         except Exception as error:
             reply = False, error
-        _send(reply, replies)
+        replies.send(reply)
 
 
 class _Worker:
-    """A child process that answers one request at a time."""
+    """A child process that answers requests in order. It ends when its parent does."""
 
-    def __init__(self, function: Callable[[Any], Any], siblings: list["_Worker"]) -> None:
-        (requests, self._requests), (self._replies, replies) = _pipe(), _pipe()
+    def __init__(self, function: Callable[[Any], Any], siblings: Iterable["_Worker"]) -> None:
+        self._requests, self._replies = _Channel(), _Channel()
         self._pid = os.fork()
         if self._pid == 0:
             try:
-                for worker in (self, *siblings):  # so that each sees its parent go
-                    worker._close()
-                _serve(function, requests, replies)
+                for sibling in siblings:
+                    sibling._close()
+                self._requests.writing.close()
+                self._replies.reading.close()
+                _serve(function, self._requests, self._replies)
             finally:
                 os._exit(0)
-        requests.close()
-        replies.close()
+        self._requests.reading.close()
+        self._replies.writing.close()
 
     def _close(self) -> None:
-        for pipe in (self._requests, self._replies):
-            with contextlib.suppress(OSError):
-                pipe.close()
+        self._requests.close()
+        self._replies.close()
 
     def ask(self, item: object) -> None:
         with contextlib.suppress(BrokenPipeError):  # `answer` reports the death
-            _send(item, self._requests)
+            self._requests.send(item)
 
     def answer(self) -> Any:
         try:
-            succeeded, value = pickle.load(self._replies)
-        except (EOFError, pickle.UnpicklingError):
+            succeeded, value = self._replies.receive()
+        except EOFError:
             raise CovtoolsError("a worker process died; it may have run out of memory") from None
         if not succeeded:
             raise value
@@ -91,23 +130,24 @@ def _in_turn(
     function: Callable[[Any], Any], items: Iterable[Any], *, ask_none_at_end: bool = False
 ) -> Iterator[Any]:
     """Hand the items to the workers in rotation, and give their answers in order."""
-    workers: list[_Worker] = []
-    busy: deque[_Worker] = deque()
+    count = parallel.num_threads()
+    workers: deque[_Worker] = deque()
+    asked: deque[_Worker] = deque()
     try:
-        for item in items:
-            if len(workers) < parallel.num_threads():
-                workers.append(worker := _Worker(function, workers))
-                answers = []
-            else:
-                answers = [(worker := busy.popleft()).answer()]
-            worker.ask(item)
-            busy.append(worker)
+        for number, item in enumerate(items):
+            if number < count:
+                workers.append(_Worker(function, workers))
+            answers = [asked.popleft().answer()] if len(asked) == _DEPTH * count else []
+            asked.append(workers[number % count])
+            asked[-1].ask(item)
             yield from answers
-        for worker in busy:
+        for worker in asked:
             yield worker.answer()
-        for worker in workers if ask_none_at_end else ():
-            worker.ask(None)
-            yield worker.answer()
+        while ask_none_at_end and workers:  # one at a time, as these answers are large
+            workers[0].ask(None)
+            answer = workers[0].answer()
+            workers.popleft().stop()
+            yield answer
     finally:
         for worker in workers:
             worker.stop()

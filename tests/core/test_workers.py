@@ -44,3 +44,13 @@ def test_a_workers_error_reaches_the_caller():
 def test_a_killed_worker_is_an_error():
     with pytest.raises(CovtoolsError, match="worker process died"):
         list(forked_map(lambda _: os.kill(os.getpid(), signal.SIGKILL), range(9)))
+
+
+@pytest.mark.parametrize("in_memory", [True, False])
+def test_messages_larger_than_a_pipe_go_both_ways_and_leave_no_file_open(monkeypatch, in_memory):
+    if not in_memory:
+        monkeypatch.delattr(os, "memfd_create", raising=False)
+    items = [bytes([n]) * size for n, size in enumerate([3 << 20, 5, 2 << 20, 0] * 5)]
+    descriptors = len(os.listdir("/dev/fd"))
+    assert list(forked_map(lambda item: item + b"!", items)) == [item + b"!" for item in items]
+    assert len(os.listdir("/dev/fd")) == descriptors
