@@ -1,6 +1,7 @@
 """Summing component likelihoods into pdf likelihoods, for all pdfs and many frames at once."""
 
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -19,25 +20,22 @@ def log_weights(weights: Floats) -> Floats:
 class MixtureScorer:
     """Scores frames against every pdf. A model's subclass supplies `component_scores`.
 
-    Components are reordered so that pdfs of one size form a (size, pdfs, frames) array. The
-    log-sum-exp is then a few reductions over contiguous memory.
+    Components are reordered into layers: the first of every pdf, then the second of those that
+    have one, and so on, with the largest pdfs first. The log-sum-exp then takes a few operations
+    on contiguous memory for each layer.
     """
 
     def __init__(self, offsets: Ints, dim: int) -> None:
         sizes = np.diff(offsets)
         self.dim = dim
         self.num_pdfs = len(sizes)
-        pdf_order = np.argsort(sizes, kind="stable")
+        pdf_order = np.argsort(-sizes, kind="stable")
         self._pdf_rows = np.argsort(pdf_order)
-        self._groups: list[tuple[int, slice, slice]] = []
-        order, pdf_start, start = [], 0, 0
-        for size in np.flatnonzero(np.bincount(sizes)).tolist():
-            pdfs = np.flatnonzero(sizes == size)
-            order.append((offsets[pdfs] + np.arange(size)[:, None]).ravel())
-            pdf_end, end = pdf_start + len(pdfs), start + size * len(pdfs)
-            self._groups.append((size, slice(pdf_start, pdf_end), slice(start, end)))
-            pdf_start, start = pdf_end, end
-        self.order: Ints = np.concatenate(order)
+        widths = [np.count_nonzero(sizes > depth) for depth in range(sizes.max())]
+        self._layers = [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
+        self.order: Ints = np.concatenate(
+            [offsets[pdf_order[:width]] + depth for depth, width in enumerate(widths)]
+        )
         """The component that each row of `component_scores` stands for."""
 
     def component_scores(self, feats: Floats) -> Floats:
@@ -47,16 +45,18 @@ class MixtureScorer:
     def score_block(self, feats: Floats) -> Floats:
         """Log-likelihoods of one piece from `blocks`: (T, pdfs)."""
         scores = self.component_scores(feats)
-        peaks, totals = np.empty((2, self.num_pdfs, len(feats)), scores.dtype)
-        views = [
-            (scores[rows].reshape(size, -1), peaks[pdfs].reshape(-1), totals[pdfs].reshape(-1))
-            for size, pdfs, rows in self._groups
-        ]
-        for group, peak, total in views:
-            np.maximum.reduce(group, axis=0, out=peak)
-            group -= peak
-            np.exp(group, out=group)
-            np.add.reduce(group, axis=0, out=total)
+        layers = [scores[rows] for rows in self._layers]
+        # The exponential is the dearest step, and a pdf's best component needs none. Each layer
+        # meets the best so far, and the losers overwrite the layer before it.
+        peaks, losers = layers[0].copy(), []
+        for spent, layer in pairwise(layers):
+            width = len(layer)
+            losers.append(np.minimum(peaks[:width], layer, out=spent[:width]))
+            np.maximum(peaks[:width], layer, out=peaks[:width])
+        totals = np.ones_like(peaks)
+        for layer in losers:
+            layer -= peaks[: len(layer)]
+            totals[: len(layer)] += np.exp(layer, out=layer)
         peaks += np.log(totals, out=totals)
         return np.ascontiguousarray(peaks.take(self._pdf_rows, axis=0).T)
 
