@@ -41,7 +41,8 @@ def command(
 ) -> str:
     """Project features, and scale each projected frame to unit length.
 
-    <matrix> comes from est-cpda, or is any other projection. A zero frame maps to zero.
+    <matrix> comes from est-cpda, or is any other projection. Unless it has an offset column, a
+    frame's length does not matter, and a zero frame maps to zero.
     """
     writer = MatrixTableWriter(feats_out, outputs)
     projection = read_transform(matrix).astype(float)

@@ -13,18 +13,20 @@ from covtools.cli import log, options
 from covtools.cli.corpus import Corpus, Speech, require_weight
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
+from covtools.core.arrays import Floats
 from covtools.core.cpda import options as cpda
 from covtools.core.cpda.estimate import Projection, estimate_projection, fewest_nodes
 from covtools.core.cpda.nodes import Nodes
 from covtools.core.cpda.sampling import NodeSampler, bytes_per_node, class_limit
 from covtools.core.cpda.validation import Score
+from covtools.core.features import check_transform
 from covtools.core.lda import check_rank
 from covtools.errors import CovtoolsError, about, import_extra
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
 from covtools.store.kinds import open_guarded
 from covtools.store.models import read_transitions
-from covtools.store.transforms import read_linear_transform
+from covtools.store.transforms import read_transform
 
 _DEFAULTS = cpda.CpdaOptions()
 _MEGABYTE = 1 << 20
@@ -40,15 +42,31 @@ def _check_options(settings: cpda.CpdaOptions, init: str) -> None:
         raise CovtoolsError("give --rho or --rho-scale, not both")
     if settings.method == "cpda" and settings.dim < 2:
         raise CovtoolsError("CPDA needs --dim=2 or more: one dimension of unit length is a sign")
-    ascends = init != "auto" or settings.num_iters or settings.step_size
-    if settings.method != "cpda" and (ascends or settings.graph == "batch"):
-        raise CovtoolsError(
-            "--init, --num-iters, --step-size and --graph=batch apply to --method=cpda only"
-        )
+    only_for_cpda = {
+        "--init": init != "auto",
+        "--num-iters": settings.num_iters is not None,
+        "--step-size": settings.step_size is not None,
+        "--held-out": settings.held_out not in (0, _DEFAULTS.held_out),
+        "--graph=batch": settings.graph == "batch",
+    }
+    for option, is_given in only_for_cpda.items():
+        if is_given and settings.method != "cpda":
+            raise CovtoolsError(f"{option} applies to --method=cpda only")
     if settings.search == "faiss":
         if settings.scope == "batch":
             raise CovtoolsError("--search=faiss needs --graph=whole: batches are searched exactly")
         import_extra("faiss", "neighbours")
+
+
+def _read_start(path: str, feature_dim: int, dim: int) -> Floats:
+    matrix = read_transform(path)
+    with about(path):
+        check_transform(matrix, feature_dim)
+    if len(matrix) != dim:
+        raise CovtoolsError(f"{path}: the matrix has {len(matrix)} rows, but --dim={dim}")
+    if matrix[:, feature_dim:].any():
+        log.warning(f"{path}: its offset column is dropped, as CPDA has none")
+    return matrix[:, :feature_dim]
 
 
 def _capacity(
@@ -158,7 +176,7 @@ est-cpda --graph=whole --init=graph --held-out=0 --search=exact ...    # as publ
     metavar="auto|lda|graph|FILE",
     default=_DEFAULTS.start,
     help="Start from LDA, from the graphs (eq. 9), or from a matrix. 'auto' takes the better of "
-    "the first two on held-out utterances.",
+    "the first two on held-out utterances, or LDA if none are held out.",
 )
 @click.option(
     "--k-intrinsic",
@@ -258,9 +276,7 @@ def command(
     feature_dim, num_classes = first.feats.shape[1], transitions.num_pdfs
     with about(feats):
         check_rank(settings.dim, feature_dim, feature_dim)
-    initial = None if is_named else read_linear_transform(init, feature_dim)
-    if initial is not None and len(initial) != settings.dim:
-        raise CovtoolsError(f"{init}: the matrix has {len(initial)} rows, but --dim={settings.dim}")
+    initial = None if is_named else _read_start(init, feature_dim, settings.dim)
     outputs.check_inputs_are_safe()
 
     capacity = _capacity(feature_dim, num_classes, settings, max_memory, max_nodes)

@@ -106,7 +106,9 @@ def test_standard_input_posteriors_and_the_seed(run, shell, toy):
 def test_a_given_start(run, toy, rng):
     start = rng.normal(size=(3, 7))
     options = ("--graph=whole", "--num-iters=0", f"--init={write_matrix('start', start)}")
-    np.testing.assert_allclose(estimate(run, *options, *toy.inputs)[0], start[:, :6], rtol=1e-6)
+    matrix, result = estimate(run, *options, *toy.inputs)
+    np.testing.assert_allclose(matrix, start[:, :6], rtol=1e-6)
+    assert "start: its offset column is dropped" in result.warnings
     assert "start: the matrix has 3 rows" in refusal(run, "--init=start", "--dim=4", *toy.inputs)
     write_matrix("start", np.ones((3, 6)))
     assert "not independent" in refusal(run, "--init=start", *toy.inputs)
@@ -212,6 +214,8 @@ def test_asking_for_a_missing_faiss_names_the_extra(run, toy, monkeypatch):
         ("--rho=1e-30", "is too small"),
         ("--rho=1e-30 --method=lpda", "is too small"),
         ("--method=lpp --init=lda", "cpda only"),
+        ("--method=lpda --num-iters=0", "--num-iters applies"),
+        ("--method=lpda --held-out=0.3", "--held-out applies"),
         ("--search=faiss", "needs --graph=whole"),
         ("--init=nowhere", "nowhere"),
     ],
