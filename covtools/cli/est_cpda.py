@@ -19,14 +19,13 @@ from covtools.core.cpda.estimate import Projection, estimate_projection, fewest_
 from covtools.core.cpda.nodes import Nodes
 from covtools.core.cpda.sampling import NodeSampler, bytes_per_node, class_limit
 from covtools.core.cpda.validation import Score
-from covtools.core.features import check_transform
 from covtools.core.lda import check_rank
 from covtools.errors import CovtoolsError, about, import_extra
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
 from covtools.store.kinds import open_guarded
 from covtools.store.models import read_transitions
-from covtools.store.transforms import read_transform
+from covtools.store.transforms import read_affine_transform
 
 _DEFAULTS = cpda.CpdaOptions()
 _MEGABYTE = 1 << 20
@@ -59,9 +58,7 @@ def _check_options(settings: cpda.CpdaOptions, init: str) -> None:
 
 
 def _read_start(path: str, feature_dim: int, dim: int) -> Floats:
-    matrix = read_transform(path)
-    with about(path):
-        check_transform(matrix, feature_dim)
+    matrix = read_affine_transform(path, feature_dim)
     if len(matrix) != dim:
         raise CovtoolsError(f"{path}: the matrix has {len(matrix)} rows, but --dim={dim}")
     if matrix[:, feature_dim:].any():

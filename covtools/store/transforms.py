@@ -29,17 +29,22 @@ def read_transform(rxfilename: str) -> Floats:
     return read_object(rxfilename, parse_transform)
 
 
-def read_linear_transform(rxfilename: str, dim: int) -> Floats:
-    """A matrix for features of dimension `dim`, without its offset column if it has one.
-
-    For a start to an estimation, which no offset affects.
-    """
+def read_affine_transform(rxfilename: str, dim: int) -> Floats:
+    """A matrix for features of dimension `dim`, with its offset column if it has one."""
     matrix = read_transform(rxfilename)
     if matrix.shape[1] not in (dim, dim + 1):
         raise CovtoolsError(
             f"{rxfilename}: a {len(matrix)} x {matrix.shape[1]} matrix does not fit dimension {dim}"
         )
-    return matrix[:, :dim]
+    return matrix
+
+
+def read_linear_transform(rxfilename: str, dim: int) -> Floats:
+    """A matrix for features of dimension `dim`, without its offset column if it has one.
+
+    For a start to an estimation, which no offset affects.
+    """
+    return read_affine_transform(rxfilename, dim)[:, :dim]
 
 
 def read_stacked_transforms(rxfilename: str, dim: int) -> Floats:
