@@ -1,10 +1,12 @@
 """The model of eq. 2: each state is a sparse mixture over shared factor analyzers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from covtools.core._model import AcousticModel, Adaptation, ModelStats, Training
 from covtools.core.arrays import (
     LOG_2PI,
     Floats,
@@ -15,8 +17,13 @@ from covtools.core.arrays import (
     pack,
     packed_size,
 )
-from covtools.core.mixtures import log_weights
+from covtools.core.mixtures import MixtureScorer, log_weights
 from covtools.core.signature import Signature
+from covtools.errors import warn
+
+if TYPE_CHECKING:
+    from covtools.core._ebw import EbwOptions
+    from covtools.core.mfa.stats import MfaStats
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +62,10 @@ class Analyzers:
 
 
 @dataclass(frozen=True, eq=False)
-class MfaModel:
+class MfaModel(AcousticModel):
     """The analyzers, and each state's live components: C in all. Dead ones are not stored."""
+
+    KIND: ClassVar[str] = "mfa-model"
 
     analyzers: Analyzers
     offsets: Ints
@@ -69,6 +78,8 @@ class MfaModel:
     """y_ji: (C, R), padded with zeros as the loadings are."""
     background_iters_left: int = 0
     """Rounds of unsupervised EM still to come, before the states are trained."""
+    training: Training = field(default_factory=Training)
+    adaptation: Adaptation | None = None
 
     @classmethod
     def flat(
@@ -89,11 +100,6 @@ class MfaModel:
     def dim(self) -> int:
         """D."""
         return int(self.analyzers.means.shape[1])
-
-    @property
-    def num_pdfs(self) -> int:
-        """The number of states."""
-        return len(self.offsets) - 1
 
     @property
     def num_analyzers(self) -> int:
@@ -145,3 +151,70 @@ class MfaModel:
             ).sum(axis=1)
         coefficients[:, -1] += log_weights(self.weights)
         return coefficients
+
+    @cached_property
+    def log_constants(self) -> Floats:
+        """log w_ji - ½ log|2πΣ_i|: (C,)"""
+        normalisers = self.dim * LOG_2PI + log_abs_det(self.analyzers.covariances)
+        return log_weights(self.weights) - 0.5 * normalisers[self.analyzer_ids]
+
+    @property
+    def covariance_ids(self) -> Ints:
+        """A component has its analyzer's covariance."""
+        return self.analyzer_ids
+
+    @property
+    def num_covariances(self) -> int:
+        """I."""
+        return self.num_analyzers
+
+    def precisions(self, which: Ints | slice = slice(None), /) -> Floats:
+        """Σ_i⁻¹ of some analyzers: (N, D, D)."""
+        return self.analyzers.precisions[which]
+
+    def dense_scorer(self) -> MixtureScorer:
+        """See `AcousticModel`."""
+        from covtools.core.mfa.scoring import MfaScorer
+
+        if not self.coordinates.any():
+            warn("the states of this MFA model are not trained yet, so every pdf scores the same")
+        return MfaScorer(self)
+
+    def statistics(
+        self,
+        log_likelihood: float,
+        counts: Floats,
+        sums: Floats,
+        scatters: Floats,
+        phone_pdf_pairs: Ints | None = None,
+    ) -> "MfaStats":
+        """See `AcousticModel`."""
+        from covtools.core.mfa.stats import MfaStats
+
+        return MfaStats(self.signature, log_likelihood, counts, sums, scatters)
+
+    def updated(self, stats: "MfaStats") -> "MfaModel":
+        """See `AcousticModel`."""
+        from covtools.core.mfa.estimate import estimate_mfa
+
+        return estimate_mfa(self, stats)
+
+    def updated_by_mmi(
+        self, numerator: ModelStats, denominator: ModelStats, options: "EbwOptions"
+    ) -> "MfaModel":
+        """See `AcousticModel`."""
+        from covtools.core.mfa._ebw import update
+
+        return update(self, numerator, denominator, options)
+
+    def facts(self) -> dict[str, Any]:
+        """See `AcousticModel`."""
+        sizes = np.diff(self.offsets)
+        return {
+            "num_analyzers": self.num_analyzers,
+            "mean_latent_dim": float(self.analyzers.latent_dims.mean()),
+            "num_components": int(sizes.sum()),
+            "min_components": int(sizes.min()),
+            "mean_components": float(sizes.mean()),
+            "background_iters_left": self.background_iters_left,
+        }

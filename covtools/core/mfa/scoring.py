@@ -28,16 +28,21 @@ class MfaScorer(MixtureScorer):
             loadings=whitener @ shared.loadings,
             covariances=whitener @ shared.covariances @ whitener.T,
         )
-        used, self._rows = np.unique(model.analyzer_ids[self.order], return_inverse=True)
+        used, self._rows = np.unique(model.analyzer_ids, return_inverse=True)
         self._quadratic = shared.quadratic_coefficients[used].astype(np.float32)
-        self._linear = (
-            replace(model, analyzers=shared).linear_coefficients()[self.order].astype(np.float32)
-        )
+        self._linear = replace(model, analyzers=shared).linear_coefficients().astype(np.float32)
         self._linear[:, -1] -= np.log(root.diagonal()).sum()
+
+    def _terms(self, feats: Floats) -> tuple[Floats, Floats]:
+        columns = augmented_columns((feats - self._centre) @ self._whitener.T, np.float32)
+        return columns, self._quadratic @ outer_products(columns)
 
     def component_scores(self, feats: Floats) -> Floats:
         """See `MixtureScorer`."""
-        columns = augmented_columns((feats - self._centre) @ self._whitener.T, np.float32)
-        scores = self._linear @ columns
-        scores += (self._quadratic @ outer_products(columns)).take(self._rows, axis=0)
+        columns, forms = self._terms(feats)
+        scores = self._linear[self.order] @ columns
+        scores += forms.take(self._rows[self.order], axis=0)
         return scores
+
+    def _score_large(self, feats: Floats) -> Floats:
+        return self._sum_runs(self._linear, *self._terms(feats), self._rows)

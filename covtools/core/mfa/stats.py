@@ -1,18 +1,15 @@
 """The statistics of one MFA iteration, and the pass that gathers them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covtools.core.arrays import Floats, Ints, packed_size, slices, softmax_columns
+from covtools.core.arrays import Floats
 from covtools.core.frames import Labels
 from covtools.core.mfa.model import MfaModel
-from covtools.core.mixtures import augmented_columns, log_weights, outer_products
 from covtools.core.signature import Signature
 from covtools.core.totals import Totals
 from covtools.errors import CovtoolsError
-
-_FRAMES_AT_ONCE = 192
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +49,12 @@ def _num_rows(model: MfaModel) -> int:
     return model.num_analyzers if model.background_iters_left else len(model.weights)
 
 
+def _as_one_state(model: MfaModel) -> MfaModel:
+    """The background model: one mixture of all analyzers."""
+    flat = MfaModel.flat(model.analyzers, 1)
+    return replace(flat, weights=model.analyzers.weights)
+
+
 class MfaAccumulator:
     """Builds `MfaStats` from blocks of frames, touching only the live components of each state.
 
@@ -60,40 +63,10 @@ class MfaAccumulator:
     """
 
     def __init__(self, model: MfaModel) -> None:
+        from covtools.core._accumulate import Accumulator
+
         self._model = model
-        if model.background_iters_left:
-            self._offsets = np.array([0, model.num_analyzers])
-            self._analyzer_ids = np.arange(model.num_analyzers)
-            self._linear = np.zeros((model.num_analyzers, model.dim + 1))
-            self._linear[:, -1] = log_weights(model.analyzers.weights)
-        else:
-            self._offsets, self._analyzer_ids = model.offsets, model.analyzer_ids
-            self._linear = model.linear_coefficients()
-        self._quadratic = model.analyzers.quadratic_coefficients
-        self._log_likelihood = 0.0
-        self._first_order = np.zeros_like(self._linear)
-        self._scatters = np.zeros((model.num_analyzers, packed_size(model.dim)))
-
-    def _moments(self, own: slice, feats: Floats, weights: Floats) -> tuple[Floats, float]:
-        """Σ γ (x, 1)(x, 1)ᵀ, packed, for each of one state's components; and the likelihood."""
-        coefficients = self._quadratic[self._analyzer_ids[own]]
-        coefficients[:, -self._linear.shape[1] :] += self._linear[own]
-        moments = np.zeros_like(coefficients)
-        log_likelihood = 0.0
-        for part in slices(len(feats), _FRAMES_AT_ONCE):
-            products = outer_products(augmented_columns(feats[part]))
-            shares = coefficients @ products
-            log_likelihood += float(softmax_columns(shares) @ weights[part])
-            shares *= weights[part]
-            moments += shares @ products.T
-        return moments, log_likelihood
-
-    def _groups(self, num_frames: int, labels: Labels) -> list[tuple[int, Ints, Floats]]:
-        if not self._model.background_iters_left:
-            return list(labels.merged(self._model.num_pdfs).by_pdf(self._model.num_pdfs))
-        weights = np.bincount(labels.frames, labels.weights, num_frames)
-        frames = np.flatnonzero(weights)
-        return [(0, frames, weights[frames])]
+        self._totals = Accumulator(_as_one_state(model) if model.background_iters_left else model)
 
     def add(self, feats: Floats, labels: Labels) -> None:
         """Add (T, D) frames."""
@@ -101,18 +74,14 @@ class MfaAccumulator:
             raise CovtoolsError(
                 f"features of dimension {feats.shape[1]} for a model of dimension {self._model.dim}"
             )
-        split = self._scatters.shape[1]
-        for state, frames, weights in self._groups(len(feats), labels):
-            own = slice(*self._offsets[state : state + 2].tolist())
-            moments, log_likelihood = self._moments(own, feats.take(frames, axis=0), weights)
-            self._scatters[self._analyzer_ids[own]] += moments[:, :split]
-            self._first_order[own] += moments[:, split:]
-            self._log_likelihood += log_likelihood
+        if self._model.background_iters_left:
+            labels = Labels(labels.frames, np.zeros_like(labels.pdfs), labels.weights)
+        self._totals.add(feats, labels.merged(self._model.num_pdfs))
 
     def stats(self) -> MfaStats:
         """The statistics, which share this accumulator's memory: add nothing afterwards."""
-        counts, sums = self._first_order[:, -1], self._first_order[:, :-1]
-        return MfaStats(self._model.signature, self._log_likelihood, counts, sums, self._scatters)
+        stats: MfaStats = self._totals.stats()
+        return replace(stats, signature=self._model.signature)
 
 
 def accumulate_mfa(model: MfaModel, feats: Floats, labels: Labels) -> MfaStats:

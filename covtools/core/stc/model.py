@@ -1,11 +1,12 @@
 """The semi-tied covariance model. Diagonal and full covariances are its two extremes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
+from covtools.core._model import AcousticModel, Adaptation, ModelStats, Training
 from covtools.core.arrays import (
     LOG_2PI,
     Floats,
@@ -15,21 +16,27 @@ from covtools.core.arrays import (
     packed_size,
     transposed,
 )
-from covtools.core.mixtures import log_weights
+from covtools.core.mixtures import MixtureScorer, log_weights
 from covtools.core.signature import Signature
+
+if TYPE_CHECKING:
+    from covtools.core._ebw import EbwOptions
+    from covtools.core.stc.stats import GaussianStats
 
 Form = Literal["semi-tied", "shared-correlation", "full"]
 FORMS: tuple[Form, ...] = ("semi-tied", "shared-correlation", "full")
 
 
 @dataclass(frozen=True, eq=False)
-class SemiTiedModel:
+class SemiTiedModel(AcousticModel):
     """G Gaussians in D dimensions, in mixtures, sharing K transforms.
 
     With A the transform of Gaussian m's class and V = diag(variances[m]), the precision of m is
     Aᵀ V⁻¹ A. The form ``full`` says only that each Gaussian has a class of its own. In the form
     ``shared-correlation`` the scaling comes first: the precision is V^-½ Aᵀ A V^-½.
     """
+
+    KIND: ClassVar[str] = "stc-model"
 
     offsets: Ints
     """Pdf p owns the Gaussians ``offsets[p]:offsets[p + 1]``."""
@@ -44,6 +51,8 @@ class SemiTiedModel:
     classes: Ints
     """(G,)"""
     form: Form = "semi-tied"
+    training: Training = field(default_factory=Training)
+    adaptation: Adaptation | None = None
 
     @classmethod
     def diagonal(
@@ -59,11 +68,6 @@ class SemiTiedModel:
     def dim(self) -> int:
         """D."""
         return int(self.means.shape[1])
-
-    @property
-    def num_pdfs(self) -> int:
-        """The number of mixtures."""
-        return len(self.offsets) - 1
 
     @cached_property
     def is_diagonal(self) -> bool:
@@ -127,3 +131,69 @@ class SemiTiedModel:
         """The dense covariances: (N, D, D)."""
         factors = np.linalg.inv(self.whiteners(gaussians))
         return factors @ transposed(factors)
+
+    def component_means(self) -> Floats:
+        """`means`."""
+        return self.means
+
+    @property
+    def covariance_ids(self) -> Ints:
+        """Each Gaussian has a covariance of its own."""
+        return np.arange(len(self.weights))
+
+    @property
+    def num_covariances(self) -> int:
+        """G."""
+        return len(self.weights)
+
+    def diagonalised(self) -> tuple[Floats, Floats] | None:
+        """See `AcousticModel`."""
+        is_one_class = self.form != "shared-correlation" and len(self.transforms) == 1
+        return (self.transforms[0], self.variances) if is_one_class else None
+
+    def dense_scorer(self) -> MixtureScorer:
+        """See `AcousticModel`."""
+        from covtools.core.stc.scoring import semi_tied_scorer
+
+        return semi_tied_scorer(self)
+
+    def statistics(
+        self,
+        log_likelihood: float,
+        counts: Floats,
+        sums: Floats,
+        scatters: Floats,
+        phone_pdf_pairs: Ints | None = None,
+    ) -> "GaussianStats":
+        """See `AcousticModel`. `phone_pdf_pairs` defaults to one phone for each pdf."""
+        from covtools.core.stc.stats import GaussianStats
+
+        if phone_pdf_pairs is None:
+            phone_pdf_pairs = np.arange(self.num_pdfs)[:, None] + np.array([1, 0])
+        totals = log_likelihood, counts, sums, scatters
+        return GaussianStats(self.offsets, phone_pdf_pairs, self.signature, False, *totals)
+
+    def updated(self, stats: "GaussianStats") -> "SemiTiedModel":
+        """See `AcousticModel`. The form, the classes and the blocks stay."""
+        from covtools.core.stc.estimate import StcOptions, estimate_stc
+
+        method: Any = "ml" if self.form == "semi-tied" else self.form
+        options = StcOptions(method, blocks=self.blocks)
+        return estimate_stc(stats, self.classes, options, previous=self).model
+
+    def updated_by_mmi(
+        self, numerator: ModelStats, denominator: ModelStats, options: "EbwOptions"
+    ) -> "SemiTiedModel":
+        """See `AcousticModel`."""
+        from covtools.core.stc._ebw import update
+
+        return update(self, numerator, denominator, options)
+
+    def facts(self) -> dict[str, Any]:
+        """See `AcousticModel`."""
+        facts: dict[str, Any] = {"num_gaussians": len(self.weights), "form": self.form}
+        facts["num_classes"] = len(self.transforms)
+        if self.form != "full":
+            sizes = np.bincount(self.classes, minlength=len(self.transforms))
+            facts["class_sizes"] = sizes.tolist()
+        return facts

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covtools.core.arrays import Floats, members_by_label, multiplicity, pack, slices, transposed
-from covtools.core.mixtures import MixtureScorer, augmented_columns, outer_products
+from covtools.core.mixtures import NO_SCORES, MixtureScorer, augmented_columns, outer_products
 from covtools.core.stc.model import SemiTiedModel
 
 
@@ -33,22 +33,43 @@ class _TiedScorer(MixtureScorer):
             coefficients[self.order[groups[label]]].astype(np.float32) for label in used
         ]
         self._rows = [groups[label] for label in used]
+        self._class_rows = np.argsort(self.order[np.concatenate(self._rows)])
+        self._in_pdf_order = coefficients.astype(np.float32) if len(used) == 1 else None
+
+    def _score_large(self, feats: Floats) -> Floats:
+        from covtools.core._kernels.mixtures import sum_components
+
+        columns = np.ascontiguousarray((feats - self._centre).T, np.float32)
+        terms = np.empty((2 * self.dim + 1, len(feats)), np.float32)
+        if self._in_pdf_order is not None:
+            self._fill_terms(0, columns, terms)
+            return self._sum_runs(self._in_pdf_order, terms, NO_SCORES, self._row_of)
+        scores, start = np.empty((len(self.order), len(feats)), np.float32), 0
+        for label, coefficients in enumerate(self._coefficients):
+            self._fill_terms(label, columns, terms)
+            np.matmul(coefficients, terms, out=scores[start : start + len(coefficients)])
+            start += len(coefficients)
+        out = np.empty((self.num_pdfs, len(feats)), np.float32)
+        sum_components(scores, self._class_rows, NO_SCORES, self._row_of, self._offsets, out)
+        return np.ascontiguousarray(out.T)
+
+    def _fill_terms(self, label: int, columns: Floats, terms: Floats) -> None:
+        linear = terms[: self.dim]
+        if self._transforms is None:
+            linear[:] = columns
+        else:
+            np.matmul(self._transforms[label], columns, out=linear)
+        terms[self.dim] = 1
+        np.square(linear, out=terms[self.dim + 1 :])
 
     def component_scores(self, feats: Floats) -> Floats:
-        dim = self.dim
         columns = np.ascontiguousarray((feats - self._centre).T, np.float32)
-        terms = np.empty((2 * dim + 1, len(feats)), np.float32)
-        linear, squares = terms[:dim], terms[dim + 1 :]
-        terms[dim] = 1
+        terms = np.empty((2 * self.dim + 1, len(feats)), np.float32)
         scores = np.empty((len(self.order), len(feats)), np.float32)
         for label, (rows, coefficients) in enumerate(
             zip(self._rows, self._coefficients, strict=True)
         ):
-            if self._transforms is None:
-                linear[:] = columns
-            else:
-                np.matmul(self._transforms[label], columns, out=linear)
-            np.square(linear, out=squares)
+            self._fill_terms(label, columns, terms)
             if len(self._rows) == 1:
                 np.matmul(coefficients, terms, out=scores)
             else:

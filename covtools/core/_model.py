@@ -1,0 +1,175 @@
+"""What every acoustic model can do. Commands, stages and estimators ask for nothing else."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import numpy as np
+
+from covtools.core.arrays import Floats, Ints
+from covtools.core.frames import Labels
+from covtools.core.mixtures import MixtureScorer
+from covtools.core.signature import Signature
+
+if TYPE_CHECKING:
+    from covtools.core._ebw import EbwOptions
+
+
+@dataclass(frozen=True)
+class Training:
+    """How a model was estimated."""
+
+    settings: str = ""
+    """The method and options of its last update, as ``name=value`` words."""
+    log_likelihood: float = 0.0
+    """For each frame, of the statistics behind the last maximum-likelihood update."""
+    frames: float = 0.0
+    """The count of those statistics; zero if it is not known."""
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """How a model adapts: a speaker has one mean offset for each region of its Gaussians."""
+
+    regions: Ints
+    """The region of each covariance."""
+    tau: float
+    """A region with this many of a speaker's frames moves half way to them."""
+    stamp: int
+    """Ties speakers' offsets to this model, and to those that are trained on from it."""
+
+    @property
+    def num_regions(self) -> int:
+        """The rows of a speaker's offsets."""
+        return int(self.regions.max()) + 1
+
+
+class ModelStats(Protocol):
+    """A count and a sum for each component, and a packed scatter for each covariance."""
+
+    @property
+    def counts(self) -> Floats: ...
+    @property
+    def sums(self) -> Floats: ...
+    @property
+    def scatters(self) -> Floats: ...
+    @property
+    def log_likelihood(self) -> float: ...
+    @property
+    def count(self) -> float: ...
+    def check_model(self, model: Any) -> None: ...
+
+
+class AcousticModel(ABC):
+    """A mixture of Gaussians for each pdf. Kinds differ in what ties their parameters.
+
+    From the abstract members follow pair scoring (`covtools.core._pairs`), accumulation
+    (`covtools.core._accumulate`) and adaptation (`covtools.core._speakers`).
+    """
+
+    KIND: ClassVar[str]
+    offsets: Ints
+    weights: Floats
+    training: Training
+    adaptation: Adaptation | None
+
+    @property
+    @abstractmethod
+    def dim(self) -> int:
+        """D."""
+
+    @property
+    def num_pdfs(self) -> int:
+        """The number of mixtures."""
+        return len(self.offsets) - 1
+
+    @property
+    @abstractmethod
+    def num_parameters(self) -> int:
+        """How many numbers were estimated."""
+
+    @property
+    @abstractmethod
+    def signature(self) -> Signature:
+        """What statistics remember of this model."""
+
+    @abstractmethod
+    def component_means(self) -> Floats:
+        """(C, D)"""
+
+    @property
+    @abstractmethod
+    def log_constants(self) -> Floats:
+        """Each component's log(weight·density) at its own mean: (C,)"""
+
+    @property
+    @abstractmethod
+    def covariance_ids(self) -> Ints:
+        """Which covariance each component has: (C,)"""
+
+    @property
+    @abstractmethod
+    def num_covariances(self) -> int:
+        """How many distinct covariances there are."""
+
+    @abstractmethod
+    def precisions(self, which: Ints | slice = slice(None), /) -> Floats:
+        """The inverses of some covariances: (N, D, D)."""
+
+    def diagonalised(self) -> tuple[Floats, Floats] | None:
+        """A transform that makes every covariance diagonal, with those diagonals, if it has one."""
+        return None
+
+    @abstractmethod
+    def dense_scorer(self) -> MixtureScorer:
+        """What scores every pdf at every frame."""
+
+    @abstractmethod
+    def statistics(
+        self,
+        log_likelihood: float,
+        counts: Floats,
+        sums: Floats,
+        scatters: Floats,
+        phone_pdf_pairs: Ints | None = None,
+    ) -> Any:
+        """Totals under this model, as the `ModelStats` of its kind."""
+
+    @abstractmethod
+    def updated(self, stats: Any) -> "AcousticModel":
+        """The model after one maximum-likelihood update, with default options."""
+
+    @abstractmethod
+    def updated_by_mmi(
+        self, numerator: ModelStats, denominator: ModelStats, options: "EbwOptions"
+    ) -> "AcousticModel":
+        """The model after one extended Baum-Welch update."""
+
+    @abstractmethod
+    def facts(self) -> dict[str, Any]:
+        """What ``cov-info`` says of this kind alone."""
+
+    def log_likelihoods(self, feats: Floats) -> Floats:
+        """Every pdf at each of (T, D) frames: (T, pdfs)."""
+        return self.dense_scorer()(feats)
+
+    def pair_log_likelihoods(self, feats: Floats, frames: Ints, pdfs: Ints) -> Floats:
+        """``log_likelihoods(feats)[frames, pdfs]``, without scoring the other pairs."""
+        from covtools.core._pairs import PairScorer
+
+        return PairScorer(self)(feats, np.asarray(frames), np.asarray(pdfs))
+
+    def accumulate(self, feats: Floats, labels: Labels) -> Any:
+        """The statistics of frames that are all in memory."""
+        from covtools.core._accumulate import Accumulator
+
+        accumulator = Accumulator(self)
+        accumulator.add(feats, labels)
+        return accumulator.stats()
+
+
+def settings_text(method: str, options: Any) -> str:
+    """`Training.settings` for a dataclass of options."""
+    values = {"method": method, **vars(options)}
+    words = (f"{name}={value}" for name, value in values.items() if value is not None)
+    return " ".join(word.replace(" ", "") for word in words)
