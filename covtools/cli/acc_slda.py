@@ -10,20 +10,14 @@ from covtools.cli.corpus import Corpus, Speech, in_blocks, require_weight
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
 from covtools.core import parallel
-from covtools.core.frames import Labels
-from covtools.core.lda import LdaStats, accumulate_lda, reference_overlap
+from covtools.core.lda import LdaStats, accumulate_lda
+from covtools.core.slda import WEIGHTINGS, Weighting, accumulate_slda, split_by_sign
 from covtools.errors import CovtoolsError
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
 from covtools.store.kinds import open_guarded
 from covtools.store.models import read_transitions
 from covtools.store.statistics import write_stats
-
-
-def _split_by_sign(labels: Labels) -> tuple[Labels, Labels]:
-    negative = labels.select(np.flatnonzero(labels.weights < 0))
-    positive = labels.select(np.flatnonzero(labels.weights > 0))
-    return positive, Labels(negative.frames, negative.pdfs, -negative.weights)
 
 
 @kaldi_command(
@@ -50,7 +44,7 @@ est-slda --alpha=0.3 --den-acc=den.acc slda.mat num.acc
 )
 @click.option(
     "--weighting",
-    type=click.Choice(["reference", "literal"]),
+    type=click.Choice(WEIGHTINGS),
     default="reference",
     help="What the denominator holds: min(numerator, denominator) for each frame and class, or "
     "every class's denominator posterior.",
@@ -71,7 +65,7 @@ def command(
     acc_out: str,
     den_posts: str | None,
     write_den_acc: str | None,
-    weighting: str,
+    weighting: Weighting,
     binary: bool,
     **label_options: Any,
 ) -> str:
@@ -91,18 +85,16 @@ def command(
 
     def accumulate(block: Speech) -> list[LdaStats]:
         labels = block.labels
-        if write_den_acc:
-            numerator, denominator = labels if den_posts else _split_by_sign(labels[0])
-            # lattice-to-post can round a posterior of zero to just below it
-            if den_posts and min(each.weights.min(initial=0) for each in labels) < -1e-3:
-                raise CovtoolsError(
-                    f"{posts} or {den_posts} has negative weights; a signed table goes in <posts> "
-                    "alone, without --den-posts"
-                )
-            if weighting == "reference":
-                denominator = reference_overlap(numerator, denominator, num_classes)
-            labels = (numerator, denominator)
-        return [accumulate_lda(block.feats, each, num_classes) for each in labels]
+        if not write_den_acc:
+            return [accumulate_lda(block.feats, labels[0], num_classes)]
+        # lattice-to-post can round a posterior of zero to just below it
+        if den_posts and min(each.weights.min(initial=0) for each in labels) < -1e-3:
+            raise CovtoolsError(
+                f"{posts} or {den_posts} has negative weights; a signed table goes in <posts> "
+                "alone, without --den-posts"
+            )
+        numerator, denominator = labels if den_posts else split_by_sign(labels[0])
+        return list(accumulate_slda(block.feats, numerator, denominator, num_classes, weighting))
 
     blocks = parallel.ordered_map(accumulate, in_blocks(corpus, max(1 << 14, 16 * num_classes)))
     totals = next(blocks)

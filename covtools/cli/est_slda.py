@@ -5,6 +5,7 @@ import click
 from covtools.cli import log, options
 from covtools.cli.framework import kaldi_command
 from covtools.core.lda import LdaStats, sequential_stats, solve_lda
+from covtools.core.slda import ALPHA
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
@@ -12,7 +13,6 @@ from covtools.store.kinds import open_guarded
 from covtools.store.statistics import describe_files, sum_stats
 
 _DIM = 40
-_ALPHA = 0.3
 _PLACEHOLDER = "{alpha}"
 
 
@@ -36,7 +36,7 @@ est-slda --alpha=0,0.3,0.7 --den-acc=den.acc 'slda.{alpha}.mat' num.acc
     type=options.ListOf(options.Real(0, 1)),
     metavar="A[,A...]",
     help=f"Weight of the denominator, from 0 to 1. Several values need {_PLACEHOLDER} in each "
-    f"output's name.  [default: {_ALPHA} with --den-acc, or else 0]",
+    f"output's name.  [default: {ALPHA} with --den-acc, or else 0]",
 )
 @click.option(
     "--den-acc",
@@ -84,7 +84,7 @@ def command(
 
     <acc> come from acc-slda or acc-lda. Without --den-acc this is a drop-in for est-lda.
     """
-    alphas = alpha or (_ALPHA if den_acc else 0.0,)
+    alphas = alpha or (ALPHA if den_acc else 0.0,)
     names = [name for name in (matrix_out, write_full_matrix) if name]
     if any(alphas) and not den_acc:
         raise CovtoolsError("--alpha above 0 needs --den-acc")
@@ -129,6 +129,7 @@ def command(
             f"The {kept} kept eigenvalues sum to {eigenvalues[:kept].sum():.5g} of "
             f"{eigenvalues.sum():.5g}"
         )
+        log.figure("eigenvalues", values=eigenvalues, kept=kept, alpha=value, frames=stats.count)
         matrix = solution.matrix(
             within_class_factor=within_class_factor, remove_offset=remove_offset
         )

@@ -4,25 +4,23 @@ from dataclasses import replace
 from typing import Any
 
 import click
-import numpy as np
 
 from covtools.cli import log, options, tying
 from covtools.cli.framework import kaldi_command
-from covtools.core.arrays import Floats, Ints, log_abs_det, owners
-from covtools.core.stc import validation
-from covtools.core.stc.classes import phone_classes
+from covtools.core.arrays import Floats, Ints, log_abs_det
+from covtools.core.stc import selection, validation
 from covtools.core.stc.estimate import (
     METHODS,
-    TAU,
     StcEstimate,
     StcOptions,
     check_transforms,
     estimate_stc,
 )
 from covtools.core.stc.likelihood import NUM_ITERS
+from covtools.core.stc.mllt import MlltEstimate, fit_mllt
 from covtools.core.stc.model import SemiTiedModel
 from covtools.core.stc.moments import block_labels
-from covtools.core.stc.rows import MlltStats, estimate_mllt, mllt_objective
+from covtools.core.stc.rows import MlltStats
 from covtools.core.stc.stats import GaussianStats
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
@@ -41,19 +39,12 @@ from covtools.store.transforms import (
 def _classes(
     choice: str | None, stats: GaussianStats, previous: SemiTiedModel | None, phones: str | None
 ) -> Ints:
-    pdfs = owners(stats.offsets)
-    if not choice and previous is not None and previous.form != "full":
-        return previous.classes
-    if not choice or choice == "global":
-        return np.zeros_like(pdfs)
-    if choice == "state":
-        return pdfs
-    if choice != "phone":
+    if choice and choice not in selection.NAMED_CLASSES:
         with about("--classes, which is global, phone, state or a file"):
             return read_classes(choice, stats.offsets)
-    names = read_symbols(phones) if phones else None
+    names = read_symbols(phones) if phones and choice == "phone" else None
     with about(str(phones)):
-        return phone_classes(stats.phone_pdf_pairs, len(stats.offsets) - 1, names)[pdfs]
+        return selection.named_classes(choice, stats, previous, names)
 
 
 def _initial(init: str | None, dim: int, settings: StcOptions) -> Floats | None:
@@ -66,36 +57,13 @@ def _initial(init: str | None, dim: int, settings: StcOptions) -> Floats | None:
     return transforms
 
 
-def _mllt(stats: MlltStats, initial: Floats | None, settings: StcOptions) -> Floats:
-    if initial is not None and len(initial) != 1:
-        raise CovtoolsError(
-            f"MLLT accumulators give one transform, but --init holds {len(initial)}"
-        )
-    start = np.eye(stats.dim) if initial is None else initial[0]
-    transform = estimate_mllt(
-        stats, initial=start, blocks=settings.blocks, num_sweeps=settings.num_iters
-    )
-    gain = mllt_objective(stats, transform) - mllt_objective(stats, start)
+def _log_mllt(estimate: MlltEstimate, stats: MlltStats) -> None:
+    logdet = log_abs_det(estimate.transforms[0])
     log.info(
-        f"Overall objective improvement is {gain:.6f} per frame over {stats.count:.0f} frames, "
-        f"logdet is {log_abs_det(transform):.6f}"
+        f"Overall objective improvement is {estimate.gain:.6f} per frame over {stats.count:.0f} "
+        f"frames, logdet is {logdet:.6f}"
     )
-    return transform[None]
-
-
-def _best_tau(folds: list[GaussianStats], classes: Ints, settings: StcOptions) -> float:
-    """Folds start from the identity: any other start has seen the held-out frames."""
-
-    def score(tau: float) -> float:
-        trial = replace(settings, tau=tau)
-        value = validation.cross_validated_likelihood(
-            folds, lambda rest: estimate_stc(rest, classes, trial).model
-        )
-        return tying.log_score(f"tau {tau:g}", value)
-
-    best = validation.climb_grid(validation.TAU_GRID, TAU, score)
-    log.info(f"Chose tau {best:g}")
-    return best
+    log.figure("mllt", gain=estimate.gain, log_determinant=logdet, frames=stats.count)
 
 
 def _log_estimate(estimate: StcEstimate, stats: GaussianStats) -> None:
@@ -214,18 +182,13 @@ def command(
     source = read_semi_tied_model(model) if model else None
     previous = source.model if source else None
     if estimation["method"] is None:
-        keeps_form = previous and previous.form != "semi-tied" and not classes
-        estimation["method"] = previous.form if previous and keeps_form else "ml"
+        estimation["method"] = selection.inherited_method(previous, new_classes=bool(classes))
     if (reassign or init) and estimation["method"] != "ml":
         raise CovtoolsError("--reassign and --init apply to --method=ml only")
     folds = tying.read_validation_folds(stats, num_folds, "--tau=auto") if tau == "auto" else []
     total: Any = validation.total_of(folds) if folds else sum_stats(stats, GaussianStats, MlltStats)
-    if not blocks and not init and previous and isinstance(total, GaussianStats):
-        blocks = (
-            None
-            if total.new_features or total.dim != previous.dim
-            else tuple(previous.blocks or ())
-        )
+    if not blocks and not init and isinstance(total, GaussianStats):
+        blocks = tuple(selection.inherited_blocks(previous, total) or ())
     settings = StcOptions(
         tau=None if folds else tau,
         blocks=blocks or None,
@@ -243,9 +206,9 @@ def command(
                     "MLLT accumulators give one global transform and no model; for classes, "
                     "methods, smoothing or --write-model, accumulate with acc-stc"
                 )
-            write_stacked_transforms(
-                Writer(transforms_output, binary), _mllt(total, initial, settings)
-            )
+            mllt = fit_mllt(total, settings, initial=initial)
+        _log_mllt(mllt, total)
+        write_stacked_transforms(Writer(transforms_output, binary), mllt.transforms)
         return f"Wrote the transform to {transforms_output.name}"
 
     if previous is not None:
@@ -259,7 +222,9 @@ def command(
         )
     with about(describe_files(stats)):
         if folds:
-            settings = replace(settings, tau=_best_tau(folds, tying_classes, settings))
+            best = selection.choose_tau(folds, tying_classes, settings, tying.log_tau_score)
+            tying.log_choice(best)
+            settings = replace(settings, tau=best)
             folds.clear()
         estimate = estimate_stc(total, tying_classes, settings, initial=initial, previous=previous)
     _log_estimate(estimate, total)

@@ -1,6 +1,8 @@
-"""Kaldi-style lines on standard error, and progress bars that stay out of log files."""
+"""Kaldi-style lines on standard error, figures as data, and progress bars for a terminal."""
 
 import contextlib
+import math
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -46,15 +48,50 @@ def error(message: object) -> None:
     line(f"ERROR ({tool}) {message}")
 
 
+def _plain(value: Any) -> Any:
+    """A number or an array as JSON holds it, with null for what is not finite."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def figure(name: str, /, **values: Any) -> None:
+    """Append ``{"figure": name, "tool": ..., **values}`` to the file ``$COVTOOLS_FIGURES``.
+
+    Each figure is one line of JSON, written in one piece: a pipeline's commands share the file.
+    Without the variable, nothing is written.
+    """
+    if not (path := os.environ.get("COVTOOLS_FIGURES")):
+        return
+    import json
+
+    record = {"figure": name, "tool": tool} | {key: _plain(each) for key, each in values.items()}
+    try:
+        with open(path, "ab", buffering=0) as file:
+            file.write(json.dumps(record).encode() + b"\n")
+    except OSError as failure:  # not worth the estimate that is about to be written
+        warning(f"COVTOOLS_FIGURES: cannot add the {name} to {path}: {failure.strerror}")
+
+
 def likelihood(total: float, count: float) -> None:
     """Report the average log-likelihood of the frames that were accumulated."""
     if count > 1e-6:
         info(f"Overall log-likelihood per frame is {total / count:.6f} over {count:.0f} frames")
+        figure("likelihood", per_frame=total / count, frames=count)
+
+
+def components(mean: float) -> None:
+    """Report how many components the states of an MFA model have, on average."""
+    info(f"Average number of components per state is {mean:.2f}")
+    figure("components", per_state=mean)
 
 
 def objectives(values: Iterable[float], count: float) -> None:
     """Report an estimation's objective for each frame: at its start, then after each step."""
     history = list(values)
+    if history:
+        figure("objectives", per_frame=history, frames=count)
     for step, value in enumerate(history):
         report = info if step < 5 or step % 20 == 0 or step == len(history) - 1 else detail
         report(f"Objective at step {step} is {value:.6f} per frame")

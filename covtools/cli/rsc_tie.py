@@ -1,6 +1,5 @@
 """``rsc-tie``."""
 
-import functools
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +9,10 @@ import numpy as np
 from covtools.cli import log, options, tying
 from covtools.cli.framework import kaldi_command
 from covtools.core.rsc.clustering import STARTS
+from covtools.core.rsc.selection import choose_tying
 from covtools.core.rsc.tying import RscOptions, count_usable, tie_rotations
 from covtools.core.stc import validation
-from covtools.core.stc.estimate import TAU, StcOptions, estimate_stc
-from covtools.core.stc.model import SemiTiedModel
+from covtools.core.stc.estimate import TAU
 from covtools.core.stc.stats import GaussianStats
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
@@ -23,46 +22,6 @@ from covtools.store.statistics import describe_files, sum_stats
 from covtools.store.transforms import write_stacked_transforms
 
 _DEFAULTS = RscOptions()
-_TRIAL_ITERS = 5
-
-
-def _train(num_classes: int, settings: RscOptions, stats: GaussianStats) -> SemiTiedModel:
-    """What this command and a short est-stc would make of `stats`."""
-    tied = tie_rotations(
-        stats, min(num_classes, count_usable(stats, settings)) or 1, settings
-    ).model
-    estimation = StcOptions(
-        tau=settings.tau,
-        num_iters=_TRIAL_ITERS,
-        min_gaussian_count=settings.min_gaussian_count,
-        variance_floor=settings.variance_floor,
-    )
-    return estimate_stc(stats, tied.classes, estimation, initial=tied.transforms).model
-
-
-def _choose(
-    folds: list[GaussianStats], sizes: list[int], settings: RscOptions, tune_tau: bool
-) -> tuple[int, float]:
-    """Try every size at the given tau; then, if asked, walk tau and the size in turn."""
-
-    @functools.cache
-    def score(size: int, tau: float) -> float:
-        train = functools.partial(_train, size, replace(settings, tau=tau))
-        return tying.log_score(
-            f"{size} classes and tau {tau:g}", validation.cross_validated_likelihood(folds, train)
-        )
-
-    tau = settings.tau
-    size = max(sizes, key=lambda each: score(each, tau))
-    while tune_tau:
-        tau = validation.climb_grid(validation.TAU_GRID, tau, functools.partial(score, size))
-        size, previous = (
-            validation.climb_grid(sizes, size, functools.partial(lambda t, k: score(k, t), tau)),
-            size,
-        )
-        tune_tau = size != previous
-    log.info(f"Chose {size} classes and tau {tau:g}")
-    return size, tau
 
 
 @kaldi_command(
@@ -167,11 +126,15 @@ def command(
     with about(describe_files(stats)):
         size = sizes[-1]
         if folds and size <= count_usable(total, settings):  # too large a size is refused below
-            size, chosen_tau = _choose(folds, sizes, settings, tau == "auto")
+            size, chosen_tau = choose_tying(
+                folds, sizes, settings, tune_tau=tau == "auto", on_score=tying.log_tying_score
+            )
+            tying.log_choice(chosen_tau, size)
             settings = replace(settings, tau=chosen_tau)
         result = tie_rotations(total, size, settings)
     for number, distortion in enumerate(result.distortions):
         log.info(f"Mean squared distance at iteration {number} is {distortion:.6f}")
+    log.figure("distortions", values=result.distortions)
     log.objectives(result.objectives, total.count)
     if result.num_unusable:
         log.info(

@@ -1,4 +1,4 @@
-"""What ``est-stc`` and ``rsc-tie`` share: their smoothing options, and reading folds."""
+"""What ``est-stc`` and ``rsc-tie`` share: smoothing options, and folds and their scores."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -43,7 +43,23 @@ def read_validation_folds(names: Sequence[str], num_folds: int, reason: str) -> 
     return folds
 
 
-def log_score(setting: str, score: float) -> float:
-    """Log one point of a cross-validation curve, and hand its score on."""
+def _setting(tau: float, num_classes: int | None) -> str:
+    return (f"{num_classes} classes and " if num_classes else "") + f"tau {tau:g}"
+
+
+def log_tying_score(num_classes: int | None, tau: float, score: float) -> None:
+    """Report one point of a cross-validation curve."""
+    setting = _setting(tau, num_classes)
     log.info(f"Cross-validated log-likelihood with {setting} is {score:.4f} per frame")
-    return score
+    log.figure("cross-validation", num_classes=num_classes, tau=tau, per_frame=score)
+
+
+def log_tau_score(tau: float, score: float) -> None:
+    """Report one point of a cross-validation curve for given classes."""
+    log_tying_score(None, tau, score)
+
+
+def log_choice(tau: float, num_classes: int | None = None) -> None:
+    """Report what cross-validation chose."""
+    log.info(f"Chose {_setting(tau, num_classes)}")
+    log.figure("choice", num_classes=num_classes, tau=tau)
