@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from covtools.cli import log, mfa_steps, options
+from covtools.cli import _fit, _speakers, log, mfa_steps, options
 from covtools.cli.corpus import Corpus, require_weight
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
@@ -25,6 +25,7 @@ est-mfa 1.mdl 2.mdl 1.*.acc
 @options.speech_arguments
 @options.argument("stats-out")
 @options.label_options
+@_speakers.offset_options
 @options.binary
 def command(
     outputs: Outputs,
@@ -33,6 +34,8 @@ def command(
     posts: str,
     stats_out: str,
     binary: bool,
+    offsets: str | None,
+    utt2spk: str | None,
     **label_options: Any,
 ) -> str:
     """Accumulate the statistics of an MFA model, for est-mfa or est-mfa-mmi.
@@ -44,8 +47,12 @@ def command(
     outputs.check_inputs_are_safe()
     labels = LabelReader(source.transitions, **label_options)
     corpus = Corpus(feats, [posts], labels, dim=source.model.dim)
-    stats = mfa_steps.accumulate(source.model, corpus)
+    if offsets and not source.model.background_iters_left:
+        stats = _speakers.accumulate_adapted(model, source.model, corpus, offsets, utt2spk)
+    else:
+        stats = mfa_steps.accumulate(source.model, corpus)
     require_weight(posts, np.abs(stats.counts).sum())
     write_stats(Writer(output, binary), stats)
     log.likelihood(stats.log_likelihood, stats.count)
+    _fit.check_features(feats, model, source.model, stats.log_likelihood, stats.count)
     return corpus.summary()

@@ -7,13 +7,14 @@ from typing import Any
 import click
 import numpy as np
 
-from covtools.cli import log, options
+from covtools.cli import _fit, _speakers, log, options
 from covtools.cli.corpus import BLOCK_FRAMES, Corpus, Speech, in_blocks, require_weight
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
 from covtools.core.stc.accumulate import GaussianAccumulator
 from covtools.core.stc.stats import GaussianStats
 from covtools.core.workers import forked_totals
+from covtools.errors import CovtoolsError
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
 from covtools.store.kinds import open_guarded
@@ -45,6 +46,7 @@ est-stc --classes=phone --model=final.mdl --write-model=stc.mdl stc.mat 1.acc
     "and <feats>, of any dimension, are accumulated.",
 )
 @options.label_options
+@_speakers.offset_options
 @options.binary
 def command(
     outputs: Outputs,
@@ -54,6 +56,8 @@ def command(
     stats_out: str,
     posterior_feats: str | None,
     binary: bool,
+    offsets: str | None,
+    utt2spk: str | None,
     **label_options: Any,
 ) -> str:
     """Accumulate a count, a sum and a full scatter for each Gaussian.
@@ -66,14 +70,23 @@ def command(
     outputs.check_inputs_are_safe()
     labels = LabelReader(source.transitions, **label_options)
     corpus = Corpus(feats, [posts], labels, dim=source.model.dim, posterior_feats=posterior_feats)
-    accumulator = GaussianAccumulator(source.model, source.transitions.phone_pdf_pairs)
-    totals = forked_totals(
-        lambda block: accumulator.add(block.feats, block.labels[0], block.posterior_feats),
-        accumulator.stats,
-        _watching_signs(posts, in_blocks(corpus, max(BLOCK_FRAMES, 40 * source.model.num_pdfs))),
-    )
-    stats = reduce(GaussianStats.absorb, totals)
+    pairs = source.transitions.phone_pdf_pairs
+    if offsets and posterior_feats:
+        raise CovtoolsError("--offsets are in the model's space, so they exclude --posterior-feats")
+    if offsets:
+        stats = _speakers.accumulate_adapted(model, source.model, corpus, offsets, utt2spk, pairs)
+    else:
+        accumulator = GaussianAccumulator(source.model, pairs)
+        blocks = in_blocks(corpus, max(BLOCK_FRAMES, 40 * source.model.num_pdfs))
+        totals = forked_totals(
+            lambda block: accumulator.add(block.feats, block.labels[0], block.posterior_feats),
+            accumulator.stats,
+            _watching_signs(posts, blocks),
+        )
+        stats = reduce(GaussianStats.absorb, totals)
     require_weight(posts, np.abs(stats.counts).sum())
     write_stats(Writer(output, binary), stats)
     log.likelihood(stats.log_likelihood, stats.count)
+    scored = posterior_feats or feats
+    _fit.check_features(scored, model, source.model, stats.log_likelihood, stats.count)
     return corpus.summary()

@@ -6,6 +6,7 @@ import click
 
 from covtools.cli import log, options
 from covtools.cli.framework import kaldi_command
+from covtools.core._mmi import sides_look_swapped
 from covtools.core.mfa.estimate import check_stats
 from covtools.core.mfa.mmi import MmiOptions, estimate_mfa_mmi
 from covtools.core.mfa.stats import MfaStats
@@ -73,6 +74,14 @@ def command(
     for name, stats in ((num_stats, numerator), (den_stats, denominator)):
         with about(f"{name} and {model_in}"):
             check_stats(source.model, stats)
+    is_trained = not source.model.background_iters_left
+    if is_trained and sides_look_swapped(
+        source.model.offsets, numerator.counts, denominator.counts
+    ):
+        raise CovtoolsError(
+            f"{num_stats} comes from posteriors and {den_stats} from alignments: the numerator and "
+            "the denominator are swapped"
+        )
     if abs(numerator.count - denominator.count) > 1e-3 * numerator.count:
         log.warning(
             f"{num_stats} has {numerator.count:.0f} frames but {den_stats} has "

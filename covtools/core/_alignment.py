@@ -37,6 +37,17 @@ class Graph:
 
 
 @dataclass(frozen=True, eq=False)
+class Path:
+    """The result of a search."""
+
+    ids: Ints
+    """One for each frame; none if no path was found."""
+    log_likelihood: float
+    failures: int
+    """How many beams were too narrow."""
+
+
+@dataclass(frozen=True, eq=False)
 class Aligner:
     """Finds the best path through an utterance's graph."""
 
@@ -47,8 +58,8 @@ class Aligner:
     beams: tuple[float, ...]
     """Tried in turn, until a path reaches the end."""
 
-    def __call__(self, scorer: PairScorer, feats: Floats, graph: Graph) -> tuple[Ints, int]:
-        """An id for each frame, or none; and how many beams failed."""
+    def __call__(self, scorer: PairScorer, feats: Floats, graph: Graph) -> Path:
+        """Align (T, D) features."""
         if len(graph.ids) and not 0 <= graph.ids.min() <= graph.ids.max() < len(self.pdf_of_id):
             raise CovtoolsError(
                 f"the graph is from another tree: it has transition-id {graph.ids.max()}, and the "
@@ -71,5 +82,7 @@ class Aligner:
                 limits,
             )
             if len(path):
-                return path, failures
-        return np.zeros(0, np.int32), len(self.beams)
+                frames, pdfs = np.arange(len(path)), self.pdf_of_id[path]
+                scores = kernels.score_pairs(scorer.tables, points, shared, frames, pdfs)
+                return Path(path, float(scores.sum()), failures)
+        return Path(np.zeros(0, np.int32), 0.0, len(self.beams))

@@ -71,7 +71,9 @@ class FmllrProblem:
                 step = 2 / (b + np.copysign(np.sqrt(b * b + 4 * a), b))  # the better of two roots
                 change = centre + step * direction - transform[row]
                 transform[row] += change
-                inverse -= np.outer(cofactors, change[:-1] @ inverse) / (1 + change[:-1] @ cofactors)
+                inverse -= np.outer(cofactors, change[:-1] @ inverse) / (
+                    1 + change[:-1] @ cofactors
+                )
         return transform
 
 

@@ -76,12 +76,11 @@ class MmiAccumulator:
         self,
         scorer: "PairScorer",
         feats: Floats,
-        reference: Ints,
-        reference_cost: float,
-        lattice: "Lattice",
-        graph_costs: Floats,
+        numerator_path: tuple[Ints, float],
+        competitors: tuple["Lattice", Floats],
     ) -> None:
-        """Add an utterance: its transition-ids with their graph cost, and its competitors."""
+        """Add an utterance: its transition-ids and its lattice, each with its graph costs."""
+        (reference, reference_cost), (lattice, graph_costs) = numerator_path, competitors
         settings, num_frames = self._settings, len(feats)
         right = Labels.from_alignment(self._id_map.pdfs[reference])
         scores = scorer(

@@ -149,6 +149,13 @@ class AcousticModel(ABC):
     def facts(self) -> dict[str, Any]:
         """What ``cov-info`` says of this kind alone."""
 
+    @property
+    def usual_log_likelihood(self) -> float:
+        """For a frame of its own speech: as recorded, or else as its Gaussians expect."""
+        if self.training.frames:
+            return self.training.log_likelihood
+        return float(self.weights @ self.log_constants / self.weights.sum() - self.dim / 2)
+
     def log_likelihoods(self, feats: Floats) -> Floats:
         """Every pdf at each of (T, D) frames: (T, pdfs)."""
         return self.dense_scorer()(feats)

@@ -1,6 +1,5 @@
 """Finding the states and arcs in the body of a vector FST, whose fields are all 32-bit words."""
 
-import numpy as np
 from numpy.typing import NDArray
 
 from covtools._compiled import compiled

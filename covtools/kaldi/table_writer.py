@@ -1,6 +1,6 @@
 """Writing a table of matrices."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from numpy.typing import NDArray
 
@@ -36,6 +36,11 @@ class MatrixTableWriter:
 
     def write_blocks(self, key: str, shape: tuple[int, ...], blocks: Iterable[NDArray]) -> None:
         """Add an entry of `shape` whose rows arrive a block at a time."""
+        self._write_entry(
+            key, lambda to, binary: Writer(to, binary).matrix_in_blocks(shape, blocks)
+        )
+
+    def _write_entry(self, key: str, write: Callable[[Output, bool], None]) -> None:
         flags = self._specifier.flags
         output = self._archive
         if output is not None:
@@ -49,7 +54,7 @@ class MatrixTableWriter:
             return
         else:
             raise CovtoolsError(f"{self._specifier.target}: no line for key {key}")
-        Writer(output, binary="t" not in flags).matrix_in_blocks(shape, blocks)
+        write(output, "t" not in flags)
         if self._archive is None:
             output.close()
         elif "f" in flags:

@@ -5,18 +5,12 @@ from typing import Any
 import numpy as np
 
 from covtools.core.arrays import log_abs_det
-from covtools.core.lda import LdaStats
-from covtools.core.mfa.model import MfaModel
-from covtools.core.mfa.stats import MfaStats
-from covtools.core.stc.rows import MlltStats
-from covtools.core.stc.stats import GaussianStats
 from covtools.kaldi.gmm import FullGmm, read_ubm
 from covtools.kaldi.inputs import read_object
 from covtools.kaldi.matrices import fail_wrong_kind, read_int_vector, read_matrix, read_vector
 from covtools.kaldi.reader import Reader
-from covtools.store.kinds import STATISTICS
 from covtools.store.models import ModelFile, parse_model
-from covtools.store.statistics import parse_stats
+from covtools.store.statistics import _FORMATS, parse_stats
 
 Facts = dict[str, Any]
 
@@ -28,7 +22,7 @@ def parse_any(reader: Reader) -> Any:
     token = reader.peek_token()
     if token == "<TransitionModel>":
         return parse_model(reader)
-    if token in STATISTICS:
+    if any(token == each.token for each in _FORMATS.values()):
         return parse_stats(reader)
     if token in ("<FullGMM>", "<DiagGMM>"):
         return read_ubm(reader)
@@ -54,60 +48,28 @@ def read_any(rxfilename: str) -> Any:
 def _model_facts(file: ModelFile) -> Facts:
     model = file.model
     facts = {
+        "kind": "kaldi-gmm" if file.is_kaldi_gmm else model.KIND,
         "dim": model.dim,
         "num_pdfs": model.num_pdfs,
         "num_phones": len(file.transitions.topology_of_phone),
         "num_transition_ids": file.transitions.num_transition_ids,
         "num_parameters": model.num_parameters,
+        **({"num_gaussians": len(model.weights)} if file.is_kaldi_gmm else model.facts()),
     }
-    if isinstance(model, MfaModel):
-        sizes = np.diff(model.offsets)
-        return {
-            "kind": "mfa-model",
-            **facts,
-            "num_analyzers": model.num_analyzers,
-            "mean_latent_dim": float(model.analyzers.latent_dims.mean()),
-            "num_components": int(sizes.sum()),
-            "min_components": int(sizes.min()),
-            "mean_components": float(sizes.mean()),
-            "background_iters_left": model.background_iters_left,
-        }
-    facts["num_gaussians"] = len(model.weights)
-    if file.is_kaldi_gmm:
-        return {"kind": "kaldi-gmm", **facts}
-    facts |= {"form": model.form, "num_classes": len(model.transforms)}
-    if model.form != "full":
-        facts["class_sizes"] = np.bincount(model.classes, minlength=len(model.transforms)).tolist()
-    return {"kind": "stc-model", **facts}
+    if model.training.settings:
+        facts["estimated_with"] = model.training.settings
+    if model.training.frames:
+        facts["training_frames"] = model.training.frames
+        facts["training_log_likelihood"] = model.training.log_likelihood
+    if model.adaptation is not None:
+        facts["speaker_regions"] = model.adaptation.num_regions
+        facts["speaker_tau"] = model.adaptation.tau
+    return facts
 
 
-def _stats_facts(stats: GaussianStats | MfaStats | LdaStats | MlltStats) -> Facts:
-    facts: Facts = {"dim": stats.dim, "count": stats.count}
-    if isinstance(stats, MlltStats):
-        return {"kind": "mllt-accs", **facts}
-    if isinstance(stats, LdaStats):
-        empty = int((stats.counts == 0).sum())
-        return {
-            "kind": "lda-accs",
-            **facts,
-            "num_classes": len(stats.counts),
-            "num_empty_classes": empty,
-        }
-    facts["log_likelihood_per_frame"] = stats.log_likelihood / stats.count if stats.count else None
-    if isinstance(stats, MfaStats):
-        return {
-            "kind": "mfa-stats",
-            **facts,
-            "num_analyzers": len(stats.scatters),
-            "num_components": len(stats.counts),
-        }
-    return {
-        "kind": "gaussian-stats",
-        **facts,
-        "num_pdfs": len(stats.offsets) - 1,
-        "num_gaussians": len(stats.counts),
-        "posterior_feats": stats.new_features,
-    }
+def _stats_facts(stats: Any) -> Facts:
+    facts = {"kind": None, "dim": stats.dim, "count": stats.count}
+    return facts | _FORMATS[type(stats)].facts(stats)
 
 
 def _array_facts(values: np.ndarray) -> Facts:

@@ -14,23 +14,24 @@ from covtools.kaldi.writer import Writer
 VERSION = 1
 
 
-def write_header(writer: Writer, token: str) -> None:
+def write_header(writer: Writer, token: str, version: int = VERSION) -> None:
     """Open an object."""
     writer.token(token)
-    write_integer(writer, "<Version>", VERSION)
+    write_integer(writer, "<Version>", version)
 
 
-def read_header(reader: Reader, token: str) -> None:
-    """Open an object, refusing a format from a later release."""
+def read_header(reader: Reader, token: str, newest: int = VERSION) -> int:
+    """Open an object, refusing a format from a later release. Returns its version."""
     reader.expect(token)
     reader.expect("<Version>")
     version = reader.integer()
-    if version > VERSION:
+    if version > newest:
         reader.fail(
-            f"format version {version} is newer than this covtools reads ({VERSION}); upgrade it"
+            f"format version {version} is newer than this covtools reads ({newest}); upgrade it"
         )
     if version < 1:
         reader.fail(f"there is no format version {version}")
+    return version
 
 
 def closing(token: str) -> str:

@@ -1,5 +1,7 @@
 """The file formats of MFA models and their statistics."""
 
+from typing import Any
+
 import numpy as np
 
 from covtools.core.arrays import owners, pack, packed_size, unpack
@@ -9,6 +11,7 @@ from covtools.kaldi.matrices import read_field
 from covtools.kaldi.reader import Reader
 from covtools.kaldi.writer import Writer
 from covtools.store import fields
+from covtools.store._preamble import read_preamble, write_preamble
 
 MODEL_TOKEN = "<CovtoolsMfaModel>"
 STATS_TOKEN = "<CovtoolsMfaStats>"
@@ -17,7 +20,7 @@ STATS_TOKEN = "<CovtoolsMfaStats>"
 def write_model(writer: Writer, model: MfaModel) -> None:
     """Write what follows the transition model. Coordinates that are all zero are left out."""
     analyzers = model.analyzers
-    fields.write_header(writer, MODEL_TOKEN)
+    write_preamble(writer, MODEL_TOKEN, model)
     fields.write_integer(writer, "<BackgroundItersLeft>", model.background_iters_left)
     fields.write_array(writer, "<AnalyzerWeights>", analyzers.weights)
     fields.write_array(writer, "<Means>", analyzers.means)
@@ -50,7 +53,7 @@ def _read_analyzers(reader: Reader) -> Analyzers:
 
 def read_model(reader: Reader) -> MfaModel:
     """Read what `write_model` writes."""
-    fields.read_header(reader, MODEL_TOKEN)
+    preamble = read_preamble(reader, MODEL_TOKEN)
     background_iters_left = fields.read_integer(reader, "<BackgroundItersLeft>")
     analyzers = _read_analyzers(reader)
     count, _, rank = analyzers.loadings.shape
@@ -66,7 +69,9 @@ def read_model(reader: Reader) -> MfaModel:
         reader.check_size(size, rank)
         coordinates = np.zeros((size, rank))
     reader.expect(fields.closing(MODEL_TOKEN))
-    return MfaModel(analyzers, offsets, analyzer_ids, weights, coordinates, background_iters_left)
+    return MfaModel(
+        analyzers, offsets, analyzer_ids, weights, coordinates, background_iters_left, **preamble
+    )
 
 
 def write_stats(writer: Writer, stats: MfaStats) -> None:
@@ -92,3 +97,12 @@ def read_stats(reader: Reader) -> MfaStats:
     if not sums.size or not scatters.size:
         reader.fail("the statistics have no components")
     return MfaStats(signature, log_likelihood, counts, sums, scatters)
+
+
+def _stats_facts(stats: MfaStats) -> dict[str, Any]:
+    return {
+        "kind": "mfa-stats",
+        "log_likelihood_per_frame": stats.log_likelihood / stats.count if stats.count else None,
+        "num_analyzers": len(stats.scatters),
+        "num_components": len(stats.counts),
+    }

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from covtools.core._model import AcousticModel
 from covtools.core.mfa.model import MfaModel
 from covtools.core.stc.model import SemiTiedModel
 from covtools.errors import CovtoolsError
@@ -15,10 +16,10 @@ from covtools.kaldi.transitions import (
     write_transition_model,
 )
 from covtools.kaldi.writer import Writer
-from covtools.store import mfa, stc
+from covtools.store._registry import KINDS, kind_of
 from covtools.store.kinds import fail_other_file
 
-M = TypeVar("M", bound=SemiTiedModel | MfaModel, covariant=True)
+M = TypeVar("M", bound=AcousticModel, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -36,26 +37,29 @@ def _parse_transitions(reader: Reader) -> TransitionModel:
     return read_transition_model(reader)
 
 
-def parse_model(reader: Reader) -> ModelFile[SemiTiedModel | MfaModel]:
+def parse_model(reader: Reader) -> ModelFile[AcousticModel]:
     """Read any model from an open stream."""
     transitions = _parse_transitions(reader)
+    if not reader.skip_space():
+        reader.fail("this is a transition model alone, with no acoustic model after it")
     token = reader.peek_token()
-    model: SemiTiedModel | MfaModel
+    formats = {kind.model.token: kind.model for kind in KINDS}
+    model: AcousticModel
     if token == "<DIMENSION>":
         gmms = read_diagonal_gmms(reader)
         model = SemiTiedModel.diagonal(gmms.offsets, gmms.weights, gmms.means, gmms.variances)
-    elif token == stc.MODEL_TOKEN:
-        model = stc.read_model(reader)
-    elif token == mfa.MODEL_TOKEN:
-        model = mfa.read_model(reader)
+    elif token in formats:
+        model = formats[token].read(reader)
     else:
         fail_other_file(reader, "a GMM or a covtools model after the transition model")
+    if model.adaptation and len(model.adaptation.regions) != model.num_covariances:
+        reader.fail("<Regions> does not fit the covariances")
     if model.num_pdfs != transitions.num_pdfs:
         reader.fail(f"{model.num_pdfs} pdfs, but the transition model has {transitions.num_pdfs}")
     return ModelFile(transitions, model, token == "<DIMENSION>")
 
 
-def read_model(rxfilename: str) -> ModelFile[SemiTiedModel | MfaModel]:
+def read_model(rxfilename: str) -> ModelFile[AcousticModel]:
     """A Kaldi GMM or any model of ours."""
     return read_object(rxfilename, parse_model)
 
@@ -83,15 +87,10 @@ def read_mfa_model(rxfilename: str) -> ModelFile[MfaModel]:
     return ModelFile(file.transitions, file.model)
 
 
-def write_model(
-    writer: Writer, transitions: TransitionModel, model: SemiTiedModel | MfaModel
-) -> None:
+def write_model(writer: Writer, transitions: TransitionModel, model: AcousticModel) -> None:
     """Write a model of ours."""
     write_transition_model(writer, transitions)
-    if isinstance(model, SemiTiedModel):
-        stc.write_model(writer, model)
-    else:
-        mfa.write_model(writer, model)
+    kind_of(model).model.write(writer, model)
 
 
 def write_kaldi_gmm(writer: Writer, transitions: TransitionModel, model: SemiTiedModel) -> None:
@@ -105,3 +104,11 @@ def write_kaldi_gmm(writer: Writer, transitions: TransitionModel, model: SemiTie
     write_diagonal_gmms(
         writer, DiagonalGmms(model.offsets, model.weights, model.transformed_means, model.variances)
     )
+
+
+def _write_like(writer: Writer, source: ModelFile, model: AcousticModel) -> None:
+    """Write an update of `source`, as a Kaldi GMM if that was one."""
+    if source.is_kaldi_gmm and isinstance(model, SemiTiedModel):
+        write_kaldi_gmm(writer, source.transitions, model)
+    else:
+        write_model(writer, source.transitions, model)

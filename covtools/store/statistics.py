@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+from covtools.core._mmi import MmiStats
 from covtools.core.lda import LdaStats
 from covtools.core.mfa.stats import MfaStats
 from covtools.core.stc.rows import MlltStats
@@ -13,32 +14,81 @@ from covtools.kaldi import accumulators
 from covtools.kaldi.inputs import read_object
 from covtools.kaldi.reader import Reader
 from covtools.kaldi.writer import Writer
-from covtools.store import mfa, stc
+from covtools.store import fields
+from covtools.store._registry import KINDS, Format
 from covtools.store.kinds import STATISTICS, fail_other_file
 
-Stats = GaussianStats | MlltStats | LdaStats | MfaStats
+Stats = GaussianStats | MlltStats | LdaStats | MfaStats | MmiStats
 S = TypeVar("S", bound=Stats)
 
-_TOKENS: dict[type, str] = {
-    GaussianStats: stc.STATS_TOKEN,
-    MlltStats: "<MlltAccs>",
-    LdaStats: "<LDAACCS>",
-    MfaStats: mfa.STATS_TOKEN,
+_MMI_TOKEN = "<CovtoolsMmiStats>"
+
+
+def _read_mmi(reader: Reader) -> MmiStats:
+    fields.read_header(reader, _MMI_TOKEN)
+    criterion, count = (fields.read_real(reader, name) for name in ("<Criterion>", "<Frames>"))
+    numerator = parse_stats(reader, [kind.stats.type for kind in KINDS])
+    denominator = parse_stats(reader, [type(numerator)])
+    reader.expect(fields.closing(_MMI_TOKEN))
+    if any(
+        getattr(numerator, n).shape != getattr(denominator, n).shape for n in ("sums", "scatters")
+    ):
+        reader.fail("the numerator and the denominator differ in size")
+    return MmiStats(numerator, denominator, criterion, count)
+
+
+def _write_mmi(writer: Writer, stats: MmiStats) -> None:
+    fields.write_header(writer, _MMI_TOKEN)
+    fields.write_real(writer, "<Criterion>", stats.criterion)
+    fields.write_real(writer, "<Frames>", stats.count)
+    write_stats(writer, stats.numerator)
+    write_stats(writer, stats.denominator)
+    writer.line(fields.closing(_MMI_TOKEN))
+
+
+_FORMATS = {
+    each.type: each
+    for each in (
+        *(kind.stats for kind in KINDS),
+        Format(
+            MmiStats,
+            _MMI_TOKEN,
+            _read_mmi,
+            _write_mmi,
+            lambda stats: {
+                "kind": "mmi-stats",
+                "criterion_per_frame": stats.criterion / stats.count if stats.count else None,
+            },
+        ),
+        Format(
+            MlltStats,
+            "<MlltAccs>",
+            lambda reader: MlltStats(*accumulators.read_mllt_accs(reader)),
+            lambda to, stats: accumulators.write_mllt_accs(to, stats.count, stats.row_scatters),
+            lambda _: {"kind": "mllt-accs"},
+        ),
+        Format(
+            LdaStats,
+            "<LDAACCS>",
+            lambda reader: LdaStats(*accumulators.read_lda_accs(reader)),
+            lambda to, s: accumulators.write_lda_accs(to, s.counts, s.sums, s.scatter),
+            lambda stats: {
+                "kind": "lda-accs",
+                "num_classes": len(stats.counts),
+                "num_empty_classes": int((stats.counts == 0).sum()),
+            },
+        ),
+    )
 }
 
 
 def parse_stats(reader: Reader, kinds: Sequence[type] = ()) -> Any:
     """Read statistics of one of `kinds` (default: any) from an open stream."""
-    token = reader.peek_token()
-    if token not in [_TOKENS[kind] for kind in kinds or _TOKENS]:
-        fail_other_file(reader, " or ".join(STATISTICS[_TOKENS[k]] for k in kinds) or "statistics")
-    if token == stc.STATS_TOKEN:
-        return stc.read_stats(reader)
-    if token == mfa.STATS_TOKEN:
-        return mfa.read_stats(reader)
-    if token == "<MlltAccs>":
-        return MlltStats(*accumulators.read_mllt_accs(reader))
-    return LdaStats(*accumulators.read_lda_accs(reader))
+    wanted = {_FORMATS[kind].token: _FORMATS[kind] for kind in kinds or _FORMATS}
+    if reader.peek_token() not in wanted:
+        names = (STATISTICS.get(token, token) for token in wanted)
+        fail_other_file(reader, " or ".join(names) if kinds else "statistics")
+    return wanted[reader.peek_token()].read(reader)
 
 
 def read_stats(rxfilename: str, *kinds: type[S]) -> S:
@@ -58,10 +108,10 @@ def read_folds(rxfilenames: Sequence[str], num_folds: int, *kinds: type[S]) -> l
         fold = number * num_folds // len(rxfilenames)
         with about(f"{name} cannot be added to {rxfilenames[0]}"):
             if fold == len(folds):
-                if folds and isinstance(stats, GaussianStats):
+                if folds and hasattr(stats, "check_addable"):
                     folds[0].check_addable(stats)
                 folds.append(stats)
-            elif isinstance(stats, GaussianStats):
+            elif hasattr(stats, "absorb"):  # large ones are added in place
                 folds[fold] = folds[fold].absorb(stats)
             else:
                 folds[fold] = folds[fold] + stats
@@ -93,11 +143,4 @@ def require_frames(rxfilenames: Sequence[str], count: float) -> None:
 
 def write_stats(writer: Writer, stats: Stats) -> None:
     """Write statistics in the format of their kind."""
-    if isinstance(stats, GaussianStats):
-        stc.write_stats(writer, stats)
-    elif isinstance(stats, MfaStats):
-        mfa.write_stats(writer, stats)
-    elif isinstance(stats, MlltStats):
-        accumulators.write_mllt_accs(writer, stats.count, stats.row_scatters)
-    else:
-        accumulators.write_lda_accs(writer, stats.counts, stats.sums, stats.scatter)
+    _FORMATS[type(stats)].write(writer, stats)

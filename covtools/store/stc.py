@@ -1,5 +1,7 @@
 """The file formats of semi-tied models and of per-Gaussian statistics."""
 
+from typing import Any
+
 import numpy as np
 
 from covtools.core.arrays import log_abs_det, packed_size
@@ -10,6 +12,7 @@ from covtools.kaldi.reader import Reader, shown
 from covtools.kaldi.transitions import MAX_ID
 from covtools.kaldi.writer import Writer
 from covtools.store import fields
+from covtools.store._preamble import read_preamble, write_preamble
 
 MODEL_TOKEN = "<CovtoolsStcModel>"
 STATS_TOKEN = "<CovtoolsGaussianStats>"
@@ -17,7 +20,7 @@ STATS_TOKEN = "<CovtoolsGaussianStats>"
 
 def write_model(writer: Writer, model: SemiTiedModel) -> None:
     """Write what follows the transition model."""
-    fields.write_header(writer, MODEL_TOKEN)
+    write_preamble(writer, MODEL_TOKEN, model)
     writer.token("<Form>")
     writer.line(model.form)
     fields.write_array(writer, "<MixtureSizes>", np.diff(model.offsets))
@@ -31,7 +34,7 @@ def write_model(writer: Writer, model: SemiTiedModel) -> None:
 
 def read_model(reader: Reader) -> SemiTiedModel:
     """Read what `write_model` writes."""
-    fields.read_header(reader, MODEL_TOKEN)
+    preamble = read_preamble(reader, MODEL_TOKEN)
     reader.expect("<Form>")
     name = reader.token()
     form = next((form for form in FORMS if form == name), None)
@@ -50,7 +53,7 @@ def read_model(reader: Reader) -> SemiTiedModel:
     with np.errstate(all="ignore"):
         if not np.isfinite(log_abs_det(transforms)).all():
             reader.fail("a transform is singular")
-    return SemiTiedModel(offsets, weights, means, variances, transforms, classes, form)
+    return SemiTiedModel(offsets, weights, means, variances, transforms, classes, form, **preamble)
 
 
 def write_stats(writer: Writer, stats: GaussianStats) -> None:
@@ -92,3 +95,13 @@ def read_stats(reader: Reader) -> GaussianStats:
         sums,
         scatters,
     )
+
+
+def _stats_facts(stats: GaussianStats) -> dict[str, Any]:
+    return {
+        "kind": "gaussian-stats",
+        "log_likelihood_per_frame": stats.log_likelihood / stats.count if stats.count else None,
+        "num_pdfs": len(stats.offsets) - 1,
+        "num_gaussians": len(stats.counts),
+        "posterior_feats": stats.new_features,
+    }

@@ -73,7 +73,9 @@ def find_pairs(
 
 
 @compiled
-def check_ids(arcs: tuple[Ints, Ints, Ints, Ints], phones: Ints, states: Ints) -> tuple[int, int, int]:
+def check_ids(
+    arcs: tuple[Ints, Ints, Ints, Ints], phones: Ints, states: Ints
+) -> tuple[int, int, int]:
     """An id that is out of range, or 1; the changes of phone; and those that skip its first state."""
     ids, id_starts, lengths, _ = arcs
     changes = impossible = 0

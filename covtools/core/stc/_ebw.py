@@ -45,7 +45,9 @@ def update(
         about_zero = unpack(raw - counts[part, None] * packed_outer(means))
         firsts[part] = (whiteners @ errors[part, :, None])[:, :, 0]
         centres = (whiteners @ means[:, :, None])[:, :, 0]
-        seconds[part] = (whiteners @ about_zero * whiteners).sum(axis=2) - 2 * centres * firsts[part]
+        seconds[part] = (whiteners @ about_zero * whiteners).sum(axis=2) - 2 * centres * firsts[
+            part
+        ]
     wanted = options.tau + options.denominator_scale * denominator.counts
     constants = _constants(counts, firsts, seconds, wanted)
     means, variances = model.means, model.variances

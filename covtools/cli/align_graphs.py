@@ -1,0 +1,100 @@
+"""``align-graphs``."""
+
+import math
+
+import click
+import numpy as np
+
+from covtools.cli import _fit, _fsts, _speakers, log, options
+from covtools.cli.corpus import Corpus
+from covtools.cli.framework import kaldi_command
+from covtools.errors import about
+from covtools.kaldi._fsts import parse_graph
+from covtools.kaldi._object_writer import ObjectTableWriter
+from covtools.kaldi._transition_costs import scaled_costs
+from covtools.kaldi.outputs import Outputs
+from covtools.store.models import read_model
+
+_SCALE = options.Real(min=0)
+
+
+@kaldi_command(
+    "align-graphs",
+    """
+compile-train-graphs tree final.mdl L.fst ark:text.int ark:- | \\
+  align-graphs final.mdl ark:- scp:feats.scp ark:ali.ark
+""",
+)
+@options.argument("model")
+@options.argument("graphs")
+@options.argument("feats")
+@options.argument("alignments-out")
+@click.option("--beam", type=_SCALE, default=10.0, help="Search beam.")
+@click.option(
+    "--retry-beam", type=_SCALE, default=40.0, help="Beam for an utterance that fails at first."
+)
+@click.option("--acoustic-scale", type=_SCALE, default=0.1, help="Scale on log-likelihoods.")
+@click.option("--transition-scale", type=_SCALE, default=1.0, help="Scale on transitions.")
+@click.option("--self-loop-scale", type=_SCALE, default=0.1, help="Scale on staying in a state.")
+@click.option(
+    "--silence-phones",
+    type=options.ListOf(options.POSITIVE),
+    default="",
+    metavar="1:2:3",
+    help="The phones for --boost-silence.",
+)
+@click.option(
+    "--boost-silence",
+    type=options.Real(min=0, min_open=True),
+    default=1.0,
+    help="Factor on the likelihood of the pdfs of --silence-phones.",
+)
+@_speakers.offset_options
+def command(
+    outputs: Outputs,
+    model: str,
+    graphs: str,
+    feats: str,
+    alignments_out: str,
+    beam: float,
+    retry_beam: float,
+    acoustic_scale: float,
+    transition_scale: float,
+    self_loop_scale: float,
+    silence_phones: tuple[int, ...],
+    boost_silence: float,
+    offsets: str | None,
+    utt2spk: str | None,
+) -> str:
+    """Align speech with its graphs, as gmm-align-compiled does.
+
+    <model> is a Kaldi GMM or any covtools model. A pdf is scored only where a path within the beam
+    needs it. An utterance that fails with both beams is tried once more, with none.
+    """
+    from covtools.core._alignment import Aligner
+
+    writer = ObjectTableWriter(alignments_out, outputs)
+    source = read_model(model)
+    pdfs = source.transitions.pdf_of_id
+    costs = scaled_costs(source.transitions, transition_scale, self_loop_scale)
+    silent = np.isin(pdfs, pdfs[np.isin(source.transitions.phone_of_id, silence_phones)])
+    costs -= acoustic_scale * math.log(boost_silence) * silent
+    beams = (beam, *([retry_beam] if retry_beam > beam else []), math.inf)
+    align = Aligner(pdfs, costs, acoustic_scale, beams)
+    corpus, total, retried = Corpus(feats, dim=source.model.dim), 0.0, 0
+    with _speakers.open_speakers(model, source.model, offsets, utt2spk) as speakers:
+        for speech, fst in _fsts.with_fsts(corpus, graphs, parse_graph, "graph"):
+            scorer = speakers.scorer_of(speech.key)
+            with about(f"{graphs}, key {speech.key}"):
+                path = align(scorer, speech.feats, _fsts.as_graph(fst))
+            if not len(path.ids):
+                _fsts.skip(corpus, speech, f"no path of {len(speech.feats)} frames in its graph")
+                continue
+            if path.failures == len(beams) - 1:
+                log.warning(f"{speech.key} aligns only with no beam; is its transcript right?")
+            writer.write_integers(speech.key, path.ids)
+            total += path.log_likelihood
+            retried += path.failures > 0
+    log.likelihood(total, corpus.frames)
+    _fit.check_features(feats, model, source.model, total, corpus.frames)
+    return f"{corpus.summary()}; {retried} utterances needed a wider beam"
