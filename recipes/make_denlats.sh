@@ -4,12 +4,7 @@
 # Denominator lattices, under a unigram model of the transcripts, with any covtools model or a
 # Kaldi GMM.
 
-# shellcheck source=lib/stage.sh
-. "$(dirname "${BASH_SOURCE[0]}")/lib/stage.sh"
-# shellcheck source=lib/features.sh
-. "$recipes/lib/features.sh"
-# shellcheck source=lib/lattices.sh
-. "$recipes/lib/lattices.sh"
+. "$(dirname "${BASH_SOURCE[0]}")/lib/lattices.sh"
 
 nj=4 ## parallel jobs
 stage=0 ## 1 keeps the graph of an earlier run
@@ -26,6 +21,7 @@ need_count stage 0
 need "$srcdir"/{final.mdl,tree} "$lang"/{phones.txt,words.txt,oov.int} "$data/text"
 utils/lang/check_phones_compatible.sh "$lang/phones.txt" "$srcdir/phones.txt" ||
   fail "$lang and $srcdir have different phones"
+need_other "${arguments[3]}" "$data" "$lang" "$srcdir"
 open_directory "${arguments[3]}"
 split_data "$data" "$nj"
 cp "$lang/phones.txt" "$dir"
@@ -46,3 +42,4 @@ fi
 resume_stage=1
 generate_lattices decode_den.JOB "$srcdir/final.mdl" "$dir/dengraph" \
   "$(model_features "$srcdir" "$scratch")" ""
+publish_lattices

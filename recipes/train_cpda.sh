@@ -4,7 +4,6 @@
 # Correlation-preserving discriminant analysis, then one semi-tied transform. The mapping is not
 # linear, so use this folder's align.sh and decode.sh on the result, or see make_cpda_feats.sh.
 
-# shellcheck source=lib/projection.sh
 . "$(dirname "${BASH_SOURCE[0]}")/lib/projection.sh"
 
 cpda_opts= ## more options for est-cpda, which runs as one job
@@ -20,7 +19,7 @@ if [ "$stage" -eq 0 ]; then
     cp "$projection" "$scratch/0.mat"
   else
     mapfile -t parts < <(numbered "$dir/ali.JOB.gz" "$nj")
-    job - est_cpda "est-cpda $silence_opts $cpda_opts --dim=$dim $dir/1.mdl" \
+    job_gigabytes=4 job - est_cpda "est-cpda $silence_opts $cpda_opts --dim=$dim $dir/1.mdl" \
       "$(as_rspecifier "${spliced//"$sdata/JOB"/$data}") \"ark:gunzip -c ${parts[*]} |\" $scratch/0.mat"
   fi
   # At unit length, variances would come close to the fixed floors of Kaldi's programs.
@@ -33,7 +32,7 @@ fi
 retrain "apply-cpda $(recorded_options "$dir/cpda_opts") $dir/0.mat ark:- ark:-"
 cp "$dir/0.mat" "$scratch/cpda.mat"
 mv "$scratch"/{mllt,final}.mat
-publish cpda.mat final.mat final.occs
+publish cpda.mat final.mat
 finish_training
 
 # The same system as Kaldi's scripts see it, given the features of make_cpda_feats.sh.

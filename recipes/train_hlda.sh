@@ -3,7 +3,6 @@
 #  e.g.: train_hlda.sh data/train data/lang exp/tri2b_ali exp/tri2b_hlda
 # Heteroscedastic LDA, started from LDA. The result is a plain Kaldi system with the source's tree.
 
-# shellcheck source=lib/projection.sh
 . "$(dirname "${BASH_SOURCE[0]}")/lib/projection.sh"
 
 hlda_opts= ## more options for est-hlda
@@ -14,11 +13,12 @@ if [ "$stage" -eq 0 ]; then
   job "$nj" acc_lda.JOB "$spliced | acc-slda $silence_opts $dir/1.mdl ark:- $alignments $scratch/lda.JOB"
   sum_statistics lda "$fan_in"
   job - est_lda "est-slda --dim=$dim --write-full-matrix=$scratch/lda-full.mat $scratch/lda.mat $statistics"
-  job "$nj" acc_hlda.JOB "$spliced | acc-stc $silence_opts" \
+  job_gigabytes=2 job "$nj" acc_hlda.JOB "$spliced | acc-stc $silence_opts" \
     "--posterior-feats=$(as_rspecifier "$source_features") $dir/1.mdl ark:- $alignments $scratch/hlda.JOB"
   sum_statistics hlda "$fan_in"
-  job - est_hlda "est-hlda $hlda_opts --dim=$dim --init=$scratch/lda-full.mat $scratch/0.mat $statistics"
-  publish 0.mat
+  job_gigabytes=4 job - est_hlda "est-hlda $hlda_opts --dim=$dim --init=$scratch/lda-full.mat" \
+    "--write-full-matrix=$scratch/full.mat $scratch/0.mat $statistics"
+  publish 0.mat full.mat
 fi
 
 retrain_linear

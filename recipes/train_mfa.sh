@@ -1,23 +1,28 @@
 #!/usr/bin/env bash
 # Usage: train_mfa.sh [options] <data> <lang> <ali-dir> <exp-dir>
 #  e.g.: train_mfa.sh --num-analyzers 400 data/train data/lang exp/tri3b_ali exp/tri3b_mfa
-# A mixture-of-factor-analyzers model with the tree and features of <ali-dir>, a Kaldi GMM system.
+# A mixture-of-factor-analyzers model on the features of <ali-dir>, a Kaldi GMM system, and on
+# its tree unless --num-leaves asks for a new one.
 
-# shellcheck source=lib/training.sh
-. "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
+. "$(dirname "${BASH_SOURCE[0]}")/lib/adaptive.sh"
+. "$recipes/lib/tree.sh"
 
 num_analyzers=400 ## factor analyzers, shared by all states
 ubm= ## a Kaldi UBM to start from, which then fixes their number
 num_background_iters=4 ## unsupervised iterations, which --stage counts too
 num_iters=20 ## supervised iterations
 realign_iters="3 6 9 15" ## supervised iterations that start by realigning; not the first
+num_leaves= ## build a tree of at most this many leaves; then run utils/mkgraph.sh on the result
+tree_opts="--thresh=150 --cluster-thresh=0" ## options for build-tree
 init_opts= ## more options for init-mfa
 mfa_opts= ## more options for est-mfa
 
 begin_training "$@"
 need_count num_background_iters 0
+[ -z "$num_leaves" ] || need_count num_leaves
 [[ " $realign_iters " != *" 1 "* ]] || fail "--realign-iters: iteration 1 has no model to align with"
 realign_iters=$(for n in $realign_iters; do printf '%d ' $((n + num_background_iters)); done)
+schedule_adaptation $((num_background_iters + 3)) $((num_background_iters + num_iters))
 
 if [ "$stage" -eq 0 ]; then
   start=--num-analyzers=$num_analyzers
@@ -28,17 +33,20 @@ if [ "$stage" -eq 0 ]; then
     start+=" --occs=$alidir/final.occs"
   fi
   inherit_source "$dir"
+  if [ -n "$num_leaves" ]; then
+    build_tree "$num_leaves"
+    start+=" --states=$scratch/states.mdl"
+  fi
   job - init "init-mfa $start --num-background-iters=$num_background_iters $init_opts" \
     "$alidir/final.mdl $scratch/1.mdl"
   publish 1.mdl
 fi
-features=$(model_features "$dir" "$dir")
 
 update() {
-  job "$nj" "acc.$iter.JOB" "$features | acc-mfa $model ark:- $alignments $scratch/acc.JOB"
+  job "$nj" "acc.$iter.JOB" "$features | acc-mfa $offsets $model ark:- $alignments $scratch/acc.JOB"
   sum_statistics acc "$fan_in"
   job - "update.$iter" "est-mfa $mfa_opts $model $next_model $statistics"
 }
 
-iterate $((num_background_iters + num_iters)) "$features" update
+iterate $((num_background_iters + num_iters)) update
 finish_training

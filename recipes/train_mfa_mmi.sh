@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Usage: train_mfa_mmi.sh [options] <data> <lang> <ali-dir> <exp-dir>
 #  e.g.: train_mfa_mmi.sh data/train data/lang exp/tri3b_mfa_ali exp/tri3b_mfa_mmi
-# MMI training of the mixture-of-factor-analyzers model in <ali-dir>.
+# MMI training of the mixture-of-factor-analyzers model in <ali-dir>, by damped Newton steps.
+# train_mmi.sh takes any model, and lowers the error rate where this stage does not.
 
-# shellcheck source=lib/training.sh
 . "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
 
 denlat_dir= ## lattices on the same tree; made here if not given
@@ -19,28 +19,26 @@ if [ "$stage" -eq 0 ]; then
   inherit_lattices "$denlat_dir" --acwt "$acwt"
   cp "$alidir/final.mdl" "$dir/1.mdl"
 fi
-features=$(model_features "$dir" "$dir")
 
 update() {
   local boosting='' both numerator
   [ "$boost" = 0 ] || boosting="lattice-boost-ali --b=$boost \
     --silence-phones=$(cat "$lang/phones/silence.csl") $model ark:- $alignments ark:- |"
-  # lattice-rescore-mapped stops reading at the last lattice; cat spares its writer a SIGPIPE.
-  job "$nj" "den_post.$iter.JOB" "$features | compute-loglikes $model ark:- ark:- |" \
-    "( lattice-rescore-mapped $model \"ark:gunzip -c $dir/denlat.JOB.gz |\" ark,s,cs:- ark:-" \
-    "&& cat >/dev/null ) | $boosting" \
-    "lattice-to-post --acoustic-scale=$acwt ark:- ark,scp:$scratch/post.JOB,$scratch/post.JOB.scp"
+  job "$nj" "den_post.$iter.JOB" "$features |" \
+    "rescore-lattices $offsets $model ark:- \"ark,s,cs:gunzip -c $dir/denlat.JOB.gz |\" ark:- |" \
+    "$boosting lattice-to-post --acoustic-scale=$acwt ark:-" \
+    "ark,scp:/dev/fd/3,$scratch/post.JOB.scp 3>$scratch/post.JOB"
   # An utterance on one side only would bias the gradient.
   both="$features | subset-feats --include=$scratch/keys.JOB ark:- ark:-"
   job "$nj" "acc.$iter.JOB" "copy-int-vector $alignments ark,t:- | cut -d' ' -f1 |" \
     "utils/filter_scp.pl $scratch/post.JOB.scp >$scratch/keys.JOB &&" \
-    "$both | acc-mfa $model ark:- $alignments $scratch/num.JOB &&" \
-    "$both | acc-mfa $model ark:- ark,s,cs:$scratch/post.JOB $scratch/den.JOB"
+    "$both | acc-mfa $offsets $model ark:- $alignments $scratch/num.JOB &&" \
+    "$both | acc-mfa $offsets $model ark:- ark,s,cs:$scratch/post.JOB $scratch/den.JOB"
   sum_statistics num 1
   numerator=$statistics
   sum_statistics den 1
   job - "update.$iter" "est-mfa-mmi $mmi_opts $model $numerator $statistics $next_model"
 }
 
-iterate "$num_iters" "$features" update
+iterate "$num_iters" update
 finish_training

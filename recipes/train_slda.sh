@@ -3,7 +3,6 @@
 #  e.g.: train_slda.sh --denlat-dir exp/tri2b_denlats data/train data/lang exp/tri2b_ali exp/tri2b_slda
 # Sequence-discriminative LDA and MLLT. The result is a plain Kaldi system with the source's tree.
 
-# shellcheck source=lib/projection.sh
 . "$(dirname "${BASH_SOURCE[0]}")/lib/projection.sh"
 
 alpha=0.3 ## weight of the denominator; 0 is plain LDA

@@ -3,7 +3,6 @@
 #  e.g.: train_stc.sh --classes rsc --num-classes 40 data/train data/lang exp/tri2b_ali exp/tri2b_rsc
 # Gives the Gaussians of <ali-dir> semi-tied covariances, on the same features and tree.
 
-# shellcheck source=lib/training.sh
 . "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
 
 classes=phone ## who shares a transform: global, phone, state, rsc, or a file of classes

@@ -113,6 +113,7 @@ def start(
     variance_share: float,
     num_background_iters: int,
     seed: int,
+    num_pdfs: int | None = None,
 ) -> MfaModel:
     """The background model before EM, with flat states."""
     if ubm:
@@ -141,7 +142,7 @@ def start(
         f"{len(analyzers.means)} analyzers, with a mean latent dimension of "
         f"{analyzers.latent_dims.mean():.1f}"
     )
-    return MfaModel.flat(analyzers, gmm.num_pdfs, num_background_iters)
+    return MfaModel.flat(analyzers, num_pdfs or gmm.num_pdfs, num_background_iters)
 
 
 def accumulate(model: MfaModel, corpus: Corpus) -> MfaStats:

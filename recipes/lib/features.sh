@@ -5,7 +5,9 @@
 #   CMVN -> deltas                                -> [fMLLR]    without final.mat
 #   CMVN -> splice -> [cpda.mat] -> final.mat     -> [fMLLR]    with it
 
-feature_files=(cmvn_opts splice_opts delta_opts cpda_opts cpda.mat final.mat full.mat)
+. "$(dirname "${BASH_SOURCE[0]}")/stage.sh"
+
+feature_files=(own_fmllr cmvn_opts splice_opts delta_opts cpda_opts cpda.mat final.mat full.mat)
 
 # recorded_options <file>: its words on one line; nothing if there is no such file.
 recorded_options() {
@@ -52,32 +54,4 @@ copy_feature_files() {
   for name in "${feature_files[@]}"; do
     if [ -f "$1/$name" ]; then cp "$1/$name" "$2/$name"; else rm -f "$2/$name"; fi
   done
-}
-
-# copy_transforms <from|""> <to>: the speakers' fMLLR transforms, shared out among our jobs.
-copy_transforms() {
-  local parts found
-  rm -f "$2"/trans.[0-9]*
-  [ -n "$1" ] || return 0
-  need "$1"/{trans.1,num_jobs}
-  mapfile -t parts < <(numbered "$1/trans.JOB" "$(cat "$1/num_jobs")")
-  job - index_transforms "cat ${parts[*]} |" \
-    "copy-matrix ark:- ark,scp:$scratch/transforms.ark,$scratch/transforms.scp"
-  found=$(utils/filter_scp.pl "$data/spk2utt" "$scratch/transforms.scp" | wc -l)
-  [ "$found" -gt 0 ] || fail "$1 has no transform for any speaker of $data; see --transform-dir"
-  [ "$found" -eq "$(wc -l <"$data/spk2utt")" ] ||
-    echo "WARNING (${0##*/}) $1 has transforms for only $found speakers of $data" >&2
-  mkdir "$scratch/transforms"
-  job "$nj" copy_transforms.JOB "utils/filter_scp.pl $sdata/JOB/spk2utt $scratch/transforms.scp |" \
-    "copy-matrix scp:- ark:$scratch/transforms/trans.JOB"
-  mv "$scratch"/transforms/trans.* "$2"
-}
-
-# transforms_for <model-dir> <the --transform-dir option>: where the transforms are, if any.
-transforms_for() {
-  if [ -n "$2" ]; then
-    echo "$2"
-  elif [ -f "$1/trans.1" ] || [ -f "$1/final.alimdl" ]; then
-    echo "$1"
-  fi
 }

@@ -3,7 +3,6 @@
 # Iteration 1 moves the source's Gaussians to the new features in a single pass, every iteration
 # estimates one global semi-tied transform (MLLT), and the result is a plain Kaldi GMM.
 
-# shellcheck source=training.sh
 . "$(dirname "${BASH_SOURCE[0]}")/training.sh"
 option_files+=("${BASH_SOURCE[0]}")
 
@@ -40,17 +39,12 @@ update_on_projection() {
     "$scratch/mllt.mat $statistics"
 }
 
-# retrain <filter that applies 0.mat>: leaves final.mdl, final.occs and mllt.mat in $scratch.
+# retrain <filter that applies 0.mat>: leaves final.mdl and mllt.mat in $scratch.
 retrain() {
   need "$dir/0.mat"
   projected="$spliced | $1"
-  iterate "$num_iters" "$projected" update_on_projection
+  iterate "$num_iters" update_on_projection "$projected"
   job - export "cov-export $model $scratch/final.mdl $scratch/mllt.mat"
-  # Kaldi's scripts that grow or cluster a model read its state counts.
-  job "$nj" count_states.JOB "$projected | transform-feats $scratch/mllt.mat ark:- ark:- |" \
-    "gmm-acc-stats-ali $scratch/final.mdl ark:- $alignments $scratch/counts.JOB"
-  job - sum_state_counts "gmm-sum-accs - $scratch/counts.* |" \
-    "gmm-est --write-occs=$scratch/final.occs $scratch/final.mdl - /dev/null"
 }
 
 # For a linear projection: leaves a directory like that of steps/train_lda_mllt.sh.
@@ -58,6 +52,6 @@ retrain_linear() {
   retrain "transform-feats $dir/0.mat ark:- ark:-"
   job - compose "compose-transforms $scratch/mllt.mat $dir/0.mat $scratch/final.mat"
   rm -f "$dir/cpda.mat"
-  publish final.mat final.occs
+  publish final.mat
   finish_training
 }
