@@ -28,7 +28,9 @@ acc-mfa 0.mdl scp:feats.scp ark:ali.ark - | est-mfa 0.mdl 1.mdl -
     help="Take the pdfs and the transitions from this model, which may have another tree.",
 )
 @options.binary
-def command(outputs: Outputs, gmm_model: str, model_out: str, states: str | None, binary: bool, **start: Any) -> str:
+def command(
+    outputs: Outputs, gmm_model: str, model_out: str, states: str | None, binary: bool, **start: Any
+) -> str:
     """Start a mixture-of-factor-analyzers model, for acc-mfa and est-mfa to train.
 
     The model carries its schedule: the first --num-background-iters rounds of acc-mfa and est-mfa

@@ -59,8 +59,8 @@ def test_a_stored_checkpoint():
 
 @pytest.mark.parametrize("name", ["semi-tied.mdl", "mfa.mdl", *STATS])
 def test_a_newer_version_says_so(name):
-    text = (V1 / f"{name}.txt").read_bytes().replace(b"<Version> 1", b"<Version> 2")
-    with pytest.raises(CovtoolsError, match="format version 2 is newer"):
+    text = (V1 / f"{name}.txt").read_bytes().replace(b"<Version> 1", b"<Version> 3")
+    with pytest.raises(CovtoolsError, match="format version 3 is newer"):
         parse_any(Reader.from_bytes(text))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from covtools.core._model import Training, settings_text
 from covtools.core.arrays import Floats, owners, unpack
 from covtools.core.covariances import floored, require_full_rank
 from covtools.core.mfa import updates
@@ -130,4 +131,14 @@ def estimate_mfa(model: MfaModel, stats: MfaStats, options: MfaOptions | None = 
     weights = _update_weights(model, stats, options)
     live = weights > 0
     offsets = np.append(0, np.cumsum(np.bincount(owners(model.offsets)[live])))
-    return MfaModel(analyzers, offsets, model.analyzer_ids[live], weights[live], coordinates[live])
+    return MfaModel(
+        analyzers,
+        offsets,
+        model.analyzer_ids[live],
+        weights[live],
+        coordinates[live],
+        training=Training(
+            settings_text("mfa", options), stats.log_likelihood / stats.count, stats.count
+        ),
+        adaptation=model.adaptation,
+    )

@@ -1,11 +1,12 @@
 """The update step of one EM iteration: from statistics to a semi-tied model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
 
+from covtools.core._model import Training, settings_text
 from covtools.core.arrays import Floats, Ints, packed_diagonal, slices, unpack
 from covtools.core.stc import baselines
 from covtools.core.stc.likelihood import (
@@ -225,7 +226,10 @@ def estimate_stc(
     variances = _variances(moments, transforms, classes, form)
     if history is None:
         history = np.array([tying_objective(moments.counts, variances, transforms, classes)])
-    model = SemiTiedModel(
-        stats.offsets, moments.weights, moments.means, variances, transforms, classes, form
-    )
+    training = Training(settings_text(method, replace(options, tau=tau)))
+    if not stats.new_features:
+        training = Training(training.settings, stats.log_likelihood / stats.count, stats.count)
+    adaptation = previous.adaptation if previous and not stats.new_features else None
+    parameters = moments.weights, moments.means, variances, transforms, classes
+    model = SemiTiedModel(stats.offsets, *parameters, form, training, adaptation)
     return StcEstimate(model, history, tau, starved, int((moments.counts == 0).sum()))
