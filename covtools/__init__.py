@@ -1,3 +1,72 @@
-"""Covariance modelling and discriminant projections for Kaldi recipes."""
+"""Covariance modelling and discriminant projections for Kaldi recipes, and for any vectors.
+
+    covtools.MFA().fit(X, y).predict(X)               # also STC
+    covtools.HLDA(dim=40).fit(X, y).transform(X)      # also LDA and CPDA
+    covtools.load("final.mdl").log_likelihoods(feats)
+
+Each name is imported when it is first used, so that importing the package loads nothing else.
+"""
 
 __version__ = "0.1.0"
+
+TYPE_CHECKING = False  # as typing's, which takes longer to import than this package
+if TYPE_CHECKING:
+    from covtools._api.cpda import CPDA
+    from covtools._api.hlda import HLDA
+    from covtools._api.lda import LDA
+    from covtools._api.mfa import MFA
+    from covtools._api.models import AcousticModel, load
+    from covtools._api.stc import STC
+    from covtools._api.tables import (
+        read_alignments,
+        read_matrices,
+        read_matrix,
+        read_posteriors,
+        read_vectors,
+        write_alignments,
+        write_matrices,
+        write_matrix,
+        write_vectors,
+    )
+    from covtools.errors import CovtoolsError, CovtoolsWarning
+
+__all__ = [
+    "CPDA",
+    "HLDA",
+    "LDA",
+    "MFA",
+    "STC",
+    "AcousticModel",
+    "CovtoolsError",
+    "CovtoolsWarning",
+    "load",
+    "read_alignments",
+    "read_matrices",
+    "read_matrix",
+    "read_posteriors",
+    "read_vectors",
+    "write_alignments",
+    "write_matrices",
+    "write_matrix",
+    "write_vectors",
+]
+
+
+def _module_of(name: str) -> str:
+    if name.startswith("Covtools"):
+        return "covtools.errors"
+    if name.startswith(("read_", "write_")):
+        return "covtools._api.tables"
+    return f"covtools._api.{name.lower() if name.isupper() else 'models'}"
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'covtools' has no attribute '{name}'")
+    from importlib import import_module
+
+    return getattr(import_module(_module_of(name)), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -12,6 +12,7 @@ MAY_IMPORT = {
     "store": {"store", "kaldi", "core"},
     "report": {"report", "store", "kaldi", "core"},
     "demo": {"demo"},
+    "_api": {"_api", "store", "kaldi", "core"},
 }
 
 
@@ -27,7 +28,7 @@ def imported_modules(layer):
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way(layer):
-    allowed = MAY_IMPORT[layer] | {"errors"}
+    allowed = MAY_IMPORT[layer] | {"errors", "_compiled"}
     for file, module in imported_modules(layer):
         package, *rest = module.split(".")
         assert package not in ("click", "tqdm"), f"{file} imports {module}"

@@ -110,19 +110,21 @@ def estimate_hlda(
     smoothing: float = 0.0,
     tau: float = 0.0,
     num_iters: int = NUM_ITERS,
+    min_gaussian_count: float = MIN_GAUSSIAN_COUNT,
 ) -> HldaEstimate:
     """Maximise log|det A| - ½ Σ_kept mean_m log(a W_m aᵀ) - ½ Σ_rejected log(a T aᵀ).
 
     The start is `initial` (at least `dim` rows), or else LDA over the pdfs. A rejected row of it
     is swapped in where that alone raises the objective: a direction in which Gaussians differ
     only in variance is a stationary point that row sweeps would never leave. Each W_m keeps the
-    share (1 - `smoothing`)·c/(c + `tau`) of itself; the rest is the average W.
+    share (1 - `smoothing`)·c/(c + `tau`) of itself; the rest is the average W. A Gaussian with
+    fewer than `min_gaussian_count` frames adds only to that average.
     """
     pooled = _pooled_by_pdf(stats)
-    usable = np.flatnonzero(stats.counts >= MIN_GAUSSIAN_COUNT)
+    usable = np.flatnonzero((stats.counts >= min_gaussian_count) & (stats.counts > 0))
     if not len(usable):
         raise CovtoolsError(
-            f"too few frames ({stats.count:g}): no Gaussian has {MIN_GAUSSIAN_COUNT:g}"
+            f"too few frames ({stats.count:g}): no Gaussian has {min_gaussian_count:g}"
         )
     _, between, within = class_covariances(LdaStats(stats.counts, stats.sums, pooled.scatter))
     total = between + within

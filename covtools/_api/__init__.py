@@ -1,0 +1,1 @@
+"""What ``import covtools`` offers: estimators, models and tables. Import them from there."""
