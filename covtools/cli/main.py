@@ -13,6 +13,7 @@ import click
 
 from covtools import __version__
 from covtools.cli import log
+from covtools.core import parallel
 from covtools.errors import CovtoolsError, CovtoolsWarning
 
 TOOLS = (
@@ -44,13 +45,6 @@ TOOLS = (
 )
 """Commands that are programs of their own, as well as subcommands."""
 SUBCOMMANDS = (*TOOLS, "decode", "compare", "report", "demo", "recipes")
-
-_BLAS_VARIABLES = (
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 def load_command(name: str) -> click.Command:
@@ -125,8 +119,7 @@ def run(name: str, arguments: Sequence[str]) -> int:
 
 def main(name: str | None = None) -> NoReturn:
     """Run the command that the program is named after, in a process of its own."""
-    for variable in _BLAS_VARIABLES:  # read when NumPy loads; --num-threads adds workers instead
-        os.environ[variable] = "1"
+    parallel._claim_process()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _terminate)

@@ -1,9 +1,11 @@
 """Worker threads, for large NumPy calls, which release the interpreter lock.
 
-`covtools.core.workers` serves many small ones. Either way, each worker runs its own
+`covtools.core.workers` serves many small ones. Either way, in a command each worker runs its own
 single-threaded BLAS, and the number of workers changes results by rounding at most.
 """
 
+import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,8 +14,36 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
+_BLAS_VARIABLES = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
 _num_threads = 1
+_owns_process = False
 _local = threading.local()
+
+
+def _claim_process() -> None:
+    """Hold BLAS to one thread, and allow forks. Only a command's own process may call this.
+
+    The variables act before any BLAS starts its threads, and reach SciPy's, faiss's and those of
+    piped commands too. threadpoolctl sees only what is loaded, so it serves when they come late.
+    """
+    global _owns_process
+    _owns_process = True
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+    if "numpy" in sys.modules:
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1)
+
+
+def _num_forks() -> int:
+    """How many processes may share the caller's work: one in a program that imported us."""
+    return num_threads() if _owns_process else 1
 
 
 def set_num_threads(count: int) -> None:

@@ -2,7 +2,11 @@
 
 Threads gain nothing there, because each call hands the interpreter lock over. A forked worker
 inherits the function and all that it refers to; only items and results are copied. What a
-worker changes in memory stays with it. With one thread, everything runs in the caller.
+worker changes in memory stays with it. With one thread, and in any program that imported
+covtools as a library, everything runs in the caller.
+
+`concurrent.futures` would send the frames and scores through pipes, for a fifth to two fifths
+more CPU time in all.
 """
 
 import contextlib
@@ -130,7 +134,7 @@ def _in_turn(
     function: Callable[[Any], Any], items: Iterable[Any], *, ask_none_at_end: bool = False
 ) -> Iterator[Any]:
     """Hand the items to the workers in rotation, and give their answers in order."""
-    count = parallel.num_threads()
+    count = parallel._num_forks()
     workers: deque[_Worker] = deque()
     asked: deque[_Worker] = deque()
     try:
@@ -156,7 +160,7 @@ def _in_turn(
 def forked_map(function: Callable[[T], R], items: Iterable[T], batch_size: int = 1) -> Iterator[R]:
     """``map`` over the workers, which get `batch_size` items at a time."""
     source = iter(items)
-    if parallel.num_threads() == 1:
+    if parallel._num_forks() == 1:
         yield from map(function, source)
         return
     batches = iter(lambda: list(islice(source, batch_size)), [])
@@ -172,7 +176,7 @@ def forked_totals(
     add: Callable[[T], None], total: Callable[[], R], items: Iterable[T]
 ) -> Iterator[R]:
     """Share `items` among copies of one accumulator, and give the `total` of each copy."""
-    if parallel.num_threads() == 1:
+    if parallel._num_forks() == 1:
         deque(map(add, items), maxlen=0)
         yield total()
         return
