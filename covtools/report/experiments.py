@@ -1,7 +1,5 @@
 """Gathering what there is to show: from experiment directories, and from loose files."""
 
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,14 +7,9 @@ from typing import Any
 
 from covtools.errors import CovtoolsError, warn
 from covtools.kaldi.textfiles import read_symbols
+from covtools.report._history import read_history
 from covtools.store.describe import read_any
 
-_NUMBER = r"(-?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?)"
-_LIKELIHOOD = re.compile(
-    r"Overall (?:log-likelihood per frame is|avg like per frame(?: \(Gaussian only\))? =)"
-    rf" {_NUMBER} over {_NUMBER}"
-)
-_COMPONENTS = re.compile(rf"Average number of components per state is {_NUMBER}")
 _FILES = ("final.mdl", "final.mat", "final.acc", "lda.acc")
 
 
@@ -34,53 +27,30 @@ class Experiment:
     """An MFA model's mean number of components, by iteration."""
     decodings: list[Path] = field(default_factory=list)
     """Folders with hyp.txt and ref.txt."""
-
-
-def _logs_by_iteration(folder: Path, prefix: str) -> list[list[str]]:
-    texts = defaultdict(list)
-    for path in folder.glob(f"log/{prefix}.*.log"):
-        if match := re.fullmatch(rf"{prefix}\.([0-9]+)(\.[0-9]+)?\.log", path.name):
-            texts[int(match[1])].append(path.read_text(errors="replace"))
-    return [texts[iteration] for iteration in sorted(texts)]
-
-
-def _read_history(folder: Path, experiment: Experiment) -> None:
-    """One point for each iteration's jobs; ``train.log`` holds all those of ``train-mfa-am``."""
-    for jobs in _logs_by_iteration(folder, "acc"):
-        found = [
-            (float(mean), float(count))
-            for text in jobs
-            for mean, count in _LIKELIHOOD.findall(text)[-1:]
-        ]
-        if frames := sum(count for _, count in found):
-            experiment.likelihoods.append(sum(mean * count for mean, count in found) / frames)
-    updates = "".join(text for texts in _logs_by_iteration(folder, "update") for text in texts)
-    if (folder / "log" / "train.log").is_file():
-        updates += (folder / "log" / "train.log").read_text(errors="replace")
-    experiment.likelihoods = experiment.likelihoods or [
-        float(mean) for mean, _ in _LIKELIHOOD.findall(updates)
-    ]
-    experiment.components = [float(mean) for mean in _COMPONENTS.findall(updates)]
+    criteria: list[float] = field(default_factory=list)
+    """The MMI criterion for each frame, by iteration."""
+    validation: list[tuple[str, int | None, float, float]] = field(default_factory=list)
+    """Each cross-validated setting: the job, the number of classes, τ and the score."""
 
 
 def _read_directory(folder: Path, phones: dict[int, str]) -> Experiment | None:
     own_phones = folder / "phones.txt"
     experiment = Experiment(
-        str(folder), phones=read_symbols(str(own_phones)) if own_phones.is_file() else phones
+        str(folder),
+        phones=read_symbols(str(own_phones)) if own_phones.is_file() else phones,
+        **vars(read_history(folder / "log")),
     )
     for path in (folder / name for name in _FILES if (folder / name).is_file()):
         try:
             experiment.files[path.name] = read_any(str(path))
         except CovtoolsError as error:  # such as a model of a kind that only Kaldi reads
             warn(f"left out of the report: {error}")
-    _read_history(folder, experiment)
     hypotheses = sorted(folder.glob("decode*/hyp.txt"))
     experiment.decodings = [
         path.parent for path in hypotheses if path.with_name("ref.txt").is_file()
     ]
-    return (
-        experiment if experiment.files or experiment.likelihoods or experiment.decodings else None
-    )
+    curves = experiment.likelihoods or experiment.criteria or experiment.validation
+    return experiment if experiment.files or curves or experiment.decodings else None
 
 
 def gather(paths: Sequence[str], phones: dict[int, str]) -> list[Experiment]:

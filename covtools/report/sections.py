@@ -1,14 +1,13 @@
 """What the page shows of each experiment, and of the word error rates."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from covtools.core.arrays import Floats, Ints, members_by_label, owners, slices, transposed, unpack
 from covtools.core.lda import LdaStats, solve_lda
-from covtools.core.mfa.model import MfaModel
 from covtools.core.stc.classes import base_phone, phone_classes
 from covtools.core.stc.estimate import estimate_stc
 from covtools.core.stc.model import SemiTiedModel
@@ -23,6 +22,14 @@ from covtools.store.models import ModelFile
 _PHONES_SHOWN = 6
 
 
+def _kind(content: Any) -> str:
+    return str(describe(content)["kind"])
+
+
+def _models(experiment: Experiment) -> dict[str, ModelFile]:
+    return {name: each for name, each in experiment.files.items() if isinstance(each, ModelFile)}
+
+
 def _phones_of_pdfs(file: ModelFile, symbols: Mapping[int, str]) -> tuple[Ints, dict[int, str]]:
     """The phone class of each pdf, and each class's name."""
     pairs = file.transitions.phone_pdf_pairs
@@ -34,16 +41,21 @@ def _phones_of_pdfs(file: ModelFile, symbols: Mapping[int, str]) -> tuple[Ints, 
     }
 
 
-def _class_table(name: str, file: ModelFile, symbols: Mapping[int, str]) -> str:
-    model = file.model
-    groups, names = _phones_of_pdfs(file, symbols)
+def _has_classes(model: SemiTiedModel) -> bool:
+    return model.form != "full" and len(model.transforms) > 1
+
+
+def _class_table(name: str, file: ModelFile, experiment: Experiment) -> Iterator[str]:
+    if not _has_classes(model := file.model):
+        return
+    groups, names = _phones_of_pdfs(file, experiment.phones)
     phones = groups[owners(model.offsets)]
     rows = []
     for label, members in enumerate(members_by_label(model.classes, len(model.transforms))):
         common = Counter(phones[members].tolist()).most_common()
         listed = ", ".join(f"{names[group]} ({count})" for group, count in common[:_PHONES_SHOWN])
         rows.append((label, len(members), listed + (", …" if len(common) > _PHONES_SHOWN else "")))
-    return markup.folded(
+    yield markup.folded(
         f"The classes of {name} and their phones",
         markup.table(("Class", "Gaussians", "Phones"), rows),
     )
@@ -64,13 +76,13 @@ def _mean_correlations(stats: GaussianStats, model: SemiTiedModel) -> tuple[Floa
     return means[0], means[1]
 
 
-def _correlation_figures(
-    name: str, stats: GaussianStats, models: Mapping[str, ModelFile]
-) -> Iterator[str]:
+def _correlation_figures(name: str, stats: GaussianStats, experiment: Experiment) -> Iterator[str]:
+    if stats.dim < 2:
+        return
     fitting = {
         f"the transforms of {own_name}": file.model
-        for own_name, file in models.items()
-        if isinstance(file.model, SemiTiedModel)
+        for own_name, file in _models(experiment).items()
+        if _kind(file) == "stc-model"
         and not file.model.is_diagonal
         and file.model.dim == stats.dim
         and np.array_equal(file.model.offsets, stats.offsets)
@@ -82,10 +94,8 @@ def _correlation_figures(
         yield markup.figure(figures.correlations(*_mean_correlations(stats, model)), caption)
 
 
-def _lda_figures(
-    name: str, stats: LdaStats, models: Mapping[str, ModelFile], symbols: Mapping[int, str]
-) -> Iterator[str]:
-    solution = solve_lda(stats)
+def _lda_figures(name: str, stats: LdaStats, experiment: Experiment) -> Iterator[str]:
+    solution, models, symbols = solve_lda(stats), _models(experiment), experiment.phones
     yield markup.figure(
         figures.bars(solution.eigenvalues, "dimension", "between / within variance", 1),
         f"LDA eigenvalues of {name}.",
@@ -106,25 +116,31 @@ def _lda_figures(
         )
 
 
-def _has_classes(content: Any) -> bool:
-    model = content.model if isinstance(content, ModelFile) else None
-    return isinstance(model, SemiTiedModel) and model.form != "full" and len(model.transforms) > 1
-
-
-def _file_figures(name: str, content: Any, experiment: Experiment) -> Iterator[str]:
-    models = {key: each for key, each in experiment.files.items() if isinstance(each, ModelFile)}
-    if _has_classes(content):
-        sizes = np.bincount(content.model.classes)
+def _class_figures(name: str, file: ModelFile, _: Experiment) -> Iterator[str]:
+    if _has_classes(file.model):
+        sizes = np.bincount(file.model.classes)
         yield markup.figure(figures.bars(sizes, "class", "Gaussians"), f"Class sizes of {name}.")
-    elif isinstance(content, ModelFile) and isinstance(model := content.model, MfaModel):
-        dims = figures.histogram(model.analyzers.latent_dims, "latent dimension", "analyzers")
-        yield markup.figure(dims, f"Latent dimensions of the analyzers of {name}.")
-        components = figures.histogram(np.diff(model.offsets), "live components", "states")
-        yield markup.figure(components, f"Live components of the states of {name}.")
-    elif isinstance(content, GaussianStats) and content.dim > 1:
-        yield from _correlation_figures(name, content, models)
-    elif isinstance(content, LdaStats):
-        yield from _lda_figures(name, content, models, experiment.phones)
+
+
+def _mfa_figures(name: str, file: ModelFile, _: Experiment) -> Iterator[str]:
+    dims = figures.histogram(file.model.analyzers.latent_dims, "latent dimension", "analyzers")
+    yield markup.figure(dims, f"Latent dimensions of the analyzers of {name}.")
+    components = figures.histogram(np.diff(file.model.offsets), "live components", "states")
+    yield markup.figure(components, f"Live components of the states of {name}.")
+
+
+def _nothing(*_: Any) -> Iterator[str]:
+    return iter(())
+
+
+_Part = Callable[[str, Any, Experiment], Iterator[str]]
+_PARTS: dict[str, tuple[_Part, _Part]] = {
+    "stc-model": (_class_figures, _class_table),
+    "mfa-model": (_mfa_figures, _nothing),
+    "gaussian-stats": (_correlation_figures, _nothing),
+    "lda-accs": (_lda_figures, _nothing),
+}
+"""The figures and the tables of each kind of file. Any other kind gets only its line of facts."""
 
 
 def _summary(content: Any) -> str:
@@ -136,7 +152,7 @@ def _summary(content: Any) -> str:
             phrases.append(value)
         elif key.startswith("num_"):
             phrases.append(f"{value:,} {name.removeprefix('num ')}")
-        elif value and not isinstance(value, list):
+        elif value and not isinstance(value, list | dict):
             phrases.append(f"{name} {value:.6g}" if isinstance(value, float) else f"{name} {value}")
     return ", ".join(phrases)
 
@@ -150,14 +166,24 @@ def experiment_section(experiment: Experiment) -> str:
     if experiment.components:
         curve = figures.curve(experiment.components, "iteration", "live components per state")
         plots.append(markup.figure(curve, "Weight shrinkage by iteration."))
+    if experiment.criteria:
+        curve = figures.curve(experiment.criteria, "iteration", "MMI criterion per frame")
+        plots.append(markup.figure(curve, "MMI criterion by iteration, before each update."))
+    if experiment.validation:
+        header = "Job", "Classes", "Tau", "Log-likelihood per frame"
+        rows = [
+            (job, size or "", f"{tau:g}", f"{score:.4f}")
+            for job, size, tau, score in experiment.validation
+        ]
+        tables.append(markup.folded("Cross-validation", markup.table(header, rows)))
     for name, content in experiment.files.items():
+        plot, tabulate = _PARTS.get(_kind(content), (_nothing, _nothing))
         lines.append(markup.facts(name, _summary(content)))
         try:
-            plots += _file_figures(name, content, experiment)
+            plots += plot(name, content, experiment)
         except CovtoolsError as error:
             warn(f"{experiment.name}, {name}: no figure: {error}")
-        if _has_classes(content):
-            tables.append(_class_table(name, content, experiment.phones))
+        tables += tabulate(name, content, experiment)
     return "".join([*lines, markup.gallery(plots), *tables])
 
 
