@@ -7,8 +7,9 @@ import runpy
 
 import pytest
 
+import covtools
 from covtools.cli.main import SUBCOMMANDS, load_command
-from tests.helpers import ROOT
+from tests.helpers import ROOT, make_toy
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -21,11 +22,17 @@ def test_the_command_reference_is_current():
 
 def test_the_examples_of_the_python_api(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    make_toy(tmp_path).model.rename("final.mdl")
     text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").replace("```", "\n")
     results = doctest.DocTestRunner().run(
         doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0)
     )
     assert results.attempted > 20 and not results.failed
+
+
+def test_the_python_page_lists_every_public_name():
+    text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in covtools.__all__ if f"`{name}`" not in text] == []
 
 
 @pages

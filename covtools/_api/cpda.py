@@ -20,6 +20,7 @@ from covtools.core.cpda.sampling import NodeSampler
 from covtools.core.frames import Labels
 
 _DEFAULTS = cpda.CpdaOptions()
+_LARGEST = 1e15
 
 
 class CPDA(Projection):
@@ -120,15 +121,20 @@ class CPDA(Projection):
         if capacity < 2 * len(batch.seen.classes) and self.max_nodes:
             raise InputError(f"max_nodes={capacity} is too small: it must be two for each label")
         sampler = NodeSampler(len(batch.seen.classes), capacity, on_sphere=on_sphere, seed=seed)
+        feats = batch.feats if on_sphere else batch.feats - batch.seen.origin
+        if not on_sphere and np.abs(feats).max() > _LARGEST:
+            raise InputError(
+                f"X spreads beyond {_LARGEST:g}, too far for single precision; scale it"
+            )
         if groups is None:
-            sampler.add(batch.feats, labels, 0)
+            sampler.add(feats, labels, 0)
             nodes = sampler.nodes()
             return replace(nodes, utterances=np.arange(len(nodes)))
         names, (numbers,) = inputs.encoded(inputs.as_labels(groups, len(batch.feats), "groups"))
         for number, entries in enumerate(members_by_label(numbers[labels.frames], len(names))):
             own = labels.select(entries)
             rows = Labels(np.arange(len(entries)), own.pdfs, own.weights)
-            sampler.add(batch.feats[own.frames], rows, number)
+            sampler.add(feats[own.frames], rows, number)
         return sampler.nodes()
 
     def _estimate(self, nodes: Nodes, seed: int) -> Floats:

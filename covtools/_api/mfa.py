@@ -18,6 +18,7 @@ from covtools.core.mfa.estimate import MfaOptions, estimate_mfa
 from covtools.core.mfa.model import MfaModel
 from covtools.core.mfa.stats import accumulate_mfa
 from covtools.core.stc._mixup import grow_mixtures
+from covtools.errors import warn
 
 
 class MFA(Classifier):
@@ -118,6 +119,8 @@ class MFA(Classifier):
             self._seen = seen = batch.seen
             self._checked_priors()
             dim = len(seen.origin)
+            if (count := seen.counts.sum()) < dim:
+                warn(f"too few rows ({count:g}, counting their weights) for {dim} columns")
             origin, scales = seen.origin, seen.ranges.scales
             if self.gmm is not None:
                 origin, scales = np.zeros(dim), np.ones(dim)

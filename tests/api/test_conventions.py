@@ -176,6 +176,18 @@ def test_a_weight_repeats_a_row_of_an_mfa(rng):
     np.testing.assert_allclose(weighted.predict_proba(X), repeated.predict_proba(X), atol=1e-4)
 
 
+@pytest.mark.parametrize("estimator", [STC(), MFA(), LDA(), HLDA()], ids=repr)
+def test_weights_that_sum_to_one_get_a_warning(rng, estimator):
+    with pytest.warns(covtools.CovtoolsWarning, match="too few"):
+        estimator.fit(*blobs(rng), np.full(120, 1 / 120))
+
+
+def test_a_linear_graph_projection_ignores_an_offset(rng):
+    X, _ = blobs(rng)
+    near, far = (CPDA(2, method="lpp").fit(each).matrix_ for each in (X, X + 1e9))
+    np.testing.assert_allclose(far, near, atol=1e-3)
+
+
 def test_only_estimators_whose_statistics_add_take_batches():
     assert not any(hasattr(each, "partial_fit") for each in (STC(num_gaussians=2), MFA(), CPDA()))
 
