@@ -10,7 +10,7 @@ import click
 import numpy as np
 
 from covtools.cli import log, options
-from covtools.cli.corpus import Corpus, Speech, require_weight
+from covtools.cli.corpus import Corpus, Speech
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
 from covtools.core.arrays import Floats
@@ -46,11 +46,14 @@ def _check_options(settings: cpda.CpdaOptions, init: str) -> None:
         "--num-iters": settings.num_iters is not None,
         "--step-size": settings.step_size is not None,
         "--held-out": settings.held_out not in (0, _DEFAULTS.held_out),
+        "--batch-size": settings.batch_size is not None,
         "--graph=batch": settings.graph == "batch",
     }
     for option, is_given in only_for_cpda.items():
         if is_given and settings.method != "cpda":
             raise CovtoolsError(f"{option} applies to --method=cpda only")
+    if settings.batch_size is not None and settings.scope != "batch":
+        raise CovtoolsError("--batch-size applies to --graph=batch only; see --max-nodes")
     if settings.search == "faiss":
         if settings.scope == "batch":
             raise CovtoolsError("--search=faiss needs --graph=whole: batches are searched exactly")
@@ -281,7 +284,8 @@ def command(
     sampler = NodeSampler(num_classes, capacity, on_sphere=on_sphere, seed=settings.seed)
     for number, utterance in enumerate(chain([first], utterances)):
         _offer(sampler, number, utterance)
-    require_weight(posts, sampler.counts.sum() + sampler.num_zero_frames)
+    if sampler.counts.sum() + sampler.num_zero_frames == 0:
+        raise CovtoolsError(f"{posts}: no usable frame: every frame has weight zero")
     nodes = sampler.nodes()
     _log_sample(sampler, nodes, capacity)
 

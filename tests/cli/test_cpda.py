@@ -18,9 +18,9 @@ from tests.helpers import (
     write_posteriors,
 )
 
-QUICK = ("--dim=3", "--batch-size=128", "--k-intrinsic=20", "--k-penalty=20")
+QUICK = ("--dim=3", "--k-intrinsic=20", "--k-penalty=20")
 MODES = {
-    "default": ("--num-iters=5",),
+    "default": ("--num-iters=5", "--batch-size=128"),
     "published": ("--graph=whole", "--init=graph", "--held-out=0", "--search=exact"),
     "lpda": ("--method=lpda",),
     "lpp": ("--method=lpp",),
@@ -163,7 +163,7 @@ def test_neighbours_that_are_all_copies_are_refused(run, toy, mode):
 
 @pytest.mark.parametrize("graph", ["batch", "whole"])
 def test_the_automatic_start_survives_neighbours_that_are_all_copies(run, toy, graph):
-    options = (f"--graph={graph}", "--num-iters=3", "--batch-size=1024", "--k-intrinsic=5")
+    options = (f"--graph={graph}", "--num-iters=3", "--k-intrinsic=5")
     assert np.linalg.cond(estimate(run, *options, *repeated(toy, 30))[0]) < 1000
 
 
@@ -216,6 +216,9 @@ def test_asking_for_a_missing_faiss_names_the_extra(run, toy, monkeypatch):
         ("--method=lpp --init=lda", "cpda only"),
         ("--method=lpda --num-iters=0", "--num-iters applies"),
         ("--method=lpda --held-out=0.3", "--held-out applies"),
+        ("--method=lpda --batch-size=128", "--batch-size applies to --method=cpda"),
+        ("--method=lpp --batch-size=128", "--batch-size applies to --method=cpda"),
+        ("--graph=whole --batch-size=128", "--batch-size applies to --graph=batch"),
         ("--search=faiss", "needs --graph=whole"),
         ("--init=nowhere", "nowhere"),
     ],
