@@ -1,90 +1,31 @@
-"""The loop over utterances: checked, matched with their labels, counted, and cut into blocks."""
+"""The loop over utterances: matched with their labels, checked and counted."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from covtools.cli import log
-from covtools.cli.labels import LabelReader
+from covtools.cli._screening import FeatureCheck, Skip, check_entry
+from covtools.cli.labels import LabelReader, require_weight
+from covtools.cli.speech import BLOCK_FRAMES, Speech, in_blocks
 from covtools.core.arrays import Floats
-from covtools.core.frames import Labels
 from covtools.errors import CovtoolsError
 from covtools.kaldi.lookup import open_lookup
 from covtools.kaldi.matrices import read_matrix
 from covtools.kaldi.tables import read_table
 
-BLOCK_FRAMES = 1 << 16
-
-
-class _Skip(Exception):
-    """One utterance is unusable; the others go on."""
-
-
-@dataclass(frozen=True)
-class Speech:
-    """The frames of one utterance or one block, with a `Labels` for each table of posteriors."""
-
-    key: str
-    feats: Floats
-    labels: tuple[Labels, ...]
-    posterior_feats: Floats | None = None
-
-    def part(self, start: int, end: int) -> "Speech":
-        """The frames from `start` up to `end`."""
-        if start == 0 and end >= len(self.feats):
-            return self
-        parts = [
-            each.select(slice(*np.searchsorted(each.frames, [start, end]))) for each in self.labels
-        ]
-        labels = tuple(Labels(each.frames - start, each.pdfs, each.weights) for each in parts)
-        scored = None if self.posterior_feats is None else self.posterior_feats[start:end]
-        return Speech(self.key, self.feats[start:end], labels, scored)
-
-
-def _joined(pieces: list[Speech]) -> Speech:
-    starts = np.cumsum([0] + [len(piece.feats) for piece in pieces[:-1]])
-    labels = tuple(
-        Labels(
-            np.concatenate([each.frames for each in table])
-            + np.repeat(starts, [len(each.frames) for each in table]),
-            np.concatenate([each.pdfs for each in table]),
-            np.concatenate([each.weights for each in table]),
-        )
-        for table in zip(*(piece.labels for piece in pieces), strict=True)
-    )
-    scored = [piece.posterior_feats for piece in pieces if piece.posterior_feats is not None]
-    feats = np.concatenate([piece.feats for piece in pieces])
-    key = pieces[0].key
-    pieces.clear()
-    return Speech(key, feats, labels, np.concatenate(scored) if scored else None)
-
-
-def in_blocks(utterances: Iterable[Speech], size: int = BLOCK_FRAMES) -> Iterator[Speech]:
-    """Join short utterances and cut long ones, into blocks of `size` frames."""
-    pieces: list[Speech] = []
-    held = 0
-    for utterance in utterances:
-        start = 0
-        while start < len(utterance.feats):
-            pieces.append(utterance.part(start, start + size - held))
-            start += len(pieces[-1].feats)
-            held += len(pieces[-1].feats)
-            if held == size:
-                yield _joined(pieces)
-                held = 0
-    if pieces:
-        yield _joined(pieces)
+__all__ = ["BLOCK_FRAMES", "Corpus", "LabelReader", "Speech", "in_blocks", "require_weight"]
 
 
 class Corpus:
     """A feature table, and the tables that are looked up by its keys.
 
     Iterating gives the usable utterances. One that lacks an entry, has a wrong length or holds a
-    NaN is skipped with a warning. A wrong dimension, or no usable utterance, is an error.
+    NaN is skipped with a warning. A wrong dimension, or no usable utterance, is an error. Of a
+    repeated key, the first entry counts.
+
     `dim` is the model's: that of `posterior_feats` if they are given, or else of `feats`.
+    `reason_to_skip` tells from a key what else an utterance lacks, or gives None.
     """
 
     def __init__(
@@ -95,12 +36,15 @@ class Corpus:
         *,
         dim: int | None = None,
         posterior_feats: str | None = None,
+        reason_to_skip: Callable[[str], str | None] | None = None,
     ) -> None:
         self._feats = feats
         self._posts = posts
         self._label_reader = label_reader
         self._posterior_feats = posterior_feats or None
-        self._dims = {} if dim is None else {posterior_feats or feats: (dim, "the model")}
+        self._reason_to_skip = reason_to_skip
+        self._check_feats = FeatureCheck(feats, None if posterior_feats else dim)
+        self._check_scored = FeatureCheck(posterior_feats or "", dim)
         self.done = self.frames = 0
         self.skipped: list[str] = []
         self.quiet = False
@@ -110,36 +54,18 @@ class Corpus:
         """The last line of a command's log."""
         return f"Done {self.done} utterances, {len(self.skipped)} failed; {self.frames} frames"
 
-    def _check_feats(self, table: str, key: str, feats: Floats) -> None:
-        if not feats.size:
-            raise _Skip(f"the feature matrix in {table} is empty")
-        dim, source = self._dims.setdefault(table, (feats.shape[1], f"key {key}"))
-        if feats.shape[1] != dim:
-            raise CovtoolsError(
-                f"{table}, key {key}: the features have dimension {feats.shape[1]}, but {source} "
-                f"has dimension {dim}"
-            )
-        if not np.vdot(feats, feats) < 1e30:
-            raise _Skip(f"the features in {table} hold NaN, infinity or absurd values")
-
-    def _lookup(self, table: str, entry: object, length: int, feats: Floats) -> None:
-        if entry is None:
-            raise _Skip(f"no entry in {table}")
-        if length != len(feats):
-            raise _Skip(f"wrong length: {length} frames in {table}, {len(feats)} in the features")
-
     def _speech(self, key: str, feats: Floats, lookups: list) -> Speech:
-        self._check_feats(self._feats, key, feats)
+        self._check_feats(key, feats)
+        if self._reason_to_skip and (reason := self._reason_to_skip(key)):
+            raise Skip(reason)
         entries = [lookup(key) for lookup in lookups]
         scored: Any = entries.pop() if self._posterior_feats else None
         if self._posterior_feats:
-            self._lookup(self._posterior_feats, scored, 0 if scored is None else len(scored), feats)
-            self._check_feats(self._posterior_feats, key, scored)
+            check_entry(self._posterior_feats, scored, len(feats))
+            self._check_scored(key, scored)
         labels = []
         for table, posterior in zip(self._posts, entries, strict=True):
-            self._lookup(table, posterior, posterior.num_frames if posterior else 0, feats)
-            if not posterior.is_alignment and not np.isfinite(posterior.weights).all():
-                raise _Skip(f"the weights in {table} hold NaN or infinity")
+            check_entry(table, posterior, len(feats))
             assert self._label_reader is not None
             labels.append(self._label_reader.labels(table, key, posterior))
         return Speech(key, feats, tuple(labels), scored)
@@ -158,14 +84,14 @@ class Corpus:
             advance = stack.enter_context(log.progress_bar("reading", unit=" utterances"))
             for key, feats in entries:
                 advance(1)
-                if key in seen and not self.quiet:
-                    log.warning(
-                        f"{self._feats}: repeated key {key}; it counts each time, as in Kaldi"
-                    )
+                if key in seen:
+                    if not self.quiet:
+                        log.warning(f"{self._feats}: repeated key {key}; only the first counts")
+                    continue
                 seen.add(key)
                 try:
                     speech = self._speech(key, feats, lookups)
-                except _Skip as skip:
+                except Skip as skip:
                     self.skipped.append(key)
                     if not self.quiet:
                         log.warning(f"skipping {key}: {skip}")
@@ -173,14 +99,10 @@ class Corpus:
                 self.done += 1
                 self.frames += len(feats)
                 yield speech
+        if self._label_reader is not None and not self.quiet:
+            self._label_reader.finish()
         if not self.done:
             cause = (
                 f"all {len(self.skipped)} were skipped" if self.skipped else "the table is empty"
             )
             raise CovtoolsError(f"{self._feats}: no usable utterance: {cause}")
-
-
-def require_weight(posts: str, labels_weight: float) -> None:
-    """Raise if no frame had any weight."""
-    if labels_weight == 0:
-        raise CovtoolsError(f"{posts}: no usable frame: every frame has weight zero")

@@ -11,6 +11,7 @@ from covtools.kaldi.outputs import open_output
 from covtools.kaldi.posteriors import PosteriorParser
 from covtools.kaldi.tables import read_table
 from covtools.kaldi.writer import Writer
+from covtools.store.models import read_transitions
 from covtools.store.statistics import read_stats, write_stats
 from tests.helpers import (
     DEMO,
@@ -116,12 +117,22 @@ def test_an_output_never_replaces_an_input(run, toy, accumulate):
 
 def test_every_frame_weighted_away(run, toy, accumulate):
     name, *rest = accumulate()
-    assert "frame" in run.fails(name, "--silence-phones=1:2:3:4:5:6", *rest)
+    if not name.startswith("acc-"):
+        assert "frame" in run.fails(name, "--silence-phones=1:2:3:4:5:6", *rest)
+        return
+    result = run(name, "--silence-phones=1:2:3:4:5:6", *rest)
+    assert "ali.txt: every frame has weight zero" in result.warnings
+    run(*accumulate(out="full"))
+    run("sum-cov-accs", "sum", "out", "full")
+    assert read_stats("out").count == 0
+    np.testing.assert_array_equal(read_stats("sum").sums, read_stats("full").sums)
 
 
-def test_a_repeated_feature_key_is_pointed_out(run, toy):
+def test_a_repeated_feature_key_is_pointed_out_and_counts_once(run, toy):
     result = run("acc-stc", toy.model, f"ark:cat {toy.feats[4:]} {toy.feats[4:]} |", toy.ali, "out")
     assert "repeated key utt03" in result.warnings
+    assert "Done 12 utterances, 0 failed" in result.log
+    assert read_stats("out").count == pytest.approx(12 * 400)
 
 
 def test_features_of_another_dimension_than_the_model(run, toy):
@@ -157,6 +168,23 @@ def test_alignments_from_another_tree_whose_ids_are_all_in_range(run):
     table = read_table(f"ark:{ali}", PosteriorParser())
     shifted = write_alignments("shifted", {key: np.maximum(each.ids - 2, 1) for key, each in table})
     assert "another tree" in run("acc-slda", DEMO / "final.mdl", mfcc, shifted, "out").warnings
+
+
+def test_posteriors_over_pdf_ids_without_their_flag(run):
+    model, mfcc = DEMO / "final.mdl", f"ark:{DEMO}/test/mfcc.ark"
+    table = dict(read_table(f"ark:gunzip -c {DEMO}/test/ali.ark.gz |", PosteriorParser()))
+    transitions = read_transitions(model)
+
+    def warnings(ids_of, *options):
+        posts = {
+            key: [[(i, 1)] if i else [] for i in ids_of(each.ids)] for key, each in table.items()
+        }
+        return run("acc-slda", *options, model, mfcc, write_posteriors("p", posts), "out").warnings
+
+    assert "is --pdf-ids missing" in warnings(transitions.pdf_of_id.take)
+    assert not warnings(transitions.pdf_of_id.take, "--pdf-ids")
+    assert not warnings(lambda ids: ids)
+    assert not warnings(lambda ids: ids * (transitions.phone_of_id[ids] == 1))  # silence alone
 
 
 class TestEstimators:
