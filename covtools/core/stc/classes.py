@@ -1,7 +1,7 @@
 """Which pdfs belong to one phone."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -43,17 +43,38 @@ def _joined_by_position(linked: Ints) -> Ints:
     return best
 
 
-def phone_classes(
-    phone_pdf_pairs: Ints, num_pdfs: int, names: Mapping[int, str] | None = None
-) -> Ints:
-    """A class for each pdf, joining the word-position variants of a phone.
+def _joined_by_sets(ids: Ints, sets: Sequence[Sequence[int]]) -> Ints:
+    """For each of the phones `ids`, the position of the first one that is in its set."""
+    set_of: dict[int, int] = {}
+    for number, members in enumerate(sets):
+        for phone in members:
+            if set_of.setdefault(phone, number) != number:
+                raise CovtoolsError(f"phone {phone} is in two sets")
+    if missing := [phone for phone in ids.tolist() if phone not in set_of]:
+        raise CovtoolsError(f"no set holds phone {missing[0]} of the model")
+    first: dict[int, int] = {}
+    return np.array([first.setdefault(set_of[id_], at) for at, id_ in enumerate(ids.tolist())])
 
-    With `names`, variants are joined by name, and a pdf that several phones share goes to the
-    lowest-numbered one. Without, phones that share a pdf form one class.
+
+def phone_classes(
+    phone_pdf_pairs: Ints,
+    num_pdfs: int,
+    names: Mapping[int, str] | None = None,
+    *,
+    sets: Sequence[Sequence[int]] | None = None,
+) -> Ints:
+    """A class for each pdf, joining the variants of a phone.
+
+    With `sets`, the lines of ``phones/sets.int``, each set is a class: that joins variants of
+    stress and tone as well as of word position. With only `names`, word-position variants are
+    joined by name. Either way, a pdf that several classes share goes to the one with the
+    lowest-numbered phone. With neither, phones that share a pdf form one class.
     """
     ids, phones = np.unique(phone_pdf_pairs[:, 0], return_inverse=True)
     pdfs = phone_pdf_pairs[:, 1]
-    if names is None:
+    if sets is not None:
+        labels = _joined_by_sets(ids, sets)
+    elif names is None:
         labels = _joined_by_position(_linked_by_pdfs(phones, pdfs))
     else:
         if missing := [phone for phone in ids.tolist() if phone not in names]:
