@@ -2,6 +2,7 @@
 
 import re
 import sys
+import threading
 import tracemalloc
 from pathlib import Path
 
@@ -196,6 +197,21 @@ def test_faiss_logs_its_recall(run, tmp_path):
     toy = make_toy(tmp_path, frames=200, dim=6)
     result = estimate(run, "--method=lpda", "--search=faiss", *toy.inputs)[1]
     assert float(re.search(r"penalty graph .* estimated recall is (\S+)", result.log)[1]) >= 0.9
+
+
+def test_faiss_gets_the_threads(run, tmp_path, monkeypatch):
+    faiss = pytest.importorskip("faiss")
+    in_caller, set_threads = [], faiss.omp_set_num_threads
+
+    def noting(count):
+        if threading.current_thread() is threading.main_thread():
+            in_caller.append(count)
+        set_threads(1)
+
+    monkeypatch.setattr(faiss, "omp_set_num_threads", noting)
+    toy = make_toy(tmp_path, frames=200, dim=6)
+    estimate(run, "--method=lpda", "--search=faiss", "--num-threads=2", *toy.inputs)
+    assert set(in_caller) == {2}
 
 
 def test_asking_for_a_missing_faiss_names_the_extra(run, toy, monkeypatch):

@@ -50,7 +50,7 @@ class ApproximateSearch:
         self._extended = search.extended[self.rows]
 
     def _nearest_cells(self, rows: Ints) -> Ints:
-        self._faiss.omp_set_num_threads(1)  # the callers are the worker threads
+        self._faiss.omp_set_num_threads(parallel.num_threads())  # one, inside a worker
         return np.asarray(self._cells.index.search(self._search.points[rows], self.num_probes)[1])
 
     def _visit(self, rows: Ints, cells: Ints, leaders: Leaders, same_class: bool) -> None:
