@@ -58,6 +58,7 @@ class KaldiCommand(click.Command):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self.context_settings.setdefault("help_option_names", ["-h", "--help"])
         self.params += _common_options()
         click.version_option(__version__, message="covtools %(version)s")(self)
         self._options = {
@@ -69,11 +70,11 @@ class KaldiCommand(click.Command):
                 option.metavar = "true|false"
 
     def _spelled_out(self, argument: str) -> str:
-        """``--a_b`` is ``--a-b``, and a bare ``--flag`` is ``--flag=true``."""
+        """``--A_b`` is ``--a-b``, and a bare ``--flag`` is ``--flag=true``."""
         name, equals, value = argument.partition("=")
-        option = self._options.get(name.replace("_", "-")) if name.startswith("--") else None
-        if option is None:
-            return argument
+        name = name.replace("_", "-").lower()
+        if (option := self._options.get(name)) is None:
+            return "--help" if argument.lower() in ("--help", "--help=true") else argument
         if option.type is click.BOOL and not option.is_flag and not value:
             equals, value = "=", "true"
         return option.opts[0] + equals + value

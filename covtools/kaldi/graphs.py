@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from covtools.errors import import_extra
+from covtools.errors import about, import_extra
+from covtools.kaldi._graph_checks import check_costs, check_graph_fits
 from covtools.kaldi.inputs import open_input
 from covtools.kaldi.reader import FST_MAGIC, MAX_TOKEN_BYTES, Reader, shown
+from covtools.kaldi.transitions import TransitionModel
 
 _ALIGNED = 4
 
@@ -39,27 +41,37 @@ def _skip_symbols(reader: Reader) -> None:
         reader.read(8)
 
 
-def _const_arcs(reader: Reader, num_states: int, num_arcs: int, aligned: bool) -> bytes:
+def _const_arcs(
+    reader: Reader, num_states: int, num_arcs: int, aligned: bool
+) -> tuple[bytes, NDArray]:
     reader.check_size(num_arcs)
     reader.read(-reader.tell() % 16 * aligned)
     states = np.frombuffer(reader.read(20 * num_states), "<u4").reshape(-1, 5).astype(np.int64)
-    if (states[:, 1] + states[:, 2] > num_arcs).any():
+    firsts, counts = states[:, 1], states[:, 2]
+    if counts.sum() != num_arcs or (firsts != np.cumsum(counts) - counts).any():
         reader.fail("the graph is damaged: a state's arcs lie outside it")
     reader.read(-reader.tell() % 16 * aligned)
-    return reader.read(16 * num_arcs)
+    return reader.read(16 * num_arcs), counts
 
 
-def _vector_arcs(reader: Reader, num_states: int) -> bytes:
-    arcs = bytearray()
+def _vector_arcs(reader: Reader, num_states: int) -> tuple[bytes, NDArray]:
+    arcs, counts = bytearray(), []
     for _ in range(num_states):
         count = struct.unpack("<fq", reader.read(12))[1]
         reader.check_size(count)
         arcs += reader.read(16 * count)
-    return bytes(arcs)
+        counts.append(count)
+    return bytes(arcs), np.array(counts)
 
 
 def parse_arcs(reader: Reader) -> NDArray[np.int32]:
     """(input label, output label, weight's bits, next state) of each arc of a sound FST."""
+    return _parse(reader)[1]
+
+
+def _parse(reader: Reader) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The state that each arc leaves, and the arcs."""
+    reader.skip_byte_order_mark()
     if reader.read(4) != FST_MAGIC:
         reader.fail("this is not an OpenFst file, such as HCLG.fst; are the arguments in order?")
     kind, arc_type = _string(reader), _string(reader)
@@ -75,21 +87,27 @@ def parse_arcs(reader: Reader) -> NDArray[np.int32]:
     for _ in range((flags & 3).bit_count()):
         _skip_symbols(reader)
     if kind == b"const":
-        data = _const_arcs(reader, num_states, num_arcs, version == 1 or bool(flags & _ALIGNED))
+        aligned = version == 1 or bool(flags & _ALIGNED)
+        data, counts = _const_arcs(reader, num_states, num_arcs, aligned)
     else:
-        data = _vector_arcs(reader, num_states)
+        data, counts = _vector_arcs(reader, num_states)
     arcs = np.frombuffer(data, "<i4").reshape(-1, 4)
     if not len(arcs) or arcs[:, [0, 1, 3]].min() < 0 or arcs[:, 3].max() >= num_states:
         reader.fail("the graph has no arcs, or an arc with a label or a state out of range")
-    return arcs
+    return np.repeat(np.arange(num_states, dtype=np.int32), counts), arcs
 
 
-def read_graph(rxfilename: str) -> Graph:
-    """Read ``HCLG.fst``."""
+def read_graph(rxfilename: str, transitions: TransitionModel | None = None) -> Graph:
+    """Read ``HCLG.fst``. Given `transitions`, refuse a graph that was built for another model."""
     kaldifst = import_extra("kaldifst", "decode")
     with open_input(rxfilename) as stream:
         reader = Reader.from_bytes(data := stream.read_rest(), stream.name)
-    arcs = parse_arcs(reader)
+    sources, arcs = _parse(reader)
+    labels, costs, targets = arcs[:, 0], arcs[:, 2].view(np.float32), arcs[:, 3]
+    with about(reader.name):
+        check_costs(sources, labels, targets, costs)
+        if transitions is not None:
+            check_graph_fits(sources, labels, targets, transitions)
     with tempfile.TemporaryDirectory() as folder:  # kaldifst takes only a path that it likes
         with open(path := os.path.join(folder, "graph.fst"), "wb") as copy:
             copy.write(data)

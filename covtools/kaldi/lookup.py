@@ -45,7 +45,9 @@ class _ArchiveLookup(Generic[T]):
     ) -> None:
         self._specifier = specifier
         self._parse = parse
-        self._reader = stack.enter_context(open_input(specifier.target))
+        self._reader = stack.enter_context(
+            open_input(specifier.target, permissive="p" in specifier.flags)
+        )
         forward_only = {"s", "cs"} <= specifier.flags
         self._earlier = None if forward_only else _second_reader(self._reader, stack)
         self._entries = archive_entries(self._reader, specifier, parse)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covtools.kaldi import compressed, plain
-from covtools.kaldi.reader import MAX_DIM, Reader, shown
+from covtools.kaldi.reader import FST_MAGIC, MAX_DIM, Reader, shown
 
 _DTYPES: dict[int, np.dtype] = {ord("F"): np.dtype("<f4"), ord("D"): np.dtype("<f8")}
 _BINARY_KINDS = {
@@ -23,6 +23,11 @@ _BINARY_KINDS = {
 }
 
 
+def looks_like_archive(start: bytes) -> bool:
+    """Whether a stream's first bytes are a key, and then a binary object or a matrix in text."""
+    return re.match(rb"\s*[^\s\0\[<][^\s\0]*(?:[ \t]\0B|\s+\[\s)", start) is not None
+
+
 def fail_wrong_kind(reader: Reader, expected: str) -> NoReturn:
     """Say what the stream holds in place of `expected`."""
     start = reader.peek(512)
@@ -32,7 +37,9 @@ def fail_wrong_kind(reader: Reader, expected: str) -> NoReturn:
         found = _BINARY_KINDS[start[:2]]
     elif reader.binary and start[:1] == b"\4":
         found = "an alignment, a posterior or an integer vector"
-    elif b" \0B" in start or (start.split()[1:2] == [b"["] and not start.startswith(b"[")):
+    elif start.startswith(FST_MAGIC):
+        found = "a lattice or another FST"
+    elif b" \0B" in start or looks_like_archive(start):
         found = "an archive's key (a table needs 'ark:', and an scp line into one needs ':offset')"
     elif re.match(rb"\S+:[0-9]+\s", start):
         found = "a location (a script file needs 'scp:')"

@@ -40,6 +40,8 @@ class Output:
     def _check_path(self, path: str) -> None:
         if re.match(r"(ark|scp)(,\w+)*:", path) or path.rstrip().endswith("|"):
             self._refuse("this is a table or an input pipe; are the arguments in order?")
+        if path != path.strip():
+            self._refuse(f"the name '{path}' starts or ends with a space")
         if os.path.isdir(path):
             self._refuse("it is a directory")
         is_descriptor = path.startswith(("/dev/std", "/dev/fd/", "/proc/"))

@@ -1,5 +1,6 @@
 """Alignments and posteriors, told apart by content and read without a loop over frames."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,12 @@ from numpy.typing import NDArray
 
 from covtools.kaldi import plain
 from covtools.kaldi.matrices import fail_wrong_kind
-from covtools.kaldi.reader import CELL, Reader
+from covtools.kaldi.reader import CELL, FST_MAGIC, Reader
 
 _EXPECTED = "an alignment or a posterior"
+_LATTICES = f"expected {_EXPECTED}, found a lattice; pass lattices through lattice-to-post"
+_TEXT_LATTICE = re.compile(rb"[0-9]+(?:[ \t]+[0-9]+){2,3}[ \t]+\S+,|0\t[0-9]+\t[0-9]+\s")
+_DOUBLE_PAIR = np.dtype([("id", CELL), ("size", "u1"), ("weight", "<f8")])
 
 
 @dataclass(frozen=True)
@@ -42,9 +46,14 @@ class PosteriorParser:
     def __call__(self, reader: Reader) -> Posterior:
         """The next entry."""
         if not reader.binary:
+            if reader.peek(1) == FST_MAGIC[:1] and reader.peek(4) == FST_MAGIC:
+                reader.fail(_LATTICES)
             return _from_text(reader)
         cells = _peek_cells(reader)
         num_frames, body = int(cells[0]), cells[1:]
+        if _double_follows(reader, len(cells)):
+            self._zeros_are_ids = False
+            return _from_doubles(reader, num_frames)
         if len(body) == num_frames and (self._zeros_are_ids or body.any()):
             self._zeros_are_ids = self._pdf_ids
             return Posterior.from_alignment(plain.alignment(reader))
@@ -53,6 +62,11 @@ class PosteriorParser:
         posterior = _from_cells(reader, num_frames, body)
         reader.read(CELL.itemsize * len(cells))
         return posterior
+
+
+def _double_follows(reader: Reader, num_cells: int) -> bool:
+    """Whether the size byte of a double comes after `num_cells` cells. It starts no key."""
+    return reader.peek(CELL.itemsize * num_cells + 1)[CELL.itemsize * num_cells :] == b"\10"
 
 
 def _peek_cells(reader: Reader) -> NDArray[np.int32]:
@@ -70,6 +84,8 @@ def _peek_cells(reader: Reader) -> NDArray[np.int32]:
         if count < wanted:
             break
         wanted *= 5
+    if _double_follows(reader, count):
+        return np.frombuffer(data, CELL, count)["value"].copy()
     if count * CELL.itemsize > len(data) or (count <= num_frames and count == len(marks)):
         reader.fail_cut()
     if count <= num_frames:
@@ -77,26 +93,56 @@ def _peek_cells(reader: Reader) -> NDArray[np.int32]:
     return np.frombuffer(data, CELL, count)["value"].copy()
 
 
-def _from_cells(reader: Reader, num_frames: int, cells: NDArray[np.int32]) -> Posterior:
-    """Decode frames laid out as (n, then n pairs of id and weight).
+def _frame_starts(lengths: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+    """Where the first `count` frames start, if one that starts at i takes ``lengths[i]`` places.
 
     Where a frame starts depends on all the frames before it. Pointer doubling finds every start
-    in log2(frames) array operations: `jump` leads from any cell, taken as a start, past as many
-    frames as are known so far.
+    in log2(frames) array operations: `jump` leads from any place, taken as a start, past as many
+    frames as are known so far. A start beyond the data is given as ``len(lengths)``.
     """
+    end = len(lengths)
+    jump = np.full(end + 1, end)
+    np.minimum(np.arange(end) + lengths, end, out=jump[:-1])
+    starts = np.zeros(1, np.intp)
+    while len(starts) < count:
+        starts = np.concatenate([starts, jump.take(starts)])
+        if len(starts) < count:
+            jump = jump.take(jump)
+    return starts[:count]
+
+
+def _from_doubles(reader: Reader, num_frames: int) -> Posterior:
+    """Decode the frames of a Kaldi built for double precision. Any byte may start one."""
+    cell, pair = CELL.itemsize, _DOUBLE_PAIR.itemsize
+    reader.read(cell)
+    wanted = (cell + pair) * num_frames + 1
+    while True:
+        data = reader.peek(wanted)
+        cells = np.ndarray(len(data), CELL, data + bytes(cell), strides=1)
+        sizes = cells["value"].astype(np.uint32).astype(np.intp)
+        lengths = np.where(cells["size"] == 4, cell + pair * sizes, 0)
+        starts = _frame_starts(lengths, num_frames + 1)
+        if starts[-1] < len(data) or len(data) < wanted:
+            break
+        wanted *= 3
+    starts = starts[:-1]
+    own = np.append(lengths, 0).take(starts)
+    if not num_frames or not own.all() or own.sum() > len(data):
+        reader.fail(f"the posterior of {num_frames} frames is damaged or cut short")
+    body = np.frombuffer(reader.read(int(own.sum())), np.uint8)
+    pairs = np.delete(body, starts[:, None] + np.arange(cell)).view(_DOUBLE_PAIR)
+    if (pairs["id"]["size"] != 4).any() or (pairs["size"] != 8).any():
+        reader.fail(f"the posterior of {num_frames} frames is damaged")
+    frames = np.repeat(np.arange(num_frames), sizes.take(starts))
+    return Posterior(num_frames, frames, pairs["id"]["value"].copy(), pairs["weight"].copy())
+
+
+def _from_cells(reader: Reader, num_frames: int, cells: NDArray[np.int32]) -> Posterior:
+    """Decode frames laid out as (n, then n pairs of id and weight)."""
     end = len(cells)
     if end == 3 * num_frames and (cells[::3] == 1).all():  # as ali-to-post writes them
         return Posterior(num_frames, np.arange(num_frames), cells[1::3], _weights(cells[2::3]))
-    jump = np.full(end + 1, end)
-    np.minimum(
-        np.arange(1, end + 1) + 2 * cells.view(np.uint32).astype(np.intp), end, out=jump[:-1]
-    )
-    starts = np.zeros(1, np.intp)
-    while len(starts) < num_frames:
-        starts = np.concatenate([starts, jump.take(starts)])
-        if len(starts) < num_frames:
-            jump = jump.take(jump)
-    starts = starts[:num_frames]
+    starts = _frame_starts(1 + 2 * cells.view(np.uint32).astype(np.intp), num_frames)
     sizes = cells.take(starts, mode="clip").astype(np.intp)
     if (starts == end).any() or (sizes < 0).any() or num_frames + 2 * sizes.sum() != end:
         reader.fail(f"the posterior of {num_frames} frames is damaged or cut short")
@@ -112,6 +158,8 @@ def _weights(cells: NDArray[np.int32]) -> NDArray[np.float64]:
 
 def _from_text(reader: Reader) -> Posterior:
     line, _ = reader.read_until(b"\n")
+    if not line.strip() and _TEXT_LATTICE.match(reader.peek(256)):
+        reader.fail(_LATTICES)
     if line.strip() and not line.translate(None, b"0123456789 \t\r"):
         ids = np.fromstring(line, np.int64, sep=" ")  # saturates where it overflows
         if ids.max() < 2**31:

@@ -21,6 +21,7 @@ CELL = np.dtype([("size", "u1"), ("value", "<i4")])
 """Kaldi's binary integer: its size in bytes, then its value."""
 
 FST_MAGIC = struct.pack("<i", 2125659606)
+GZIP_MAGIC = b"\x1f\x8b\x08"
 
 Fetch = Callable[[int, int], bytes]
 """``fetch(offset, count)`` gives up to `count` bytes from `offset`, and none at the end."""
@@ -48,6 +49,8 @@ class Reader:
         self.in_table = False
         self.key: str | None = None
         self.binary = False
+        self.cut_cause = "unexpected end of input: the data are cut short"
+        """What it means if more is read than there is."""
         self._buffer = b""
         self._buffer_offset = 0
         self._at = 0
@@ -64,11 +67,8 @@ class Reader:
 
     def fail_cut(self) -> NoReturn:
         """Raise the error for data that end too early."""
-        self.fail(
-            "the input is empty"
-            if self._buffer_offset + len(self._buffer) == 0
-            else "unexpected end of input: the data are cut short"
-        )
+        is_empty = self._buffer_offset + len(self._buffer) == 0
+        self.fail("the input is empty" if is_empty else self.cut_cause)
 
     # Bytes
 
@@ -182,8 +182,8 @@ class Reader:
             self._at += 3
         elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
             self.fail("this is UTF-16 text; save it as UTF-8")
-        elif start[:2] == b"\x1f\x8b":
-            self.fail(f"this is gzip data; read it through 'gunzip -c {self.name} |'")
+        elif start == GZIP_MAGIC:
+            self.fail("this is gzip data; pass it through 'gunzip -c' first")
 
     def start_object(self) -> None:
         """Read the mark that says whether the next object is binary."""

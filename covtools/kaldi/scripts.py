@@ -49,6 +49,16 @@ def _select(value: Any, ranges: str) -> Any:
     return value[tuple(slices)]
 
 
+def _starts_entry(reader: Reader, offset: int, key: str) -> bool:
+    """Whether an object starts at `offset`. Its key may differ, as script files rename entries."""
+    name = key.encode(errors="surrogateescape") + b" "
+    start = max(0, offset - len(name))
+    reader.seek(start)
+    around = reader.peek(offset - start + 2)
+    before, after = around[: offset - start], around[offset - start :]
+    return offset == 0 or before == name or after in (b"\0B", b" [")
+
+
 class ScriptLoader(Generic[T]):
     """Loads the objects that a script file points to, keeping their archives open."""
 
@@ -70,6 +80,18 @@ class ScriptLoader(Generic[T]):
         reader.start_object()
         return self._parse(reader)
 
+    def _read_at(self, reader: Reader, offset: int, key: str) -> T:
+        try:
+            go_to_offset(reader, offset)
+            return self._read(reader)
+        except CovtoolsError as error:
+            if reader.size is None or _starts_entry(reader, offset, key):
+                raise
+            cause = error if offset >= reader.size else f"{reader.name}: no entry at {offset}"
+            raise CovtoolsError(
+                f"{cause}; has the archive been rewritten or cut since the script file was made?"
+            ) from None
+
     def load(self, key: str, location: str) -> T:
         """The object at `location`: a file, ``file:offset`` or a pipe, then perhaps a range."""
         ranges = None
@@ -82,9 +104,7 @@ class ScriptLoader(Generic[T]):
                     reader.skip_byte_order_mark()
                     value = self._read(reader)
             else:
-                reader = self._archive(path)
-                go_to_offset(reader, offset)
-                value = self._read(reader)
+                value = self._read_at(self._archive(path), offset, key)
             return value if ranges is None else _select(value, ranges)
 
     def close(self) -> None:

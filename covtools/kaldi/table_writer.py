@@ -28,7 +28,11 @@ class MatrixTableWriter:
             self._archive = outputs.open(archive)
             if not comma or self._archive.path is None:
                 raise CovtoolsError(f"'{wspecifier}': expected 'ark,scp:ARCHIVE-FILE,SCRIPT'")
-            self._script = outputs.open(script)
+            try:
+                self._script = outputs.open(script)
+            except CovtoolsError as error:
+                hint = "; the archive's path ends at the first comma" * ("," in script)
+                raise CovtoolsError(f"{error}{hint}") from None
 
     def write(self, key: str, matrix: NDArray) -> None:
         """Add an entry."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 from typing import TypeVar
 
@@ -36,8 +37,10 @@ def archive_entries(
     reader.in_table = True
     reader.skip_byte_order_mark()
     previous = None
-    while reader.skip_space():
+    while True:
         try:
+            if not reader.skip_space():
+                return
             reader.key = None
             key = reader.token().lstrip("\ufeff")
             if not key or min(key) < " ":
@@ -82,10 +85,14 @@ def read_table(
     rspecifier: str,
     parse: Callable[[Reader], T] = read_matrix,  # type: ignore[assignment]
 ) -> Generator[tuple[str, T], None, None]:
-    """Stream the (key, object) entries of a table: matrices, unless `parse` says otherwise."""
+    """Stream the (key, object) entries of a table: matrices, unless `parse` says otherwise.
+
+    As in Kaldi, the flag ``s`` matters only to a table that is looked up.
+    """
     specifier = parse_specifier(rspecifier)
+    specifier = replace(specifier, flags=specifier.flags - {"s"})
     if specifier.kinds == ("ark",):
-        with open_input(specifier.target) as reader:
+        with open_input(specifier.target, permissive="p" in specifier.flags) as reader:
             for key, _, value in archive_entries(reader, specifier, parse):
                 yield key, value
         return

@@ -19,7 +19,18 @@ _OTHERS = {
     "<FullGMM>": "a background model",
     "<DiagGMM>": "a background model",
     "<SGMM>": "an SGMM",
+    "<SGMM2>": "an SGMM",
+    "<Nnet>": "a neural network",
+    "<Nnet3>": "a neural network",
+    "ContextDependency": "a tree",
 }
+_GMM_ACCS = "accumulators of gmm-acc-stats, which only gmm-est takes (ours come from acc-stc)"
+_TRANSITION_COUNT_BYTES = 1 << 22
+
+
+def _holds_gmm_accs(start: bytes) -> bool:
+    """Such a file has no opening token: it starts with a vector of transition counts."""
+    return start.lstrip().startswith((b"DV ", b"FV ", b"[")) and b"<GMMACCS>" in start
 
 
 def fail_other_file(reader: Reader, expected: str) -> NoReturn:
@@ -27,6 +38,8 @@ def fail_other_file(reader: Reader, expected: str) -> NoReturn:
     found = (STATISTICS | _OTHERS).get(reader.peek_token())
     if reader.peek(4) == FST_MAGIC:
         found = "an FST"
+    if found is None and _holds_gmm_accs(reader.peek(_TRANSITION_COUNT_BYTES)):
+        reader.fail(f"expected {expected}, found {_GMM_ACCS}")
     if found is None:
         fail_wrong_kind(reader, expected)
     reader.fail(f"expected {expected}, found {found}; are the arguments in order?")
@@ -42,9 +55,15 @@ def open_guarded(
     output, start = outputs.open(wxfilename), b""
     if output.path is not None:
         with contextlib.suppress(OSError), open(output.path, "rb") as existing:
-            start = existing.read(64).removeprefix(b"\0B")
-    for kind, tokens in (("model", ["<TransitionModel>"]), ("statistics", list(STATISTICS))):
-        if kind != content and start.startswith(tuple(map(str.encode, tokens))):
+            start = existing.read(_TRANSITION_COUNT_BYTES).removeprefix(b"\0B")
+    holds = {
+        "model": start.startswith(b"<TransitionModel>"),
+        "statistics": start.startswith(tuple(map(str.encode, STATISTICS)))
+        or _holds_gmm_accs(start),
+        "graph": start.startswith(FST_MAGIC),
+    }
+    for kind in holds:
+        if holds[kind] and kind != content:
             raise CovtoolsError(
                 f"{wxfilename}: the output would replace a {kind} file with something else; are "
                 "the arguments in order?"

@@ -10,6 +10,7 @@ from covtools.core.stc.rows import MlltStats
 from covtools.kaldi.outputs import open_output
 from covtools.kaldi.posteriors import PosteriorParser
 from covtools.kaldi.tables import read_table
+from covtools.kaldi.transitions import write_transition_model
 from covtools.kaldi.writer import Writer
 from covtools.store.models import read_transitions
 from covtools.store.statistics import read_stats, write_stats
@@ -60,7 +61,11 @@ def test_fatal_faults_name_their_cause_and_keep_the_earlier_output(run, toy, tmp
     mixed = write_feats("mixed.ark", toy.utterances | {"utt05": np.ones((400, 3))})
     high = write_alignments("high", toy.alignments | {"utt04": [13] * 400})
     zero = write_alignments("zero", toy.alignments | {"utt04": [0] * 400})
+    Path("lfs.mdl").write_text("version https://git-lfs.github.com/spec/v1\noid sha256:0\n")
     faults = [
+        ({"model": "lfs.mdl"}, "lfs.mdl: this is a Git LFS pointer"),
+        ({"feats": "ark:lfs.mdl"}, "lfs.mdl: this is a Git LFS pointer"),
+        ({"model": DEMO / "tree"}, "expected an acoustic model, found a tree"),
         ({"feats": mixed}, "mixed.ark, key utt05: the features have dimension 3, but"),
         ({"feats": "ark:cut.ark"}, "cut.ark, key utt01: unexpected end"),
         ({"model": "cut.mdl"}, "cut.mdl: unexpected end"),
@@ -185,6 +190,22 @@ def test_posteriors_over_pdf_ids_without_their_flag(run):
     assert not warnings(transitions.pdf_of_id.take, "--pdf-ids")
     assert not warnings(lambda ids: ids)
     assert not warnings(lambda ids: ids * (transitions.phone_of_id[ids] == 1))  # silence alone
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_a_transition_model_alone(run, toy, binary):
+    with open_output("alone.mdl") as output:
+        write_transition_model(Writer(output, binary), read_transitions(toy.model))
+    error = run.fails("compute-loglikes", "alone.mdl", toy.feats, "ark:out")
+    assert "alone.mdl: this is a transition model alone" in error
+    run("acc-slda", "alone.mdl", toy.feats, toy.ali, "out")
+
+
+@pytest.mark.parametrize("name", ["gmm.acc", "gmm.acc.txt"])
+def test_accumulators_of_gmm_acc_stats(run, name):
+    assert "found accumulators of gmm-acc-stats" in run.fails("est-stc", "out", SAMPLES / name)
+    Path("1.acc").write_bytes((SAMPLES / name).read_bytes())
+    assert "would replace a statistics file" in run.fails("est-stc", "1.acc", SAMPLES / "mllt.acc")
 
 
 class TestEstimators:

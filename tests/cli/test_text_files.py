@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from covtools.errors import CovtoolsError
+from covtools.kaldi.textfiles import read_symbols, read_transcripts
 from tests.helpers import SAMPLES
 
 VARIANTS = {
@@ -81,3 +83,28 @@ def test_transcripts_whose_accents_or_spaces_are_spelled_otherwise(run):
     for data, cause in ((b"a \xe9t\xe9 b", "not UTF-8"), ("a x\u00a0b".encode(), "no-break space")):
         Path("file").write_bytes(data)
         assert cause in run("compare", "file", "hyp").warnings
+
+
+def test_options_in_any_case_and_the_short_help(run):
+    Path("conf").write_text("--Left_Context=1\n")
+    expected = run("project-feats", "--left-context=1", FEATS, "ark:-").stdout
+    for option in ("--LEFT-CONTEXT=1", "--Config=conf"):
+        assert run("project-feats", option, FEATS, "ark:-").stdout == expected
+    assert run("est-stc", "-h").stdout == run("est-stc", "--HELP").stdout != b""
+
+
+def test_sclites_transcripts(run):
+    Path("file").write_text("x y (a)\nx (noise) (b -1234)\n(c)\n")
+    assert read_transcripts("file") == {"a": ["x", "y"], "b": ["x", "(noise)"], "c": []}
+    Path("file").write_text("a x (noise)\nb (noise)\n")
+    assert read_transcripts("file") == {"a": ["x", "(noise)"], "b": ["(noise)"]}
+    Path("file").write_text("x y (a)\n")
+    assert "read as sclite's" in run("compare", "file", "file").warnings
+
+
+def test_a_word_with_and_without_a_byte_order_mark_is_two_words(tmp_path):
+    (path := tmp_path / "words").write_text("\ufeff<eps> 0\nA 1\n\ufeffA 2\n", encoding="utf-8")
+    assert read_symbols(path) == {0: "<eps>", 1: "A", 2: "\ufeffA"}
+    path.write_text("A 1\nA 2\n")
+    with pytest.raises(CovtoolsError, match="line 2: repeated key A"):
+        read_symbols(path)

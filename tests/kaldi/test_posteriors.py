@@ -1,3 +1,5 @@
+import struct
+
 import kaldi_native_io
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 
 from covtools.errors import CovtoolsError
 from covtools.kaldi.posteriors import PosteriorParser
-from covtools.kaldi.reader import Reader
+from covtools.kaldi.reader import FST_MAGIC, Reader
 from covtools.kaldi.tables import read_table
 from tests.helpers import SAMPLES
 
@@ -46,6 +48,34 @@ def test_any_posterior_that_kaldi_writes(tmp_path_factory, utterances):
     assert read(path) == table
 
 
+def in_double_precision(frames):
+    parts = [b"\0B", struct.pack("<Bi", 4, len(frames))]
+    for frame in frames:
+        parts.append(struct.pack("<Bi", 4, len(frame)))
+        parts += [struct.pack("<BiBd", 4, id_, 8, weight) for id_, weight in frame]
+    return b"".join(parts)
+
+
+doubles = st.tuples(st.integers(0, 9), st.floats(allow_nan=False))
+
+
+@given(st.lists(st.lists(st.lists(doubles, max_size=6), max_size=20), min_size=1, max_size=3))
+def test_any_posterior_of_a_double_precision_kaldi(tmp_path_factory, utterances):
+    path = tmp_path_factory.getbasetemp() / "double.ark"
+    table = {f"u{number}": frames for number, frames in enumerate(utterances)}
+    path.write_bytes(b"".join(f"{k} ".encode() + in_double_precision(table[k]) for k in table))
+    assert read(path) == table
+
+
+def test_a_double_precision_posterior_cut_anywhere():
+    data = in_double_precision([[(1, 0.5), (2, 0.5)], [], [(4, 1.0)]])
+    for end in range(2, len(data)):
+        reader = Reader.from_bytes(data[:end])
+        reader.start_object()
+        with pytest.raises(CovtoolsError, match="cut short"):
+            PosteriorParser()(reader)
+
+
 def test_zeros_are_pdf_ids_in_a_table_of_alignments(tmp_path):
     with kaldi_native_io.Int32VectorWriter(f"ark:{tmp_path}/ali") as writer:
         writer.write("a", [0, 0])
@@ -77,6 +107,9 @@ def test_a_long_alignment(tmp_path, rng):
         (b"[ 1.5 1 ]", "expected an integer"),
         (b"1 2 99999999999", "32 bits"),
         (b" [\n 1 2 ]", "found a matrix"),
+        (FST_MAGIC + b"\6\0\0\0vector", "lattice-to-post"),
+        (b"\n0\t1\t7\t3.5,120.25,4_1_1\n1\n\n", "lattice-to-post"),
+        (b"\n0\t1\t4\t7\t3.5,120.25\n1\n\n", "lattice-to-post"),
     ],
 )
 def test_bad_text(text, cause):

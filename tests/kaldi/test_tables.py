@@ -1,9 +1,11 @@
+import gzip
 import os
 
 import numpy as np
 import pytest
 
 from covtools.errors import CovtoolsError, CovtoolsWarning
+from covtools.kaldi.inputs import read_object
 from covtools.kaldi.lookup import open_lookup
 from covtools.kaldi.matrices import read_matrix
 from covtools.kaldi.outputs import Outputs
@@ -173,3 +175,74 @@ def test_writing_to_the_files_of_a_script(tmp_path):
     with Outputs() as outputs:
         MatrixTableWriter(f"scp:{tmp_path}/out.scp", outputs).write("a", np.eye(2))
     assert_same_tables(read_feats(f"scp:{tmp_path}/out.scp"), {"a": np.eye(2)})
+
+
+@pytest.mark.parametrize("form", ["ark,s,cs:{}", "scp,s,cs:{}.scp"])
+def test_the_table_that_drives_the_loop_need_not_be_sorted_as_it_says(tmp_path, form):
+    with Outputs() as outputs:
+        writer = MatrixTableWriter(f"ark,scp:{tmp_path}/a,{tmp_path}/a.scp", outputs)
+        for key in "bca":
+            writer.write(key, np.eye(2))
+    assert list(read_feats(form.format(tmp_path / "a"))) == list("bca")
+
+
+def test_a_gzipped_file_is_unpacked_and_checked(tmp_path):
+    (path := tmp_path / "a.gz").write_bytes(gzip.compress(FEATS.read_bytes()))
+    assert_same_tables(read_feats(f"ark:{path}"), read_feats(f"ark:{FEATS}"))
+    with open_lookup(f"ark:{path}", read_matrix) as lookup:
+        assert all(lookup(key) is not None for key in "cab")
+    with pytest.raises(CovtoolsError, match="pass it through 'gunzip -c'"):
+        read_feats(f"ark:cat {path} |")
+    data = gzip.compress((SAMPLES / "lda.mat").read_bytes())
+    path.write_bytes(data[:-8] + bytes(4) + data[-4:])
+    with pytest.raises(CovtoolsError, match="the gzip data are damaged"):
+        read_object(path, read_matrix)
+
+
+@pytest.mark.parametrize("target", ["{}", "gunzip -c {} 2>/dev/null |"])
+def test_the_permissive_flag_takes_the_start_of_a_cut_gzip(tmp_path, rng, target):
+    table = {f"u{number:02}": rng.normal(size=(300, 10)) for number in range(30)}
+    write_feats(path := tmp_path / "a", table)
+    path.write_bytes(gzip.compress(path.read_bytes())[:200_000])
+    target = target.format(path)
+    with pytest.raises(CovtoolsError):
+        read_feats(f"ark:{target}")
+    with pytest.warns(CovtoolsWarning, match="flag 'p'"):
+        found = read_feats(f"ark,p:{target}")
+    assert 10 < len(found) < 30
+    assert_same_tables(found, dict(list(table.items())[: len(found)]))
+    with (
+        pytest.warns(CovtoolsWarning, match="flag 'p'"),
+        open_lookup(f"ark,p:{target}", read_matrix) as lookup,
+    ):
+        assert lookup("u29") is None and lookup("u01") is not None
+
+
+@pytest.mark.parametrize("offset", [100, 99999])
+def test_a_script_that_is_older_than_its_archive(tmp_path, offset):
+    (tmp_path / "a.scp").write_text(f"b {FEATS}:{offset}\n")
+    with pytest.raises(CovtoolsError, match=r"key b: .*has the archive been rewritten"):
+        read_feats(f"scp:{tmp_path}/a.scp")
+
+
+def test_a_script_into_the_wrong_kind_of_archive_is_not_called_stale(tmp_path):
+    (tmp_path / "a.scp").write_text(f"renamed {SAMPLES}/vectors-FV.ark:2\n")
+    with pytest.raises(CovtoolsError, match=r"found a vector$"):
+        read_feats(f"scp:{tmp_path}/a.scp")
+
+
+@pytest.mark.parametrize(
+    ("wspecifier", "cause"),
+    [
+        ("ark,scp:a.ark, a.scp", "with a space"),
+        ("ark: a.ark", "with a space"),
+        ("ark:a.ark ", "with a space"),
+        ("ark,scp:rsc_2,4/a.ark,rsc_2,4/a.scp", "ends at the first comma"),
+    ],
+)
+def test_an_output_whose_name_would_be_misread(tmp_path, monkeypatch, wspecifier, cause):
+    monkeypatch.chdir(tmp_path)
+    os.mkdir("rsc_2,4")
+    with pytest.raises(CovtoolsError, match=cause), Outputs() as outputs:
+        MatrixTableWriter(wspecifier, outputs).write("a", np.eye(2))
+    assert os.listdir() == ["rsc_2,4"]
