@@ -8,6 +8,7 @@ import click
 
 from covtools.cli import log, options
 from covtools.cli.framework import kaldi_command
+from covtools.core._vocabulary import vocabulary_doubt
 from covtools.core.wer import NUM_RESAMPLES, bootstrap_wers, count_errors, interval
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
@@ -38,11 +39,20 @@ def compare_systems(
                 f"{name}: {len(missing)} utterances, such as {missing[0]}, are missing and count "
                 "as empty"
             )
-        if set().union(*hypotheses.values()).isdisjoint(set().union(*references.values())):
-            log.warning(f"{name}: no word in common with {text}; was it decoded without --words?")
+        if doubt := vocabulary_doubt(references, set().union(*hypotheses.values())):
+            log.warning(
+                f"{text}: {doubt} in {name}; was it decoded without --words, or with another "
+                "words.txt, or are the transcripts spelled otherwise?"
+            )
         with about(text):
             systems.append(count_errors(references, hypotheses))
     groups = [speakers[key] for key in references]
+    if len(set(groups)) == 1 < len(groups):
+        groups = list(references)
+        log.warning(
+            f"{utt2spk} has one speaker, so utterances are resampled: the intervals say nothing "
+            "of other speakers"
+        )
     if len(set(groups)) < 5:
         log.warning(f"{len(set(groups))} speakers are too few for a trustworthy interval")
     wers = bootstrap_wers(systems, groups, **bootstrap)

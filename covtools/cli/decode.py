@@ -1,10 +1,13 @@
 """``covtools decode``."""
 
+import re
+
 import click
 
 from covtools.cli import log, options
 from covtools.cli.corpus import Corpus, Speech
 from covtools.cli.framework import kaldi_command
+from covtools.core._vocabulary import vocabulary_doubt
 from covtools.core.decoding import ACOUSTIC_SCALE, BEAM, best_path
 from covtools.core.scoring import scorer_for
 from covtools.core.wer import count_errors
@@ -15,6 +18,19 @@ from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.textfiles import read_symbols, read_transcripts, without_table_prefix
 from covtools.store.kinds import open_guarded
 from covtools.store.models import read_model
+
+
+def _word_names(words: str | None, labels: set[int], graph: str) -> dict[int, str]:
+    """The name of each of the graph's output `labels`."""
+    if not words:
+        return {label: str(label) for label in labels}
+    symbols = read_symbols(words)
+    if unknown := labels - symbols.keys():
+        raise CovtoolsError(f"{words}: no word has id {min(unknown)}, which {graph} uses")
+    names = {label: symbols[label] for label in sorted(labels)}
+    if odd := next((name for name in names.values() if re.fullmatch("#0|<eps>", name)), None):
+        log.warning(f"{words}: {graph} would give {odd} as a word; is this the graph's words.txt?")
+    return names
 
 
 @kaldi_command(
@@ -70,17 +86,15 @@ def command(
     if text and not words:
         raise CovtoolsError("--text needs --words")
     output = open_guarded(outputs, without_table_prefix(hyp_out or "-"))
-    source, hclg = read_model(model), read_graph(graph)
-    pdf_of_id = source.transitions.pdf_of_id
-    if hclg.max_input_label >= len(pdf_of_id):
-        raise CovtoolsError(
-            f"{graph}: transition-id {hclg.max_input_label} is out of range: {model} has "
-            f"{len(pdf_of_id) - 1}; is the graph from another tree?"
-        )
-    names = read_symbols(words) if words else {label: str(label) for label in hclg.output_labels}
-    if unknown := hclg.output_labels - names.keys():
-        raise CovtoolsError(f"{words}: no word has id {min(unknown)}, which {graph} uses")
+    source = read_model(model)
+    hclg, pdf_of_id = read_graph(graph, source.transitions), source.transitions.pdf_of_id
+    names = _word_names(words, hclg.output_labels, graph)
     references = read_transcripts(text) if text else None
+    if references and (doubt := vocabulary_doubt(references, names.values())):
+        log.warning(
+            f"{text}: {doubt} among the words that {graph} can give; is {words} the graph's own "
+            "words.txt, and are the transcripts spelled as it is?"
+        )
     scorer = scorer_for(source.model)
     corpus = Corpus(feats, dim=scorer.dim)
 

@@ -1,14 +1,17 @@
 """covtools decode, compare, report and demo."""
 
+import gzip
 import json
 import re
 import shutil
+import struct
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
 
+from covtools.kaldi.reader import FST_MAGIC
 from covtools.kaldi.textfiles import read_keyed_lines
 from tests.helpers import DEMO, SAMPLES, read_feats, write_feats
 
@@ -60,6 +63,60 @@ def test_decode_refuses_wrong_graphs_and_words(run, toy):
     assert "words: no word has id" in run.fails(
         "decode", "--words=words", DEMO / "final.mdl", DEMO / "HCLG.fst", toy.feats
     )
+
+
+@pytest.fixture
+def decode(run, feats):
+    """The arguments that decode four utterances."""
+    table = write_feats("four.ark", dict(list(feats.items())[:4]))
+
+    def arguments(*options, graph=DEMO / "HCLG.fst"):
+        return "decode", *options, DEMO / "final.mdl", graph, table
+
+    return arguments
+
+
+def test_a_graph_may_be_gzipped_and_is_never_an_output(run, decode):
+    Path("HCLG.fst.gz").write_bytes(gzip.compress((DEMO / "HCLG.fst").read_bytes()))
+    assert run(*decode(graph="HCLG.fst.gz")).stdout == run(*decode()).stdout
+    shutil.copy(DEMO / "HCLG.fst", "other.fst")
+    assert "would replace a graph file" in run.fails(*decode(), "other.fst")
+
+
+def test_a_vector_graph_is_decoded_unless_its_search_would_never_end(run, decode):
+    def graph(cost):
+        head = struct.pack("<i6si8siiQqqq", 6, b"vector", 8, b"standard", 2, 0, 3, 0, 2, 0)
+        first = struct.pack("<fq" + 2 * "iifi", 0, 2, 1, 0, 0, 0, 0, 0, 0, 1)
+        second = struct.pack("<fqiifi", 0, 1, 0, 0, cost, 0)
+        Path("loop.fst").write_bytes(FST_MAGIC + head + first + second)
+        return "loop.fst"
+
+    assert len(run(*decode(graph=graph(0.1))).stdout.splitlines()) == 4
+    assert "loop.fst: the graph has a cycle" in run.fails(*decode(graph=graph(-0.1)))
+
+
+def test_words_that_cannot_match_the_transcripts_are_pointed_out(run, decode):
+    def warnings(*options):
+        return run(*decode(*options)).warnings
+
+    assert "words.txt" not in warnings(WORDS, TEXT)
+    references = read_keyed_lines(DEMO / "test" / "text")
+    Path("lower").write_text("".join(f"{k} {' '.join(w).lower()}\n" for k, w in references.items()))
+    assert "only in another case" in warnings(WORDS, "--text=lower")
+    assert "only in another case" in run("compare", "lower", DEMO / "test/kaldi-hyp.txt").warnings
+    names = ["<eps>", *"ABCDEFGHIJKLM", *{word for each in references.values() for word in each}]
+    Path("other").write_text("".join(f"{name} {at}\n" for at, name in enumerate(names)))
+    assert "is other the graph's own words.txt" in warnings("--words=other", TEXT)
+    Path("other").write_text(Path("other").read_text().replace("C 3", "#0 3"))
+    assert "would give #0 as a word" in warnings("--words=other")
+
+
+def test_one_speaker_gets_an_interval_over_utterances(run):
+    files = DEMO / "test" / "text", DEMO / "test" / "kaldi-hyp.txt"
+    Path("utt2spk").write_text("".join(f"{key} one\n" for key in read_keyed_lines(files[0])))
+    result = run("compare", "--utt2spk=utt2spk", *files)
+    assert "one speaker, so utterances are resampled" in result.warnings
+    assert result.stdout == run("compare", *files).stdout
 
 
 @pytest.mark.parametrize(
