@@ -3,6 +3,7 @@
 import click
 
 from covtools.cli import options
+from covtools.cli._matrices import Matrices, utt2spk_option
 from covtools.cli.corpus import Corpus
 from covtools.cli.framework import kaldi_command
 from covtools.core.arrays import slices
@@ -11,7 +12,6 @@ from covtools.core.features import check_transform, transform
 from covtools.errors import about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.table_writer import MatrixTableWriter
-from covtools.store.transforms import read_transform
 
 _ROWS_AT_ONCE = 4096
 
@@ -36,8 +36,15 @@ _ROWS_AT_ONCE = 4096
     default=1.0,
     help="Multiply the result by this. The square root of the dimension gives variances near one.",
 )
+@utt2spk_option
 def command(
-    outputs: Outputs, matrix: str, feats: str, feats_out: str, normalize: str, scale: float
+    outputs: Outputs,
+    matrix: str,
+    feats: str,
+    feats_out: str,
+    normalize: str,
+    scale: float,
+    utt2spk: str | None,
 ) -> str:
     """Project features, and scale each projected frame to unit length.
 
@@ -45,11 +52,11 @@ def command(
     frame's length does not matter, and a zero frame maps to zero.
     """
     writer = MatrixTableWriter(feats_out, outputs)
-    projection = read_transform(matrix).astype(float)
+    matrices = Matrices(matrix, utt2spk)
     mapping = project if normalize == "output" else transform
-    corpus = Corpus(feats)
+    corpus = Corpus(feats, reason_to_skip=matrices.lack)
     for utterance in corpus:
-        frames = utterance.feats
+        frames, projection = utterance.feats, matrices[utterance.key]
         with about(f"{matrix}, key {utterance.key} of {feats}"):
             check_transform(projection, frames.shape[1])
         blocks = (frames[part].astype(float) for part in slices(len(frames), _ROWS_AT_ONCE))

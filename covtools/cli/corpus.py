@@ -73,6 +73,7 @@ class Corpus:
     def __iter__(self) -> Iterator[Speech]:
         self.done, self.frames, self.skipped = 0, 0, []
         seen: set[str] = set()
+        first_cause = ""
         with ExitStack() as stack:
             lookups: list = []
             for table in self._posts:
@@ -93,6 +94,7 @@ class Corpus:
                     speech = self._speech(key, feats, lookups)
                 except Skip as skip:
                     self.skipped.append(key)
+                    first_cause = first_cause or f"{key}: {skip}"
                     if not self.quiet:
                         log.warning(f"skipping {key}: {skip}")
                     continue
@@ -102,7 +104,6 @@ class Corpus:
         if self._label_reader is not None and not self.quiet:
             self._label_reader.finish()
         if not self.done:
-            cause = (
-                f"all {len(self.skipped)} were skipped" if self.skipped else "the table is empty"
-            )
+            cause = f"all {len(self.skipped)} were skipped ({first_cause})"
+            cause = cause if self.skipped else "the table is empty"
             raise CovtoolsError(f"{self._feats}: no usable utterance: {cause}")

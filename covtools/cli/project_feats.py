@@ -3,14 +3,14 @@
 import click
 
 from covtools.cli import options
+from covtools.cli._matrices import Matrices, utt2spk_option
 from covtools.cli.corpus import Corpus
 from covtools.cli.framework import kaldi_command
 from covtools.core.arrays import slices
 from covtools.core.features import check_transform, splice, transform
-from covtools.errors import about
+from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.table_writer import MatrixTableWriter
-from covtools.store.transforms import read_transform
 
 _CONTEXT = options.Count(0, 1000)
 
@@ -28,8 +28,10 @@ _CONTEXT = options.Count(0, 1000)
 @click.option(
     "--matrix",
     metavar="FILE",
-    help="Multiply the spliced frames by this; an extra column is an offset.",
+    help="Multiply the spliced frames by this; an extra column is an offset. A table, such as "
+    "trans.1, has a matrix for each utterance or speaker.",
 )
+@utt2spk_option
 def command(
     outputs: Outputs,
     feats: str,
@@ -37,20 +39,24 @@ def command(
     left_context: int,
     right_context: int,
     matrix: str | None,
+    utt2spk: str | None,
 ) -> str:
     """Splice features and project them: splice-feats | transform-feats, without Kaldi."""
     writer = MatrixTableWriter(feats_out, outputs)
-    projection = read_transform(matrix) if matrix else None
-    corpus = Corpus(feats)
+    if utt2spk and not matrix:
+        raise CovtoolsError("--utt2spk needs --matrix")
+    matrices = Matrices(matrix, utt2spk) if matrix else None
+    corpus = Corpus(feats, reason_to_skip=matrices.lack if matrices else None)
     for utterance in corpus:
         frames = utterance.feats
         dim = frames.shape[1] * (left_context + 1 + right_context)
         blocks = (
             splice(frames, left_context, right_context, part) for part in slices(len(frames), 4096)
         )
-        if projection is not None:
+        if matrices is not None:
+            projection = matrices[utterance.key]
             with about(f"{matrix}, key {utterance.key} of {feats}"):
-                check_transform(projection, dim)
+                check_transform(projection, dim, frames.shape[1])
             dim, blocks = len(projection), (transform(block, projection) for block in blocks)
         writer.write_blocks(utterance.key, (len(frames), dim), blocks)
     return corpus.summary()

@@ -13,11 +13,26 @@ def splice(feats: Floats, left: int, right: int, frames: slice = slice(None)) ->
     return joined.reshape(len(centres), feats.shape[1] * (left + 1 + right))
 
 
-def check_transform(matrix: Floats, dim: int) -> None:
-    """Raise unless `matrix` has `dim` columns, or one more for an offset."""
+def _context_advice(columns: int, frame_dim: int) -> str:
+    """The splicing that gives a matrix's `columns`, with or without an offset, if one does."""
+    width, left_over = divmod(columns, frame_dim)
+    if not width or left_over > 1:
+        return ""
+    advice = f"--left-context={width // 2} --right-context={(width - 1) // 2}"
+    return f"; it fits frames of {frame_dim} spliced with {advice}" + (
+        "" if width % 2 else f", or any other two that add up to {width - 1}"
+    )
+
+
+def check_transform(matrix: Floats, dim: int, frame_dim: int | None = None) -> None:
+    """Raise unless `matrix` has `dim` columns, or one more for an offset.
+
+    `frame_dim` is the dimension before splicing, if the features have been spliced.
+    """
     if matrix.shape[1] not in (dim, dim + 1):
         raise CovtoolsError(
             f"a {len(matrix)} x {matrix.shape[1]} matrix does not fit features of dimension {dim}"
+            + _context_advice(matrix.shape[1], max(frame_dim or dim, 1))
         )
 
 

@@ -1,14 +1,17 @@
 """Files of transforms and of classes."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from covtools.core.arrays import Floats, Ints, owners
-from covtools.errors import CovtoolsError
+from covtools.errors import CovtoolsError, warn
 from covtools.kaldi.inputs import open_input, read_object
-from covtools.kaldi.matrices import checked, read_int_vector, read_matrix
-from covtools.kaldi.reader import Reader
+from covtools.kaldi.matrices import checked, looks_like_archive, read_int_vector, read_matrix
+from covtools.kaldi.reader import MAX_TOKEN_BYTES, Reader
+from covtools.kaldi.specifiers import parse_specifier
+from covtools.kaldi.tables import archive_entries, read_table
 from covtools.kaldi.textfiles import parse_lines
 from covtools.kaldi.writer import Writer
 from covtools.store.kinds import fail_other_file
@@ -18,6 +21,11 @@ def parse_transform(reader: Reader) -> Floats:
     """Read a finite matrix, not empty, from an open stream."""
     if reader.peek_token().startswith("<"):
         fail_other_file(reader, "a matrix")
+    if not (reader.binary or reader.in_table) and looks_like_archive(reader.peek(MAX_TOKEN_BYTES)):
+        reader.fail(
+            "expected one matrix, found an archive, such as each speaker's fMLLR transform; apply "
+            "those to the features, with project-feats --matrix and --utt2spk"
+        )
     matrix = checked(reader, "the matrix", read_matrix(reader), (-1, -1))
     if not matrix.size:
         reader.fail("the matrix is empty")
@@ -27,6 +35,27 @@ def parse_transform(reader: Reader) -> Floats:
 def read_transform(rxfilename: str) -> Floats:
     """A matrix file."""
     return read_object(rxfilename, parse_transform)
+
+
+def _first_of_each(name: str, entries: Iterable[tuple[str, Floats]]) -> dict[str, Floats]:
+    table: dict[str, Floats] = {}
+    for key, matrix in entries:
+        if table.setdefault(key, matrix) is not matrix:
+            warn(f"{name}: repeated key {key}; only its first transform counts")
+    return table
+
+
+def read_transform_or_table(name: str) -> Floats | dict[str, Floats]:
+    """A matrix file, or a table of matrices by key. An archive needs no ``ark:``."""
+    if re.match(r"(\w+,)*(ark|scp)(,\w+)*:", name):
+        return _first_of_each(name, read_table(name, parse_transform))
+    with open_input(name) as reader:
+        reader.skip_byte_order_mark()
+        if looks_like_archive(reader.peek(MAX_TOKEN_BYTES)):
+            entries = archive_entries(reader, parse_specifier(f"ark:{name}"), parse_transform)
+            return _first_of_each(name, ((key, matrix) for key, _, matrix in entries))
+        reader.start_object()
+        return parse_transform(reader)
 
 
 def read_affine_transform(rxfilename: str, dim: int) -> Floats:
