@@ -13,25 +13,37 @@ use() {
   test -x "$("$1/bin/covtools" recipes)/train_stc.sh"
 }
 
-echo "== A wheel, with the oldest required dependencies that we declare and no extras"
+# floors <part>...: "name==lowest" for each "name>=lowest" on those lines of pyproject.toml.
+floors() {
+  local part
+  "$python" -c 'import sys; sys.exit(sys.version_info >= (3, 12))' || return 0 # they have no later wheels
+  for part; do
+    sed -n "/^$part = \[/ { :more; /\]\$/! { N; b more; }; p; }" "$root/pyproject.toml"
+  done | grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+' | sed 's/"//; s/>=/==/'
+}
+
+run_tests() {
+  (cd "$root" && "$scratch/wheel/bin/python" -m pytest -q "$@")
+}
+
+echo "== A wheel, with the oldest version of each required dependency and no extras"
 "$python" -m build --quiet --outdir . "$root"
 wheel=$(echo ./covtools-*.whl)
-oldest=()
-if "$python" -c 'import sys; sys.exit(sys.version_info >= (3, 12))'; then  # they have no later wheels
-  mapfile -t oldest < <(grep -oE '"(numpy|scipy|click|tqdm)>=[0-9.]+' "$root/pyproject.toml" | sed 's/"//; s/>=/==/; s/$/.*/')
-fi
+floors dependencies decode neighbours report | tee floors.txt
+[ -s floors.txt ] || echo "The oldest versions need Python 3.10 or 3.11: taking the newest"
 "$python" -m venv wheel
-wheel/bin/pip install --quiet "$wheel" "${oldest[@]}" pytest hypothesis kaldi-native-io
-wheel/bin/python -c 'import numpy; print("numpy", numpy.__version__)'
+wheel/bin/pip install --quiet --constraint floors.txt "$wheel" pytest hypothesis kaldi-native-io
 wheel/bin/est-stc mllt.mat "$root/tests/data/kaldi/mllt.acc"
-(cd "$root" && "$scratch/wheel/bin/python" -m pytest -q tests/kaldi tests/store tests/core tests/cli \
-  --ignore tests/core/test_wer.py --ignore tests/cli/test_decode_and_report.py -k 'not transcripts')
+run_tests tests/kaldi tests/store tests/core tests/cli \
+  --ignore tests/core/test_wer.py --ignore tests/cli/test_decode_and_report.py -k 'not transcripts'
 
-echo "== The wheel, with every extra"
-wheel/bin/pip install --quiet --upgrade --upgrade-strategy=eager "${wheel}[all]"
+echo "== The wheel, with the oldest version of every extra too"
+wheel/bin/pip install --quiet --constraint floors.txt "${wheel}[all]"
+run_tests tests/core/test_wer.py tests/core/test_cpda_graphs.py tests/cli/test_decode_and_report.py \
+  -k 'not test_the_demo'
 use wheel
 
-echo "== A git URL, with every extra"
+echo "== A git URL, with the newest version of everything"
 "$python" -m venv cloned
 cloned/bin/pip install --quiet "covtools[all] @ git+file://localhost$root"  # older pips want a host
 use cloned
