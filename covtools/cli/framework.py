@@ -1,5 +1,6 @@
 """Kaldi's command-line habits on top of click."""
 
+import re
 import shlex
 from collections.abc import Callable
 from itertools import pairwise
@@ -83,12 +84,12 @@ class KaldiCommand(click.Command):
         arguments = []
         for number, text in read_lines(name):
             option, equals, value = text.partition("#")[0].partition("=")
-            argument = self._spelled_out(option.strip() + equals + value.strip())
+            value = re.sub(r"""^(["'])(.*)\1$""", r"\2", value.strip())
+            argument = self._spelled_out(option.strip() + equals + value)
             if not argument:
                 continue
-            if "=" not in argument or argument.partition("=")[0] not in self._options.keys() - {
-                "--config"
-            }:
+            option, equals, value = argument.partition("=")
+            if not equals or option not in self._options.keys() - {"--config"}:
                 raise CovtoolsError(
                     f"{name}, line {number}: expected --name=value with an option of "
                     f"{self.name}, found {shown(text)}"

@@ -70,17 +70,21 @@ def read_keyed_lines(rxfilename: str) -> dict[str, list[str]]:
 
 def _with_keys_first(rxfilename: str, lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """Turn sclite's ``words (key)`` into ``key words``, if every line ends in a key of its own."""
-    ends = [found for _, line in lines if (found := _SCLITE_KEY.search(line))]
-    if not lines or len(ends) < len(lines):
-        return lines
+    ends = {number: end for number, line in lines if (end := _SCLITE_KEY.search(line))}
     could_be_kaldis = len({split_fields(line, 1)[0] for _, line in lines}) == len(lines)
+    if 2 * len(ends) <= len(lines) or (could_be_kaldis and len(ends) < len(lines)):
+        return lines
+    if keyless := [number for number, _ in lines if number not in ends]:
+        raise CovtoolsError(
+            f"{rxfilename}, line {keyless[0]}: expected sclite's 'words (key)', as on most lines"
+        )
     if could_be_kaldis:
-        if len({end[1] for end in ends}) < len(lines):
+        if len({end[1] for end in ends.values()}) < len(lines):
             return lines
         warn(f"{rxfilename}: every line ends in brackets, so it is read as sclite's 'words (key)'")
     return [
         (number, f"{end[1]} {line[: end.start()]}".rstrip(_BLANKS))
-        for (number, line), end in zip(lines, ends, strict=True)
+        for (number, line), end in zip(lines, ends.values(), strict=True)
     ]
 
 
@@ -94,6 +98,7 @@ def read_transcripts(rxfilename: str) -> dict[str, list[str]]:
     doubts = {
         "[\udc80-\udcff]": "is not UTF-8",
         "\u00a0": "has a no-break space, which splits nothing",
+        "[\x01-\x1f]": "has a control character, such as a terminal's colour code",
     }
     for pattern, cause in doubts.items():
         if key := next(

@@ -80,13 +80,17 @@ def test_transcripts_whose_accents_or_spaces_are_spelled_otherwise(run):
     Path("hyp").write_text("a \u00e9t\u00e9 b\n", encoding="utf-8")
     Path("file").write_text("a e\u0301te\u0301 b\n", encoding="utf-8")
     assert b" 0/2 " in run("compare", "file", "hyp").stdout
-    for data, cause in ((b"a \xe9t\xe9 b", "not UTF-8"), ("a x\u00a0b".encode(), "no-break space")):
+    for data, cause in (
+        (b"a \xe9t\xe9 b", "not UTF-8"),
+        (b"a \x1b[1mb", "colour code"),
+        ("a x\u00a0b".encode(), "no-break space"),
+    ):
         Path("file").write_bytes(data)
         assert cause in run("compare", "file", "hyp").warnings
 
 
 def test_options_in_any_case_and_the_short_help(run):
-    Path("conf").write_text("--Left_Context=1\n")
+    Path("conf").write_text('--Left_Context="1"\n')
     expected = run("project-feats", "--left-context=1", FEATS, "ark:-").stdout
     for option in ("--LEFT-CONTEXT=1", "--Config=conf"):
         assert run("project-feats", option, FEATS, "ark:-").stdout == expected
@@ -98,6 +102,8 @@ def test_sclites_transcripts(run):
     assert read_transcripts("file") == {"a": ["x", "y"], "b": ["x", "(noise)"], "c": []}
     Path("file").write_text("a x (noise)\nb (noise)\n")
     assert read_transcripts("file") == {"a": ["x", "(noise)"], "b": ["(noise)"]}
+    Path("file").write_text("x y (a)\nx (b)\nx z\n")
+    assert "file, line 3: expected sclite's" in run.fails("compare", "file", "file")
     Path("file").write_text("x y (a)\n")
     assert "read as sclite's" in run("compare", "file", "file").warnings
 
