@@ -1,5 +1,6 @@
 """Kaldi's command-line habits on top of click."""
 
+import re
 import shlex
 from collections.abc import Callable
 from itertools import pairwise
@@ -58,6 +59,7 @@ class KaldiCommand(click.Command):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self.context_settings.setdefault("help_option_names", ["-h", "--help"])
         self.params += _common_options()
         click.version_option(__version__, message="covtools %(version)s")(self)
         self._options = {
@@ -69,11 +71,11 @@ class KaldiCommand(click.Command):
                 option.metavar = "true|false"
 
     def _spelled_out(self, argument: str) -> str:
-        """``--a_b`` is ``--a-b``, and a bare ``--flag`` is ``--flag=true``."""
+        """``--A_b`` is ``--a-b``, and a bare ``--flag`` is ``--flag=true``."""
         name, equals, value = argument.partition("=")
-        option = self._options.get(name.replace("_", "-")) if name.startswith("--") else None
-        if option is None:
-            return argument
+        name = name.replace("_", "-").lower()
+        if (option := self._options.get(name)) is None:
+            return "--help" if argument.lower() in ("--help", "--help=true") else argument
         if option.type is click.BOOL and not option.is_flag and not value:
             equals, value = "=", "true"
         return option.opts[0] + equals + value
@@ -82,12 +84,12 @@ class KaldiCommand(click.Command):
         arguments = []
         for number, text in read_lines(name):
             option, equals, value = text.partition("#")[0].partition("=")
-            argument = self._spelled_out(option.strip() + equals + value.strip())
+            value = re.sub(r"""^(["'])(.*)\1$""", r"\2", value.strip())
+            argument = self._spelled_out(option.strip() + equals + value)
             if not argument:
                 continue
-            if "=" not in argument or argument.partition("=")[0] not in self._options.keys() - {
-                "--config"
-            }:
+            option, equals, value = argument.partition("=")
+            if not equals or option not in self._options.keys() - {"--config"}:
                 raise CovtoolsError(
                     f"{name}, line {number}: expected --name=value with an option of "
                     f"{self.name}, found {shown(text)}"

@@ -10,7 +10,9 @@ from covtools.core.stc.rows import MlltStats
 from covtools.kaldi.outputs import open_output
 from covtools.kaldi.posteriors import PosteriorParser
 from covtools.kaldi.tables import read_table
+from covtools.kaldi.transitions import write_transition_model
 from covtools.kaldi.writer import Writer
+from covtools.store.models import read_transitions
 from covtools.store.statistics import read_stats, write_stats
 from tests.helpers import (
     DEMO,
@@ -59,7 +61,11 @@ def test_fatal_faults_name_their_cause_and_keep_the_earlier_output(run, toy, tmp
     mixed = write_feats("mixed.ark", toy.utterances | {"utt05": np.ones((400, 3))})
     high = write_alignments("high", toy.alignments | {"utt04": [13] * 400})
     zero = write_alignments("zero", toy.alignments | {"utt04": [0] * 400})
+    Path("lfs.mdl").write_text("version https://git-lfs.github.com/spec/v1\noid sha256:0\n")
     faults = [
+        ({"model": "lfs.mdl"}, "lfs.mdl: this is a Git LFS pointer"),
+        ({"feats": "ark:lfs.mdl"}, "lfs.mdl: this is a Git LFS pointer"),
+        ({"model": DEMO / "tree"}, "expected an acoustic model, found a tree"),
         ({"feats": mixed}, "mixed.ark, key utt05: the features have dimension 3, but"),
         ({"feats": "ark:cut.ark"}, "cut.ark, key utt01: unexpected end"),
         ({"model": "cut.mdl"}, "cut.mdl: unexpected end"),
@@ -116,12 +122,22 @@ def test_an_output_never_replaces_an_input(run, toy, accumulate):
 
 def test_every_frame_weighted_away(run, toy, accumulate):
     name, *rest = accumulate()
-    assert "frame" in run.fails(name, "--silence-phones=1:2:3:4:5:6", *rest)
+    if not name.startswith("acc-"):
+        assert "frame" in run.fails(name, "--silence-phones=1:2:3:4:5:6", *rest)
+        return
+    result = run(name, "--silence-phones=1:2:3:4:5:6", *rest)
+    assert "ali.txt: every frame has weight zero" in result.warnings
+    run(*accumulate(out="full"))
+    run("sum-cov-accs", "sum", "out", "full")
+    assert read_stats("out").count == 0
+    np.testing.assert_array_equal(read_stats("sum").sums, read_stats("full").sums)
 
 
-def test_a_repeated_feature_key_is_pointed_out(run, toy):
+def test_a_repeated_feature_key_is_pointed_out_and_counts_once(run, toy):
     result = run("acc-stc", toy.model, f"ark:cat {toy.feats[4:]} {toy.feats[4:]} |", toy.ali, "out")
     assert "repeated key utt03" in result.warnings
+    assert "Done 12 utterances, 0 failed" in result.log
+    assert read_stats("out").count == pytest.approx(12 * 400)
 
 
 def test_features_of_another_dimension_than_the_model(run, toy):
@@ -157,6 +173,39 @@ def test_alignments_from_another_tree_whose_ids_are_all_in_range(run):
     table = read_table(f"ark:{ali}", PosteriorParser())
     shifted = write_alignments("shifted", {key: np.maximum(each.ids - 2, 1) for key, each in table})
     assert "another tree" in run("acc-slda", DEMO / "final.mdl", mfcc, shifted, "out").warnings
+
+
+def test_posteriors_over_pdf_ids_without_their_flag(run):
+    model, mfcc = DEMO / "final.mdl", f"ark:{DEMO}/test/mfcc.ark"
+    table = dict(read_table(f"ark:gunzip -c {DEMO}/test/ali.ark.gz |", PosteriorParser()))
+    transitions = read_transitions(model)
+
+    def warnings(ids_of, *options):
+        posts = {
+            key: [[(i, 1)] if i else [] for i in ids_of(each.ids)] for key, each in table.items()
+        }
+        return run("acc-slda", *options, model, mfcc, write_posteriors("p", posts), "out").warnings
+
+    assert "is --pdf-ids missing" in warnings(transitions.pdf_of_id.take)
+    assert not warnings(transitions.pdf_of_id.take, "--pdf-ids")
+    assert not warnings(lambda ids: ids)
+    assert not warnings(lambda ids: ids * (transitions.phone_of_id[ids] == 1))  # silence alone
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_a_transition_model_alone(run, toy, binary):
+    with open_output("alone.mdl") as output:
+        write_transition_model(Writer(output, binary), read_transitions(toy.model))
+    error = run.fails("compute-loglikes", "alone.mdl", toy.feats, "ark:out")
+    assert "alone.mdl: this is a transition model alone" in error
+    run("acc-slda", "alone.mdl", toy.feats, toy.ali, "out")
+
+
+@pytest.mark.parametrize("name", ["gmm.acc", "gmm.acc.txt"])
+def test_accumulators_of_gmm_acc_stats(run, name):
+    assert "found accumulators of gmm-acc-stats" in run.fails("est-stc", "out", SAMPLES / name)
+    Path("1.acc").write_bytes((SAMPLES / name).read_bytes())
+    assert "would replace a statistics file" in run.fails("est-stc", "1.acc", SAMPLES / "mllt.acc")
 
 
 class TestEstimators:
