@@ -43,6 +43,7 @@ class Runner:
     def attempt(self, name, *arguments):
         self._capture.readouterr()
         words = [str(argument) for argument in arguments]
+        parallel._owns_process = True  # as in a command's own process, which may fork
         try:
             status = (
                 main.run(name, words)
@@ -51,6 +52,7 @@ class Runner:
             )
         finally:
             parallel.set_num_threads(1)
+            parallel._owns_process = False
         captured = self._capture.readouterr()
         return Result(status, captured.out, captured.err.decode(errors="replace"))
 

@@ -31,9 +31,9 @@ def test_alignments(kaldi, tmp_path):
     kaldi(
         f"awk 'NR == FNR {{ id[$1] = $2; next }} {{ for (n = 2; n <= NF; n++) $n = id[$n] }} 1' "
         f"{DEMO}/lang/words.txt {DEMO}/test/text | compile-train-graphs {DEMO}/tree {MODEL} "
-        f"{DEMO}/lang/L.fst ark:- ark:graphs.ark; gmm-boost-silence --boost=3 1 {MODEL} boosted.mdl;"
-        f"gmm-align-compiled {scales} --beam=200 boosted.mdl ark:graphs.ark {FEATS} ark:kaldis; "
-        f"align-graphs {scales} --boost-silence=3 --silence-phones=1 {MODEL} ark:graphs.ark {FEATS} "
+        f"{DEMO}/lang/L.fst ark:- ark:fsts; gmm-boost-silence --boost=3 1 {MODEL} sil.mdl;"
+        f"gmm-align-compiled {scales} --beam=200 sil.mdl ark:fsts {FEATS} ark:kaldis; "
+        f"align-graphs {scales} --boost-silence=3 --silence-phones=1 {MODEL} ark:fsts {FEATS} "
         "ark:- | copy-int-vector ark:- ark:ours"
     )
     ours, kaldis = labels(tmp_path / "ours"), labels(tmp_path / "kaldis")
@@ -79,9 +79,9 @@ def test_one_boosted_update(kaldi, tmp_path):
     kaldi(
         f"{LATTICES}; gmm-rescore-lattice {MODEL} ark:lat.ark {FEATS} ark:- | "
         f"lattice-boost-ali --b=0.5 --silence-phones=1:2:3:4:5 {MODEL} ark:- {ALI} ark:- | "
-        f"lattice-to-post --acoustic-scale=0.1 ark:- ark:- | post-to-pdf-post {MODEL} ark:- ark:den;"
+        f"lattice-to-post --acoustic-scale=0.1 ark:- ark:- | post-to-pdf-post {MODEL} ark:- ark:d;"
         f"ali-to-post {ALI} ark:- | post-to-pdf-post {MODEL} ark:- ark:num; "
-        "sum-post --scale1=-1 --drop-frames=true ark:den ark:num ark,t:both"
+        "sum-post --scale1=-1 --drop-frames=true ark:d ark:num ark,t:both"
     )
     # Kaldi cancels by transition-id and we by pdf, so each pdf goes back to one of its ids.
     pdfs = read_model(MODEL).transitions.pdf_of_id.tolist()

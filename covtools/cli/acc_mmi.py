@@ -130,6 +130,7 @@ def command(
         log.warning(f"{graph} lacks {unpriced} references; the criterion leaves their cost out")
     log.info(
         f"MMI criterion{'' if graph else ', less the graph cost of the references,'} is "
-        f"{stats.criterion / stats.count:.6f} per frame; {accumulator.dropped_frames} frames dropped"
+        f"{stats.criterion / stats.count:.6f} per frame; "
+        f"{accumulator.dropped_frames} frames were dropped"
     )
     return corpus.summary()

@@ -10,7 +10,7 @@ from covtools.core._mmi import sides_look_swapped
 from covtools.core.mfa.estimate import check_stats
 from covtools.core.mfa.mmi import MmiOptions, estimate_mfa_mmi
 from covtools.core.mfa.stats import MfaStats
-from covtools.errors import about
+from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
 from covtools.store.kinds import open_guarded

@@ -165,7 +165,5 @@ def update(model: MfaModel, stats: MfaStats, settings: MfaOptions) -> MfaModel:
             f"Updated the background model; {updated.background_iters_left} such rounds are left"
         )
     else:
-        log.info(
-            f"Average number of components per state is {len(updated.weights) / model.num_pdfs:.2f}"
-        )
+        log.components(len(updated.weights) / model.num_pdfs)
     return updated

@@ -15,7 +15,7 @@ class ObjectTableWriter(MatrixTableWriter):
         super().__init__(wspecifier, outputs)
         if binary_only and "t" in self._specifier.flags:
             raise CovtoolsError(
-                f"'{wspecifier}': this table is written in binary; pipe it to {binary_only} for text"
+                f"'{wspecifier}': this table is binary; pipe it to {binary_only} for text"
             )
 
     def write_bytes(self, key: str, data: bytes) -> None:

@@ -11,6 +11,7 @@ from covtools.kaldi.reader import FST_MAGIC, Reader
 STATISTICS = {
     "<CovtoolsGaussianStats>": "per-Gaussian statistics (acc-stc)",
     "<CovtoolsMfaStats>": "MFA statistics (acc-mfa)",
+    "<CovtoolsMmiStats>": "MMI statistics (acc-mmi)",
     "<MlltAccs>": "MLLT accumulators (gmm-acc-mllt)",
     "<LDAACCS>": "LDA accumulators (acc-slda or acc-lda)",
 }

@@ -86,7 +86,7 @@ def parse_stats(reader: Reader, kinds: Sequence[type] = ()) -> Any:
     """Read statistics of one of `kinds` (default: any) from an open stream."""
     wanted = {_FORMATS[kind].token: _FORMATS[kind] for kind in kinds or _FORMATS}
     if reader.peek_token() not in wanted:
-        names = (STATISTICS.get(token, token) for token in wanted)
+        names = (STATISTICS[token] for token in wanted)
         fail_other_file(reader, " or ".join(names) if kinds else "statistics")
     return wanted[reader.peek_token()].read(reader)
 

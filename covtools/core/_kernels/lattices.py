@@ -76,7 +76,7 @@ def find_pairs(
 def check_ids(
     arcs: tuple[Ints, Ints, Ints, Ints], phones: Ints, states: Ints
 ) -> tuple[int, int, int]:
-    """An id that is out of range, or 1; the changes of phone; and those that skip its first state."""
+    """An id out of range, or 1; the changes of phone; and those that skip its first state."""
     ids, id_starts, lengths, _ = arcs
     changes = impossible = 0
     for arc in range(len(lengths)):

@@ -106,7 +106,7 @@ def _workspace(tables: Tables) -> tuple[Floats, Floats, Floats]:
 def _score_tile(
     tables: Tables, points: Floats, shared: Floats, frames: Ints, pdfs: Ints, first: int, work: Any
 ) -> int:
-    """Score up to `TILE` entries of one pdf, from `first` on, into the workspace. Gives how many."""
+    """Score up to `TILE` entries of one pdf, from `first` on, into `work`. Gives how many."""
     offsets, groups, quadratic, linear = tables
     products, rows, scores = work
     start, end = offsets[pdfs[first]], offsets[pdfs[first] + 1]
