@@ -7,24 +7,28 @@
 . "$(dirname "${BASH_SOURCE[0]}")/lib/adaptive.sh"
 . "$recipes/lib/tree.sh"
 
-num_analyzers=400 ## factor analyzers, shared by all states
+num_analyzers= ## factor analyzers, shared by all states; by default one for 2,500 frames, at most 400
 ubm= ## a Kaldi UBM to start from, which then fixes their number
-num_background_iters=4 ## unsupervised iterations, which --stage counts too
-num_iters=20 ## supervised iterations
-realign_iters="3 6 9 15" ## supervised iterations that start by realigning; not the first
+num_background_iters=0 ## unsupervised iterations, which --stage counts too
+num_iters=8 ## supervised iterations
+realign_iters="4 7" ## supervised iterations that start by realigning; not the first
 num_leaves= ## build a tree of at most this many leaves; then run utils/mkgraph.sh on the result
-tree_opts="--thresh=150 --cluster-thresh=0" ## options for build-tree
+tree_opts="--thresh=300" ## options for build-tree
+pool= ## let related states share statistics; by default, if there is a new tree
 init_opts= ## more options for init-mfa
 mfa_opts= ## more options for est-mfa
 
 begin_training "$@"
 need_count num_background_iters 0
 [ -z "$num_leaves" ] || need_count num_leaves
+[ -z "$num_analyzers" ] || need_count num_analyzers
+[ -n "$pool" ] || pool=${num_leaves:+true}
 [[ " $realign_iters " != *" 1 "* ]] || fail "--realign-iters: iteration 1 has no model to align with"
 realign_iters=$(for n in $realign_iters; do printf '%d ' $((n + num_background_iters)); done)
 schedule_adaptation $((num_background_iters + 3)) $((num_background_iters + num_iters))
 
 if [ "$stage" -eq 0 ]; then
+  [ -n "$num_analyzers" ] || num_analyzers=$(awk '{ n = int($1 / 2500); print (n > 400 ? 400 : n < 1 ? 1 : n) }' "$scratch/frames")
   start=--num-analyzers=$num_analyzers
   if [ -n "$ubm" ]; then
     need "$ubm"
@@ -45,7 +49,7 @@ fi
 update() {
   job "$nj" "acc.$iter.JOB" "$features | acc-mfa $offsets $model ark:- $alignments $scratch/acc.JOB"
   sum_statistics acc "$fan_in"
-  job - "update.$iter" "est-mfa $mfa_opts $model $next_model $statistics"
+  job - "update.$iter" "est-mfa --pool=${pool:-false} $mfa_opts $model $next_model $statistics"
 }
 
 iterate $((num_background_iters + num_iters)) update

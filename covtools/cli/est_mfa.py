@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import click
+
 from covtools.cli import mfa_steps, options
 from covtools.cli.framework import kaldi_command
+from covtools.core.mfa._pooling import Pooling, state_families
 from covtools.core.mfa.estimate import MfaOptions
 from covtools.core.mfa.stats import MfaStats
+from covtools.core.stc.classes import phone_classes
 from covtools.errors import about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
@@ -19,6 +23,30 @@ from covtools.store.statistics import describe_files, sum_stats
 @options.argument("model-out")
 @options.argument("stats", many=True)
 @mfa_steps.update_options
+@click.option(
+    "--pool",
+    type=bool,
+    default=False,
+    help="Let the states at one position of one phone share statistics, in place of shrinkage.",
+)
+@click.option(
+    "--mean-tau",
+    type=options.Real(min=1e-3),
+    default=Pooling.mean_tau,
+    help="With --pool, hold each mean to the shared estimate by this many frames.",
+)
+@click.option(
+    "--weight-tau",
+    type=options.Real(min=0),
+    default=Pooling.weight_tau,
+    help="With --pool, hold each state's weights to the shared ones by this many frames.",
+)
+@click.option(
+    "--min-weight",
+    type=options.Real(1e-9, 1),
+    default=Pooling.min_weight,
+    help="With --pool, drop lighter components.",
+)
 @options.binary
 def command(
     outputs: Outputs,
@@ -26,6 +54,10 @@ def command(
     model_out: str,
     stats: tuple[str, ...],
     binary: bool,
+    pool: bool,
+    mean_tau: float,
+    weight_tau: float,
+    min_weight: float,
     **settings: Any,
 ) -> str:
     """Update an MFA model by maximum likelihood, from the statistics of acc-mfa.
@@ -36,7 +68,13 @@ def command(
     output = open_guarded(outputs, model_out, "model")
     source = read_mfa_model(model_in)
     total = sum_stats(stats, MfaStats)
+    pooling = None
+    if pool:
+        ids = source.transitions
+        phones = phone_classes(ids.phone_pdf_pairs, ids.num_pdfs)
+        families = state_families(phones, ids.pdf_of_id, ids.state_of_id)
+        pooling = Pooling(families, mean_tau, weight_tau, min_weight)
     with about(f"{describe_files(stats)} and {model_in}"):
-        model = mfa_steps.update(source.model, total, MfaOptions(**settings))
+        model = mfa_steps.update(source.model, total, MfaOptions(**settings), pooling)
     write_model(Writer(output, binary), source.transitions, model)
     return f"Wrote the model to {output.name}"

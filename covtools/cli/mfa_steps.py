@@ -9,6 +9,7 @@ import click
 from covtools.cli import log, options
 from covtools.cli.corpus import BLOCK_FRAMES, Corpus, in_blocks
 from covtools.core.mfa import background
+from covtools.core.mfa._pooling import Pooling
 from covtools.core.mfa.estimate import MfaOptions, estimate_mfa
 from covtools.core.mfa.model import MfaModel
 from covtools.core.mfa.stats import MfaAccumulator, MfaStats
@@ -156,9 +157,11 @@ def accumulate(model: MfaModel, corpus: Corpus) -> MfaStats:
     return reduce(MfaStats.__add__, totals)
 
 
-def update(model: MfaModel, stats: MfaStats, settings: MfaOptions) -> MfaModel:
+def update(
+    model: MfaModel, stats: MfaStats, settings: MfaOptions, pooling: Pooling | None = None
+) -> MfaModel:
     """One round's update, with its log lines."""
-    updated = estimate_mfa(model, stats, settings)
+    updated = estimate_mfa(model, stats, settings, pooling=pooling)
     log.likelihood(stats.log_likelihood, stats.count)
     if model.background_iters_left:
         log.info(

@@ -44,14 +44,17 @@ begin_training() {
   alignments="\"ark,s,cs:gunzip -c $dir/ali.JOB.gz |\""
 }
 
-# Leaves the other speakers in $dir/data, so that no job is without speech.
+# Leaves the other speakers in $dir/data, so that no job is without speech; and the count of
+# aligned frames in $scratch/frames.
 leave_out_unaligned_speakers() {
   local parts missing left
   need "$data"/{utt2spk,spk2utt}
   mapfile -t parts < <(numbered "$alidir/ali.JOB.gz" "$(cat "$alidir/num_jobs")")
   need "${parts[@]}"
   job - aligned_speakers "gunzip -c ${parts[*]} | copy-int-vector ark:- ark,t:- |" \
-    "utils/filter_scp.pl - $data/utt2spk | utils/utt2spk_to_spk2utt.pl >$scratch/aligned"
+    "utils/filter_scp.pl $data/utt2spk >$scratch/ali.txt"
+  utils/filter_scp.pl "$scratch/ali.txt" "$data/utt2spk" | utils/utt2spk_to_spk2utt.pl >"$scratch/aligned"
+  echo $(($(wc -w <"$scratch/ali.txt") - $(wc -l <"$scratch/ali.txt"))) >"$scratch/frames"
   left=$(wc -l <"$scratch/aligned")
   [ "$left" -gt 0 ] || fail "$alidir has no alignment for any utterance of $data"
   missing=$(speakers_not_in "$scratch/aligned")

@@ -8,6 +8,7 @@ from covtools.core._model import Training, settings_text
 from covtools.core.arrays import Floats, owners, unpack
 from covtools.core.covariances import floored, require_full_rank
 from covtools.core.mfa import updates
+from covtools.core.mfa._pooling import Pooling, pool
 from covtools.core.mfa.background import residual_variances, update_background
 from covtools.core.mfa.model import Analyzers, MfaModel
 from covtools.core.mfa.stats import MfaStats
@@ -45,7 +46,7 @@ def _update_analyzers(
 ) -> tuple[Analyzers, Floats]:
     """Steps 4 to 6: the new analyzers and coordinates."""
     old = model.analyzers
-    means, loadings, covariances = old.means.copy(), old.loadings.copy(), old.covariances.copy()
+    means, loadings = old.means.copy(), old.loadings.copy()
     coordinates = np.zeros_like(model.coordinates)
     totals = np.bincount(model.analyzer_ids, stats.counts, model.num_analyzers)
     live = totals >= max(min_count, 1e-10)
@@ -68,14 +69,24 @@ def _update_analyzers(
                 counts, sums, scatters[analyzer], means[analyzer] + shifts
             )
             scatters[analyzer] = centred + loading @ spread @ loading.T
+    covariances = _covariances(model, stats, scatters, options, live)
+    return replace(old, means=means, loadings=loadings, covariances=covariances), coordinates
+
+
+def _covariances(
+    model: MfaModel, stats: MfaStats, scatters: Floats, options: MfaOptions, live: Floats
+) -> Floats:
+    """The `live` analyzers' from their centred scatters, smoothed and floored. Others stay."""
+    covariances = model.analyzers.covariances.copy()
     if live.any():
+        totals = np.bincount(model.analyzer_ids, stats.counts, model.num_analyzers)
         average = scatters[live].sum(axis=0) / totals[live].sum()
         mean_squares = unpack(stats.scatters.sum(axis=0)).diagonal() / stats.count
         require_full_rank(average, mean_squares, stats.count, "the average covariance")
         tau = options.covariance_tau
         smoothed = (scatters[live] + tau * average) / (totals[live, None, None] + tau)
         covariances[live] = floored(smoothed, options.covariance_floor * average)
-    return replace(old, means=means, loadings=loadings, covariances=covariances), coordinates
+    return covariances
 
 
 def _update_weights(model: MfaModel, stats: MfaStats, options: MfaOptions) -> Floats:
@@ -108,8 +119,17 @@ def check_stats(model: MfaModel, stats: MfaStats) -> None:
         raise CovtoolsError("the statistics have negative counts: they come from signed posteriors")
 
 
-def estimate_mfa(model: MfaModel, stats: MfaStats, options: MfaOptions | None = None) -> MfaModel:
-    """The model after one round. It says by `background_iters_left` which kind of round is due."""
+def estimate_mfa(
+    model: MfaModel,
+    stats: MfaStats,
+    options: MfaOptions | None = None,
+    *,
+    pooling: Pooling | None = None,
+) -> MfaModel:
+    """The model after one round. It says by `background_iters_left` which kind of round is due.
+
+    With `pooling`, related states share their statistics, and the options of shrinkage are unused.
+    """
     options = options or MfaOptions()
     check_stats(model, stats)
     stats = replace(stats, counts=np.maximum(stats.counts, 0))
@@ -127,18 +147,25 @@ def estimate_mfa(model: MfaModel, stats: MfaStats, options: MfaOptions | None = 
         return replace(
             model, analyzers=analyzers, background_iters_left=model.background_iters_left - 1
         )
-    analyzers, coordinates = _update_analyzers(model, stats, options, min_count)
-    weights = _update_weights(model, stats, options)
-    live = weights > 0
-    offsets = np.append(0, np.cumsum(np.bincount(owners(model.offsets)[live])))
-    return MfaModel(
-        analyzers,
-        offsets,
-        model.analyzer_ids[live],
-        weights[live],
-        coordinates[live],
-        training=Training(
-            settings_text("mfa", options), stats.log_likelihood / stats.count, stats.count
-        ),
-        adaptation=model.adaptation,
-    )
+    settings = settings_text("mfa", options)
+    if pooling is None:
+        analyzers, coordinates = _update_analyzers(model, stats, options, min_count)
+        weights = _update_weights(model, stats, options)
+        live = weights > 0
+        offsets = np.append(0, np.cumsum(np.bincount(owners(model.offsets)[live])))
+        new = MfaModel(
+            analyzers, offsets, model.analyzer_ids[live], weights[live], coordinates[live]
+        )
+    else:
+        pooled = pool(model, stats, pooling)
+        totals = np.bincount(model.analyzer_ids, stats.counts, model.num_analyzers)
+        live = totals >= max(min_count, 1e-10)
+        covariances = _covariances(model, stats, pooled.scatters, options, live)
+        new = pooled.model(model.analyzers, covariances, pooling.mean_tau)
+        settings = (
+            f"method=pooled-mfa mean_tau={pooling.mean_tau} weight_tau={pooling.weight_tau} "
+            f"min_weight={pooling.min_weight} covariance_tau={options.covariance_tau} "
+            f"covariance_floor={options.covariance_floor}"
+        )
+    training = Training(settings, stats.log_likelihood / stats.count, stats.count)
+    return replace(new, training=training, adaptation=model.adaptation)
