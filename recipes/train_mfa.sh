@@ -9,7 +9,7 @@
 
 num_analyzers= ## factor analyzers, shared by all states; by default one for 2,500 frames, at most 400
 ubm= ## a Kaldi UBM to start from, which then fixes their number
-num_background_iters=0 ## unsupervised iterations, which --stage counts too
+num_background_iters= ## unsupervised iterations, which --stage counts too; 0, or 4 for --residual-start
 num_iters=8 ## supervised iterations
 realign_iters="4 7" ## supervised iterations that start by realigning; not the first
 num_leaves= ## build a tree of at most this many leaves; then run utils/mkgraph.sh on the result
@@ -19,6 +19,8 @@ init_opts= ## more options for init-mfa
 mfa_opts= ## more options for est-mfa
 
 begin_training "$@"
+[[ $mfa_opts != *residual[-_]start* ]] || : "${num_background_iters:=4}"
+: "${num_background_iters:=0}"
 need_count num_background_iters 0
 [ -z "$num_leaves" ] || need_count num_leaves
 [ -z "$num_analyzers" ] || need_count num_analyzers

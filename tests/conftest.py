@@ -119,6 +119,8 @@ def an4():
 def kaldi(shell):
     """As `shell`, but demands success, and skips without Kaldi."""
     if not shutil.which("gmm-compute-likes"):
+        if os.environ.get("COVTOOLS_REQUIRE_KALDI"):
+            pytest.fail("COVTOOLS_REQUIRE_KALDI is set, but Kaldi's programs are not on PATH")
         pytest.skip("needs Kaldi's programs on PATH")
 
     def run_line(line):

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from covtools.cli import log
 from covtools.cli.corpus import Corpus, Speech
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi._fsts import Fst, parse_lattice
+from covtools.kaldi._graph_checks import check_graph_fits
 from covtools.kaldi.lookup import open_lookup
 from covtools.kaldi.reader import Reader
 from covtools.kaldi.transitions import TransitionModel
@@ -29,6 +32,13 @@ def as_graph(fst: Fst) -> "Graph":
 
     ids = fst.words[fst.id_starts] * fst.lengths
     return Graph(fst.start, fst.num_states, fst.sources, fst.targets, ids, fst.costs)
+
+
+def check_tree(graph: Fst, transitions: TransitionModel) -> None:
+    """Raise if a graph was built for another tree."""
+    inner = graph.targets < graph.num_states
+    ids = np.abs(graph.words[graph.id_starts] * graph.lengths)
+    check_graph_fits(graph.sources[inner], ids[inner], graph.targets[inner], transitions)
 
 
 def skip(corpus: Corpus, speech: Speech, cause: str) -> None:

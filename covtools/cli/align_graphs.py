@@ -15,6 +15,7 @@ from covtools.kaldi._transition_costs import scaled_costs
 from covtools.kaldi.outputs import Outputs
 from covtools.store.models import read_model
 
+_GRAPHS_TO_CHECK = 3
 _SCALE = options.Real(min=0)
 
 
@@ -86,7 +87,10 @@ def command(
         for speech, fst in _fsts.with_fsts(corpus, graphs, parse_graph, "graph"):
             scorer = speakers.scorer_of(speech.key)
             with about(f"{graphs}, key {speech.key}"):
-                path = align(scorer, speech.feats, _fsts.as_graph(fst))
+                graph = _fsts.as_graph(fst)
+                if corpus.done <= _GRAPHS_TO_CHECK:
+                    _fsts.check_tree(fst, source.transitions)
+                path = align(scorer, speech.feats, graph)
             if not len(path.ids):
                 _fsts.skip(corpus, speech, f"no path of {len(speech.feats)} frames in its graph")
                 continue

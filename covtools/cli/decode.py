@@ -3,16 +3,18 @@
 import re
 
 import click
+import numpy as np
 
 from covtools.cli import log, options
 from covtools.cli.corpus import Corpus, Speech
 from covtools.cli.framework import kaldi_command
 from covtools.core._vocabulary import vocabulary_doubt
-from covtools.core.decoding import ACOUSTIC_SCALE, BEAM, best_path
+from covtools.core.decoding import ACOUSTIC_SCALE, BEAM, _search
 from covtools.core.scoring import scorer_for
 from covtools.core.wer import count_errors
 from covtools.core.workers import forked_map
 from covtools.errors import CovtoolsError, about
+from covtools.kaldi._object_writer import ObjectTableWriter
 from covtools.kaldi.graphs import read_graph
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.textfiles import read_symbols, read_transcripts, without_table_prefix
@@ -66,6 +68,11 @@ covtools decode --words=lang/words.txt --text=test/text \\
     default=2**31 - 1,
     help="Most active states at a frame.",
 )
+@click.option(
+    "--write-alignments",
+    metavar="WSPEC",
+    help="Write the best paths' transition-ids, from which est-fmllr adapts without supervision.",
+)
 def command(
     outputs: Outputs,
     model: str,
@@ -77,6 +84,7 @@ def command(
     acoustic_scale: float,
     beam: float,
     max_active: int,
+    write_alignments: str | None,
 ) -> str:
     """Find the best path through HCLG.fst, and the word error rate, without Kaldi.
 
@@ -86,6 +94,7 @@ def command(
     if text and not words:
         raise CovtoolsError("--text needs --words")
     output = open_guarded(outputs, without_table_prefix(hyp_out or "-"))
+    alignments = ObjectTableWriter(write_alignments, outputs) if write_alignments else None
     source = read_model(model)
     hclg, pdf_of_id = read_graph(graph, source.transitions), source.transitions.pdf_of_id
     names = _word_names(words, hclg.output_labels, graph)
@@ -98,19 +107,15 @@ def command(
     scorer = scorer_for(source.model)
     corpus = Corpus(feats, dim=scorer.dim)
 
-    def decode(utterance: Speech) -> tuple[str, list[int], bool]:
+    def decode(utterance: Speech) -> tuple[str, list[int], list[int], bool]:
         scores = map(scorer.score_block, scorer.blocks(utterance.feats))
-        return utterance.key, *best_path(
-            hclg.fst,
-            scores,
-            pdf_of_id,
-            acoustic_scale=acoustic_scale,
-            beam=beam,
-            max_active=max_active,
-        )
+        limits = acoustic_scale, beam, max_active
+        return utterance.key, *_search(hclg.fst, scores, pdf_of_id, *limits)
 
     hypotheses = {}
-    for key, labels, is_complete in forked_map(decode, corpus, 8):
+    for key, ids, labels, is_complete in forked_map(decode, corpus, 8):
+        if alignments:
+            alignments.write_integers(key, np.array(ids, np.int32))
         if not is_complete:
             log.warning(f"{key}: no path reached a final state; taking the best partial one")
         hypotheses[key] = [names[label] for label in labels]

@@ -24,7 +24,7 @@ from covtools.core.stc.rows import MlltStats
 from covtools.core.stc.stats import GaussianStats
 from covtools.errors import CovtoolsError, about
 from covtools.kaldi.outputs import Outputs
-from covtools.kaldi.textfiles import read_symbols
+from covtools.kaldi.textfiles import read_phone_sets, read_symbols
 from covtools.kaldi.writer import Writer
 from covtools.store.kinds import open_guarded
 from covtools.store.models import read_semi_tied_model, write_model
@@ -37,14 +37,19 @@ from covtools.store.transforms import (
 
 
 def _classes(
-    choice: str | None, stats: GaussianStats, previous: SemiTiedModel | None, phones: str | None
+    choice: str | None,
+    stats: GaussianStats,
+    previous: SemiTiedModel | None,
+    phones: str | None,
+    phone_sets: str | None,
 ) -> Ints:
     if choice and choice not in selection.NAMED_CLASSES:
         with about("--classes, which is global, phone, state or a file"):
             return read_classes(choice, stats.offsets)
     names = read_symbols(phones) if phones and choice == "phone" else None
-    with about(str(phones)):
-        return selection.named_classes(choice, stats, previous, names)
+    sets = read_phone_sets(phone_sets) if phone_sets and choice == "phone" else None
+    with about(str(phone_sets or phones)):
+        return selection.named_classes(choice, stats, previous, names, sets)
 
 
 def _initial(init: str | None, dim: int, settings: StcOptions) -> Floats | None:
@@ -100,6 +105,11 @@ est-stc mllt.mat 1.macc 2.macc    # as est-mllt
 )
 @click.option(
     "--phones", metavar="FILE", help="phones.txt, to join a phone's word-position variants by name."
+)
+@click.option(
+    "--phone-sets",
+    metavar="FILE",
+    help="phones/sets.int, to join a phone's variants of position, stress and tone.",
 )
 @click.option(
     "--init",
@@ -158,6 +168,7 @@ def command(
     model_out: str | None,
     classes: str | None,
     phones: str | None,
+    phone_sets: str | None,
     init: str | None,
     tau: Any,
     reassign: bool,
@@ -214,7 +225,7 @@ def command(
     if previous is not None:
         with about(f"{describe_files(stats)} and {model}"):
             total.check_model(previous)
-    tying_classes = _classes(classes, total, previous, phones)
+    tying_classes = _classes(classes, total, previous, phones, phone_sets)
     if initial is not None and len(initial) not in (1, tying_classes.max() + 1):
         raise CovtoolsError(
             f"{init}: {len(initial)} initial transforms do not fit {tying_classes.max() + 1} "

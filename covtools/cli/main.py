@@ -63,7 +63,12 @@ class _LazyGroup(click.Group):
         return load_command(cmd_name) if cmd_name in SUBCOMMANDS else None
 
 
-@click.group("covtools", cls=_LazyGroup, invoke_without_command=True)
+@click.group(
+    "covtools",
+    cls=_LazyGroup,
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, message="covtools %(version)s")
 @click.pass_context
 def group(context: click.Context) -> None:

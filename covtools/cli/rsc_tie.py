@@ -74,6 +74,12 @@ est-stc --classes=classes.vec --init=rotations.mat \\
     help="How classes are seeded: 'best' runs 'spread' and 'split'; 'random' is the paper's.",
 )
 @click.option(
+    "--by-state",
+    type=bool,
+    default=_DEFAULTS.by_state,
+    help="Cluster each state's average covariance, not each Gaussian's.",
+)
+@click.option(
     "--weight-by-count",
     type=bool,
     default=_DEFAULTS.weight_by_count,

@@ -13,6 +13,12 @@ from covtools.store.statistics import read_folds, require_frames
 
 moment_options: Callable[[Any], Any] = options.stacked(
     click.option(
+        "--smooth-toward",
+        type=click.Choice(["diagonal", "state"]),
+        default="diagonal",
+        help="What --tau draws a Gaussian's correlations to: zero, or those of its state.",
+    ),
+    click.option(
         "--variance-floor",
         type=options.Real(min=1e-12, max=1),
         default=VARIANCE_FLOOR,

@@ -26,6 +26,19 @@ def best_path(
     `graph` is a kaldifst FST over transition-ids, and `log_likelihoods` come in blocks of
     (frames, pdfs).
     """
+    limits = acoustic_scale, beam, max_active
+    return _search(graph, log_likelihoods, pdf_of_id, *limits)[1:]
+
+
+def _search(
+    graph: Any,
+    log_likelihoods: Iterable[Floats],
+    pdf_of_id: Ints,
+    acoustic_scale: float,
+    beam: float,
+    max_active: int,
+) -> tuple[list[int], list[int], bool]:
+    """The best path's transition-ids, and then what `best_path` gives."""
     kaldi_decoder, kaldifst = (
         import_extra("kaldi_decoder", "decode"),
         import_extra("kaldifst", "decode"),
@@ -39,5 +52,5 @@ def best_path(
         decodable = kaldi_decoder.DecodableCtc(by_id, decoder.num_frames_decoded())
         decoder.advance_decoding(decodable)
     found, path = decoder.get_best_path()
-    words = kaldifst.get_linear_symbol_sequence(path)[2] if found else []
-    return list(words), bool(decoder.reached_final())
+    ids, words = kaldifst.get_linear_symbol_sequence(path)[1:3] if found else ([], [])
+    return list(ids), list(words), bool(decoder.reached_final())

@@ -58,7 +58,7 @@ adapt_and_publish() {
     rescore_lattices rescore_offsets.JOB "$model" "$(model_features "$srcdir" "$scratch")" \
       "$(offset_options "$scratch")"
   fi
-  remove_all "$dir" 'offsets.[0-9]*' 'wer_*' hyp.txt lmwt lmwt_sweep
+  remove_all "$dir" 'offsets.[0-9]*' 'wer_*' hyp.txt lmwt wip lmwt_sweep scoring_kaldi
   [ "$transform_dir" -ef "$dir" ] || remove_all "$dir" 'trans.[0-9]*'
   if $fmllr; then publish_all trans.JOB "$nj"; fi
   [ ! -f "$scratch/offsets.1" ] || publish_all offsets.JOB "$nj"

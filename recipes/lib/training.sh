@@ -14,7 +14,7 @@ realign_iters=
 adapt=false fmllr=false adapt_iters=
 model_lag=0 # 1 names each model after the iteration that made it, not the one that reads it
 result_files=("${feature_files[@]}" '[0-9]*.mdl' 'ali.*.gz' 'fsts.*.gz' 'denlat.*.gz' den.fst
-  'trans.[0-9]*' 'offsets.[0-9]*' final.alimdl final.occs transforms.mat classes.vec 0.mat source mapped data)
+  'trans.[0-9]*' 'offsets.[0-9]*' final.alimdl final.occs transforms.mat classes.vec num_classes 0.mat source mapped data)
 
 begin_training() {
   parse_command_line 4 "$@"

@@ -69,7 +69,8 @@ def test_decoding_finds_kaldis_words(recipe, baseline_wer):
     recipe.run("""
         recipes/decode.sh --nj 2 --acwt 0.0714286 --beam 20 --lattice-beam 1 --skip-scoring true \
           exp/base/graph data/test exp/base/decode
-        recipes/score.sh --min-lmwt 14 --max-lmwt 14 data/test exp/base/graph exp/base/decode
+        recipes/score.sh --min-lmwt 14 --max-lmwt 14 --word-ins-penalty 0 \
+          data/test exp/base/graph exp/base/decode
     """)
     words = [
         recipe.bytes(n).split() for n in ["exp/base/decode/hyp.txt", "demo/test/kaldi-hyp.txt"]

@@ -21,6 +21,7 @@ def _trial_model(num_classes: int, options: RscOptions, stats: GaussianStats) ->
         num_iters=_TRIAL_ITERS,
         min_gaussian_count=options.min_gaussian_count,
         variance_floor=options.variance_floor,
+        smooth_toward=options.smooth_toward,
     )
     return estimate_stc(stats, tied.classes, estimation, initial=tied.transforms).model
 

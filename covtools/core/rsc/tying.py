@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covtools.core.arrays import Floats, Ints, owners
+from covtools.core.arrays import Floats, Ints, owners, sum_by_label
 from covtools.core.rsc.clustering import NUM_ITERS, Start, cluster_rotations, refit_rotations
 from covtools.core.rsc.subspaces import log_covariances
 from covtools.core.stc.estimate import TAU
 from covtools.core.stc.likelihood import class_variances, fit_transforms, reassign
 from covtools.core.stc.model import SemiTiedModel
-from covtools.core.stc.moments import MIN_GAUSSIAN_COUNT, VARIANCE_FLOOR, estimate_moments
+from covtools.core.stc.moments import MIN_GAUSSIAN_COUNT, VARIANCE_FLOOR, Target, estimate_moments
 from covtools.core.stc.stats import GaussianStats
 from covtools.errors import CovtoolsError
 
@@ -32,6 +32,9 @@ class RscOptions:
     seed: int = 0
     min_gaussian_count: float = MIN_GAUSSIAN_COUNT
     variance_floor: float = VARIANCE_FLOOR
+    smooth_toward: Target = "diagonal"
+    by_state: bool = False
+    """Cluster each pdf's average covariance, so that its Gaussians share a class."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +64,9 @@ def _classes_for_all(stats: GaussianStats, usable: Ints, classes: Ints, num_clas
 
 
 def count_usable(stats: GaussianStats, options: RscOptions) -> int:
-    """How many Gaussians have the frames to take part, which is also the most classes."""
-    return int(((stats.counts >= options.min_gaussian_count) & (stats.counts > 0)).sum())
+    """How many Gaussians, or states, have the frames to take part: also the most classes."""
+    usable = (stats.counts >= options.min_gaussian_count) & (stats.counts > 0)
+    return len(np.unique(owners(stats.offsets)[usable])) if options.by_state else int(usable.sum())
 
 
 def tie_rotations(
@@ -72,7 +76,8 @@ def tie_rotations(
     options = options or RscOptions()
     if num_classes > count_usable(stats, options):
         raise CovtoolsError(
-            f"more classes ({num_classes}) than usable Gaussians: {count_usable(stats, options)} "
+            f"more classes ({num_classes}) than usable {'states' if options.by_state else 'Gaussians'}: "
+            f"{count_usable(stats, options)} "
             f"of {len(stats.counts)} have {options.min_gaussian_count:g} frames or more"
         )
     moments = estimate_moments(
@@ -80,14 +85,21 @@ def tie_rotations(
         tau=options.tau,
         variance_floor=options.variance_floor,
         min_gaussian_count=options.min_gaussian_count,
+        smooth_toward=options.smooth_toward,
     )
     usable = np.flatnonzero(moments.counts)
     counts = moments.counts[usable]
     covariances = (
         moments.covariances[usable] if len(usable) < len(stats.counts) else moments.covariances
     )
+    rows = np.arange(len(usable))
+    if options.by_state:
+        states, rows = np.unique(owners(stats.offsets)[usable], return_inverse=True)
+        covariances = sum_by_label(covariances, counts, rows, len(states))
+        counts = np.bincount(rows, counts)
+        covariances /= counts[:, None]
     logs = log_covariances(covariances).astype(np.float32)
-    weights = counts if options.weight_by_count else np.ones(len(usable))
+    weights = counts if options.weight_by_count else np.ones(len(counts))
     clustering = cluster_rotations(
         logs,
         num_classes,
@@ -110,7 +122,7 @@ def tie_rotations(
         )
         classes, transforms, objectives = fit.classes, fit.transforms, fit.objectives
         rotations = refit_rotations(logs, weights, classes, transforms)
-    classes = _classes_for_all(stats, usable, classes, num_classes)
+    classes = _classes_for_all(stats, usable, classes[rows], num_classes)
     variances = class_variances(moments.covariances, transforms, classes)
     model = SemiTiedModel(
         stats.offsets, moments.weights, moments.means, variances, transforms, classes

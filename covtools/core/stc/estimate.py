@@ -22,6 +22,7 @@ from covtools.core.stc.moments import (
     MIN_GAUSSIAN_COUNT,
     VARIANCE_FLOOR,
     Moments,
+    Target,
     block_mask,
     estimate_moments,
 )
@@ -49,6 +50,7 @@ class StcOptions:
     """A class with fewer frames backs off to the global transform. None: 10·D."""
     min_gaussian_count: float = MIN_GAUSSIAN_COUNT
     variance_floor: float = VARIANCE_FLOOR
+    smooth_toward: Target = "diagonal"
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,6 +199,7 @@ def estimate_stc(
         min_gaussian_count=options.min_gaussian_count,
         blocks=[1] * stats.dim if method == "diagonal" else options.blocks,
         previous=previous,
+        smooth_toward=options.smooth_toward,
     )
     needed = FRAMES_PER_DIM * stats.dim
     if stats.count < needed and method != "diagonal":

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from covtools.core import parallel
 from covtools.core.arrays import Floats, Ints, owners, pack, packed_outer, slices, unpack
 from covtools.core.covariances import floored, require_full_rank
+from covtools.core.stc import _priors
 from covtools.core.stc.model import SemiTiedModel
 from covtools.core.stc.stats import GaussianStats
 from covtools.errors import CovtoolsError
 
+Target = Literal["diagonal", "state"]
 MIN_GAUSSIAN_COUNT = 10.0
 VARIANCE_FLOOR = 1e-3
 _MIN_WEIGHT = 1e-5
@@ -83,6 +86,7 @@ def estimate_moments(
     min_gaussian_count: float = MIN_GAUSSIAN_COUNT,
     blocks: Sequence[int] | None = None,
     previous: SemiTiedModel | None = None,
+    smooth_toward: Target = "diagonal",
 ) -> Moments:
     """Estimate each Gaussian with a full covariance.
 
@@ -90,6 +94,7 @@ def estimate_moments(
     zero outside `blocks`. No direction keeps less than `variance_floor` of its average
     within-Gaussian variance. A Gaussian with fewer than `min_gaussian_count` frames keeps its
     mean and covariance in `previous`; without one on these features, it takes the average.
+    Smoothing toward the ``state`` fills up what τ takes with its pdf's correlations.
     """
     dim = stats.dim
     usable = (stats.counts >= min_gaussian_count) & (stats.counts > 0)
@@ -110,10 +115,15 @@ def estimate_moments(
     means = np.where(usable[:, None], stats.sums / divisors, fallback)
     covariances = np.empty_like(stats.scatters)
     diagonal = pack(np.eye(dim)) == 1
+    pdfs = owners(stats.offsets)
+    priors = _priors.state_covariances(stats, pack(within)) if smooth_toward == "state" else None
 
     def estimate(part: slice) -> None:
         packed = stats.scatters[part] / divisors[part] - packed_outer(means[part])
-        packed *= np.where(diagonal, 1, divisors[part] / (divisors[part] + tau))
+        if priors is None:
+            packed *= np.where(diagonal, 1, divisors[part] / (divisors[part] + tau))
+        else:
+            packed = _priors.smoothed(packed, divisors[part], priors[pdfs[part]], tau)
         starved = np.flatnonzero(~usable[part])
         packed[starved] = pack(previous.covariances(starved + part.start) if previous else within)
         covariances[part] = pack(floored(unpack(packed) * mask, variance_floor * within) * mask)

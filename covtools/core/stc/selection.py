@@ -21,6 +21,7 @@ def named_classes(
     stats: GaussianStats,
     previous: SemiTiedModel | None = None,
     phone_names: Mapping[int, str] | None = None,
+    phone_sets: Sequence[Sequence[int]] | None = None,
 ) -> Ints:
     """A class for each Gaussian, by one of `NAMED_CLASSES`. None: those of `previous`, or one."""
     pdfs = owners(stats.offsets)
@@ -32,7 +33,9 @@ def named_classes(
         return pdfs
     if name != "phone":
         raise CovtoolsError(f"the classes '{name}' are none of {', '.join(NAMED_CLASSES)}")
-    return phone_classes(stats.phone_pdf_pairs, len(stats.offsets) - 1, phone_names)[pdfs]
+    return phone_classes(
+        stats.phone_pdf_pairs, len(stats.offsets) - 1, phone_names, sets=phone_sets
+    )[pdfs]
 
 
 def inherited_method(previous: SemiTiedModel | None, *, new_classes: bool) -> Method:

@@ -1,0 +1,82 @@
+# shellcheck shell=bash disable=SC2154
+# The data, and Kaldi's own systems. The sizes follow Kaldi's mini_librispeech and rm recipes.
+
+from_experiment() {
+  local part
+  [ ! -f exp/sat_ali/ali.1.gz ] || [ -f .copying ] || return 0
+  touch .copying
+  # Paths in scp files may be relative, so all comes along. Of the systems, only SAT does.
+  find "$1/" -mindepth 1 -maxdepth 1 ! -name exp ! -name steps ! -name utils ! -name path.sh \
+    -exec cp -R {} . \;
+  mkdir -p exp
+  cp -R "$1"/exp/{sat,sat_ali} exp
+  chmod -R u+w .
+  for part in dev test; do
+    [ ! -f "exp/sat/decode_$part/lat.1.gz" ] || : >"exp/sat/decode_$part/.done"
+  done
+  rm .copying
+}
+
+# prepare <audio-dir> <lexicon> <arpa> data
+prepare() {
+  local part
+  command -v flac >/dev/null || fail "flac is not on PATH"
+  "$COVTOOLS_PYTHON" "$here/local/prepare_data.py" "$1" "$2" data || return
+  mkdir -p conf
+  echo --use-energy=false >conf/mfcc.conf
+  for part in train dev test; do
+    utils/utt2spk_to_spk2utt.pl "data/$part/utt2spk" >"data/$part/spk2utt"
+    steps/make_mfcc.sh "${jobs[@]}" --write-utt2dur false "data/$part" "exp/mfcc/$part" mfcc &&
+      steps/compute_cmvn_stats.sh "data/$part" "exp/mfcc/$part" mfcc || return
+  done
+  utils/prepare_lang.sh data/local/dict "<UNK>" data/local/lang data/lang &&
+    gzip -dcf "$3" | arpa2fst --disambig-symbol='#0' --read-symbol-table=data/lang/words.txt - data/lang/G.fst
+}
+
+from_audio() {
+  local short
+  once prepare "$@" data
+  short=$(awk 'END { print (NR < 700 ? NR : 700) }' data/train/utt2spk)
+  [ -d data/train_short ] || utils/subset_data_dir.sh --shortest data/train "$short" data/train_short
+  once steps/train_mono.sh "${jobs[@]}" --boost-silence 1.25 data/train_short data/lang exp/mono
+  once steps/align_si.sh "${jobs[@]}" --boost-silence 1.25 "${train[@]}" exp/mono{,_ali}
+  once steps/train_deltas.sh --cmd "$cmd" --num-iters 20 --max-iter-inc 15 --realign-iters "7 14" \
+    2000 10000 "${train[@]}" exp/{mono_ali,tri1}
+  once steps/train_lda_mllt.sh --cmd "$cmd" --splice-opts "--left-context=3 --right-context=3" \
+    2500 15000 "${train[@]}" exp/{tri1,lda}
+  once steps/train_sat.sh --cmd "$cmd" 2500 15000 "${train[@]}" exp/{lda,sat}
+  once steps/align_fmllr.sh "${jobs[@]}" --use-graphs true "${train[@]}" exp/sat{,_ali}
+}
+
+run_sat() {
+  decode sat sat steps/decode_fmllr.sh
+}
+
+sat_denlats() {
+  once steps/make_denlats.sh "${jobs[@]}" --transform-dir exp/sat_ali "${train[@]}" exp/sat{,_denlats}
+}
+
+run_sat_mmi() {
+  run_sat
+  sat_denlats
+  once steps/train_mmi.sh --cmd "$cmd" --boost 0.1 "${train[@]}" exp/sat_{ali,denlats,bmmi}
+  best_iteration sat_bmmi sat 4
+}
+
+run_sgmm2() {
+  run_sat
+  once steps/train_ubm.sh --cmd "$cmd" 400 "${train[@]}" exp/{sat_ali,ubm}
+  once steps/train_sgmm2.sh --cmd "$cmd" 5000 7000 "${train[@]}" exp/{sat_ali,ubm/final.ubm,sgmm2}
+  decode sgmm2 sgmm2 steps/decode_sgmm2.sh
+}
+
+run_sgmm2_mmi() {
+  local adapt=(--transform-dir exp/sat_ali)
+  run_sgmm2
+  once steps/align_sgmm2.sh "${jobs[@]}" "${adapt[@]}" --use-graphs true --use-gselect true \
+    "${train[@]}" exp/sgmm2{,_ali}
+  once steps/make_denlats_sgmm2.sh "${jobs[@]}" "${adapt[@]}" "${train[@]}" exp/sgmm2_{ali,denlats}
+  once steps/train_mmi_sgmm2.sh --cmd "$cmd" "${adapt[@]}" --boost 0.1 "${train[@]}" \
+    exp/sgmm2_{ali,denlats,bmmi}
+  best_iteration sgmm2_bmmi sgmm2 4
+}

@@ -1,0 +1,61 @@
+# shellcheck shell=bash disable=SC2154
+# How run.sh builds, decodes and scores a system. local/results.py reads what these leave.
+
+# once <command>... <dir>: runs a command that makes <dir>, unless it has already succeeded.
+# <dir>/.done holds the user and system seconds that it took.
+once() {
+  local dir=${*: -1} TIMEFORMAT='%U %S'
+  [ ! -f "$dir/.done" ] || return 0
+  mkdir -p "$dir"
+  echo "$(date +%T) $dir"
+  { time "$@" >"$dir/run.log" 2>&1; } 2>"$dir/.time" || fail "$dir failed: see $PWD/$dir/run.log"
+  mv "$dir/.time" "$dir/.done"
+}
+
+# score <part> <dir-without-the-part>: test takes the LM weight that dev chose.
+score() {
+  local weights=(--min-lmwt 8 --max-lmwt 22 --word-ins-penalty 0.0)
+  [ "$1" = dev ] || weights=(--lmwt-from "$2_dev")
+  [ -f "$2_$1/lmwt" ] ||
+    "$recipes/score.sh" --cmd "$cmd" "${weights[@]}" "data/$1" data/lang "$2_$1" | grep WER
+}
+
+# decode <system> <tree-of> <script> [option]...: both parts, on SAT's features if the system is.
+decode() {
+  local part adapt
+  once utils/mkgraph.sh data/lang "exp/$2" "exp/$2/graph"
+  for part in dev test; do
+    adapt=(--transform-dir "exp/sat/decode_$part")
+    [[ $1 != sat && $1 != *lda* ]] || adapt=()
+    once "$3" "${jobs[@]}" "${@:4}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
+      "exp/$2/graph" "data/$part" "exp/$1/decode_$part"
+    score "$part" "exp/$1/decode"
+  done
+}
+
+# rescore <part> <system>/<name> <system-with-lattices> [option]...
+rescore() {
+  local script=$recipes/rescore.sh adapt=(--transform-dir "exp/sat/decode_$1")
+  [[ $2 != sgmm2* ]] || script=steps/decode_sgmm2_rescore.sh
+  [[ $2 != *lda* ]] || adapt=()
+  once "$script" --cmd "$cmd" "${@:4}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
+    data/lang "data/$1" "exp/$3/decode_$1" "exp/$2_$1"
+  score "$1" "exp/$2"
+}
+
+rescore_both() {
+  rescore dev "$@"
+  rescore test "$@"
+}
+
+# best_iteration <system> <system-with-lattices> <iterations>: dev chooses, and test is scored once.
+best_iteration() {
+  local number best
+  for number in $(seq "$3"); do rescore dev "$1/it$number" "$2" --iter "$number"; done
+  best=$(for number in $(seq "$3"); do
+    echo "$(sort -k 5,5n "exp/$1/it${number}_dev/lmwt_sweep" | awk 'NR == 1 { print $5 }') $number"
+  done | sort -k 1,1n -k 2,2n | awk 'NR == 1 { print $2 }')
+  rescore test "$1/it$best" "$2" --iter "$best"
+  ln -sfn "it${best}_dev" "exp/$1/best_dev"
+  ln -sfn "it${best}_test" "exp/$1/best_test"
+}

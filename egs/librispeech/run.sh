@@ -1,0 +1,79 @@
+#!/usr/bin/env bash
+# Kaldi's systems and ours on LibriSpeech, and a table of them. A rerun skips whatever has finished;
+# delete a system's directory to redo it.
+set -euo pipefail
+export LC_ALL=C OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+checkout=$(cd "$here/../.." && pwd)
+recipes=$checkout/recipes
+fail() { echo "ERROR (run.sh) $*" >&2; exit 1; }
+
+cmd=run.pl
+nj=2
+all_parts="sat sgmm2 sat_mmi sgmm2_mmi mfa mfa_best mfa_mmi stc stc_mmi slda costs"
+parts=$all_parts
+work_dir=$here/work
+results=$here/RESULTS
+help_message="Usage: egs/librispeech/run.sh [options] <audio-dir> <lexicon> <arpa>
+  or:  egs/librispeech/run.sh [options] <kaldi-dir>
+<audio-dir> is one part of LibriSpeech, such as LibriSpeech/dev-clean; it is cut by speaker into train,
+dev and test. <lexicon> has a word and its phones on each line, and <arpa> may be gzipped.
+<kaldi-dir> is a finished experiment, with data/{train,dev,test,lang} and exp/{sat,sat_ali}; it is copied.
+Needs KALDI_ROOT set and Kaldi's programs on PATH.
+  --work-dir DIR      where data/ and exp/ go (egs/librispeech/work)
+  --results FILE      where the table goes (egs/librispeech/RESULTS)
+  --parts LIST        what to run; the table has all that has finished ($parts)
+  --cmd CMD           how to run jobs ($cmd)
+  --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
+
+[ $# -gt 0 ] || { echo "$help_message" >&2; exit 1; }
+[ -d "${KALDI_ROOT:-}/egs/wsj/s5/steps" ] || fail "set KALDI_ROOT to a Kaldi checkout"
+scripts=$(cd "$KALDI_ROOT/egs/wsj/s5" && pwd)
+# shellcheck source=/dev/null
+. "$scripts/utils/parse_options.sh"
+[ $# -eq 1 ] || [ $# -eq 3 ] || { echo "$help_message" >&2; exit 1; }
+for part in $parts; do
+  [[ " $all_parts " == *" $part "* ]] || fail "--parts: '$part' is none of: $all_parts"
+done
+for program in fstcompile gmm-latgen-faster latgen-faster-mapped sgmm2-est; do
+  command -v $program >/dev/null || fail "$program is not on PATH"
+done
+inputs=()
+for path in "$@"; do
+  [ -e "$path" ] || fail "no such file or directory: $path"
+  inputs+=("$(realpath "$path")")
+done
+[ $# -eq 3 ] || [ -f "$1/exp/sat_ali/ali.1.gz" ] || fail "$1 is not a finished experiment: no exp/sat_ali/ali.1.gz"
+results=$(realpath "$results")
+for path in "${inputs[@]}" "$(realpath -m "$work_dir")"; do
+  [[ $path != *[[:space:]]* ]] || fail "'$path': Kaldi's scripts take no path with a space"
+done
+[ ! -x "$checkout/.venv/bin/python" ] || : "${COVTOOLS_PYTHON:=$checkout/.venv/bin/python}"
+
+mkdir -p "$work_dir"
+cd "$work_dir"
+# A scheduler's jobs take their environment from path.sh.
+{
+  printf 'export PATH=%q\n' "$PWD/utils:$checkout/bin:$PATH"
+  printf 'export COVTOOLS_PYTHON=%q\n' "${COVTOOLS_PYTHON:-python3}"
+  echo 'export LC_ALL=C OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1'
+} >path.sh.new
+mv path.sh.new path.sh
+# shellcheck source=/dev/null
+. ./path.sh
+ln -sfn "$scripts"/{steps,utils} .
+
+jobs=(--cmd "$cmd" --nj "$nj")
+train=(data/train data/lang)
+. "$here/local/steps.sh"
+. "$here/local/kaldi.sh"
+. "$here/local/ours.sh"
+. "$here/local/costs.sh"
+
+if [ $# -eq 3 ]; then from_audio "${inputs[@]}"; else from_experiment "${inputs[0]}"; fi
+for part in $parts; do "run_$part"; done
+
+"$COVTOOLS_PYTHON" "$here/local/results.py" >RESULTS.new
+mv RESULTS.new "$results"
+cat "$results"
