@@ -8,8 +8,8 @@
 classes=phone ## who shares a transform: global, phone, state, rsc, or a file of classes
 num_classes= ## with rsc: how many, by default one for 16,000 frames; a list such as 20,40,80 needs two jobs
 num_full_iters=0 ## with rsc: full-covariance iterations before the clustering
-num_iters=3 ## semi-tied iterations
-realign_iters=3 ## iterations that start by realigning, full-covariance ones counted
+num_iters=2 ## semi-tied iterations
+realign_iters="3 7" ## iterations that start by realigning, full-covariance ones counted
 method=ml ## est-stc's --method; "full" gives full covariances
 smoothing=state ## what each Gaussian's correlations are drawn to: state, or diagonal as in the papers
 stc_opts= ## more options for est-stc, such as "--tau=100 --blocks=13,13,13"
@@ -33,6 +33,7 @@ case $smoothing in
   diagonal) smooth= ;;
   *) fail "--smoothing must be state or diagonal, not '$smoothing'" ;;
 esac
+realign_iters=$(for n in $realign_iters; do [ "$n" -gt $((num_full_iters + num_iters)) ] || printf '%d ' "$n"; done)
 schedule_adaptation $((num_full_iters + 2)) $((num_full_iters + num_iters))
 
 if [ "$stage" -eq 0 ]; then

@@ -16,6 +16,7 @@ from covtools.report import markup
 from covtools.report.experiments import Experiment, gather
 from covtools.report.sections import experiment_section, wer_section
 from covtools.store.kinds import open_guarded
+from covtools.store.models import ModelFile
 
 
 def _wer_sections(experiments: list[Experiment]) -> Iterator[tuple[str, str]]:
@@ -23,6 +24,12 @@ def _wer_sections(experiments: list[Experiment]) -> Iterator[tuple[str, str]]:
     by_reference: dict[str, list[Path]] = defaultdict(list)
     for folder in (folder for experiment in experiments for folder in experiment.decodings):
         by_reference[repr(sorted(read_keyed_lines(str(folder / "ref.txt")).items()))].append(folder)
+    costs = {
+        folder: model.model.scoring_cost
+        for experiment in experiments
+        if isinstance(model := experiment.files.get("final.mdl"), ModelFile)
+        for folder in experiment.decodings
+    }
     for folders in by_reference.values():
         utt2spk = folders[0] / "utt2spk"
         hyps = [str(folder / "hyp.txt") for folder in folders]
@@ -32,6 +39,8 @@ def _wer_sections(experiments: list[Experiment]) -> Iterator[tuple[str, str]]:
         same_name = len({folder.name for folder in folders}) == 1
         for row, folder in zip(rows, folders, strict=True):
             row["name"] = str(folder.parent if same_name else folder)
+            if folder in costs:
+                row["cost"] = costs[folder]
         yield (
             "Word error rate" + (f": {folders[0].name}" if len(by_reference) > 1 else ""),
             wer_section(rows),

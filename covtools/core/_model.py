@@ -90,6 +90,11 @@ class AcousticModel(ABC):
 
     @property
     @abstractmethod
+    def scoring_cost(self) -> int:
+        """The multiplications that scoring every pdf takes at one frame."""
+
+    @property
+    @abstractmethod
     def signature(self) -> Signature:
         """What statistics remember of this model."""
 

@@ -134,3 +134,21 @@ def word_error_rates(rows: Sequence[Mapping[str, Any]]) -> bytes:
         panels[1].set(xlabel="paired difference from the first system")
 
     return _png(draw, (9, 0.9 + 0.26 * len(rows)), panels=2)
+
+
+def _errors_by_cost(points: Sequence[tuple[str, int, float]]) -> bytes:
+    """Each system's (name, multiplications for a frame, WER)."""
+
+    def draw(axes: Any) -> None:
+        for name, cost, wer in points:
+            axes.plot(cost / 1e6, wer, "o", color=_INK, markersize=5)
+            axes.annotate(
+                _label(name), (cost / 1e6, wer), (4, 3), textcoords="offset points", size=8
+            )
+        axes.set(xscale="log", ylabel="word error rate (%)")
+        axes.set(xlabel="millions of multiplications to score every pdf at one frame")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
+        axes.margins(x=0.2, y=0.1)
+
+    return _png(draw, (6.5, 3.6))

@@ -203,5 +203,10 @@ def wer_section(rows: Sequence[Mapping[str, Any]]) -> str:
         )
         for number, row in enumerate(rows)
     ]
-    plot = markup.gallery([markup.figure(figures.word_error_rates(rows), caption, wide=True)])
-    return plot + markup.table(("System", "Errors / words", "WER", "Difference"), cells)
+    plots = [markup.figure(figures.word_error_rates(rows), caption, wide=True)]
+    points = [(row["name"], row["cost"], row["wer"]) for row in rows if "cost" in row]
+    if len(points) > 1:
+        plots.append(markup.figure(figures._errors_by_cost(points), "WER against scoring cost."))
+    return markup.gallery(plots) + markup.table(
+        ("System", "Errors / words", "WER", "Difference"), cells
+    )

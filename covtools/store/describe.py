@@ -54,6 +54,7 @@ def _model_facts(file: ModelFile) -> Facts:
         "num_phones": len(file.transitions.topology_of_phone),
         "num_transition_ids": file.transitions.num_transition_ids,
         "num_parameters": model.num_parameters,
+        "multiplications_per_frame": model.scoring_cost,
         **({"num_gaussians": len(model.weights)} if file.is_kaldi_gmm else model.facts()),
     }
     if model.training.settings:

@@ -73,14 +73,14 @@ evaluate() {
   local dir=$exp/$3 graph=$exp/$4/graph sat=$exp/${4%_sgmm2} group=plain part adapt weights
   [[ $sat != *sat ]] || group=fmllr
   once utils/mkgraph.sh data/lang "$exp/$4" "$graph"
-  weights=(--min-lmwt 7 --max-lmwt 26)
+  weights=(--min-lmwt 7 --max-lmwt 26 --word-ins-penalty 0)
   for part in dev test; do
     adapt=()
     [[ $group == plain || $dir == "$sat" ]] || adapt=(--transform-dir "$sat/decode_$part")
     once "${5:-$recipes/decode.sh}" "${jobs[@]}" "${search[@]}" "${adapt[@]}" --skip-scoring true \
       "$graph" "$data/$part" "$dir/decode_$part"
     [ -f "$dir/decode_$part/hyp.txt" ] ||
-      "$recipes/score.sh" --cmd "$cmd" "${weights[@]}" "$data/$part" "$graph" "$dir/decode_$part" |
+      "$recipes/score.sh" --cmd "$cmd" --mode all "${weights[@]}" "$data/$part" "$graph" "$dir/decode_$part" |
       grep WER
     weights=(--lmwt-from "$dir/decode_dev")
   done
@@ -143,11 +143,12 @@ ours() {
   evaluate covtools "$1" "$2" "$4"
 }
 
-rsc=(train_stc.sh --classes rsc --num-classes 34 --realign-iters 7)
-mfa=(train_mfa.sh --num-analyzers 100 --num-iters 8 --realign-iters "3 6")
+stc=(train_stc.sh --smoothing diagonal --num-iters 4)
+rsc=("${stc[@]}" --classes rsc --num-classes 34 --num-full-iters 4 --realign-iters 7)
+mfa=(train_mfa.sh --num-analyzers 100 --num-background-iters 4 --num-iters 8 --realign-iters "3 6")
 
 single_methods() {
-  ours "LDA+MLLT, STC by phone" lda_stc lda_ali lda train_stc.sh --classes phone
+  ours "LDA+MLLT, STC by phone" lda_stc lda_ali lda "${stc[@]}" --classes phone
   ours "LDA+MLLT, RSC" lda_rsc lda_ali lda "${rsc[@]}"
   ours sLDA+MLLT slda lda_ali lda train_slda.sh --denlat-dir "$exp/lda_denlats"
   ours HLDA hlda lda_ali lda train_hlda.sh

@@ -115,6 +115,11 @@ class MfaModel(AcousticModel):
         )
         return int(shared + (1 + latent_dims[self.analyzer_ids]).sum())
 
+    @property
+    def scoring_cost(self) -> int:
+        """See `AcousticModel`."""
+        return self.num_analyzers * packed_size(self.dim + 1) + len(self.weights) * (self.dim + 1)
+
     @cached_property
     def signature(self) -> Signature:
         """What statistics remember of this model."""

@@ -92,6 +92,14 @@ class SemiTiedModel(AcousticModel):
         shared = 0 if self.is_diagonal else np.count_nonzero(self.transforms)
         return gaussians * (1 + 2 * dim) + int(shared)
 
+    @property
+    def scoring_cost(self) -> int:
+        """See `AcousticModel`."""
+        gaussians, dim = self.means.shape
+        if self.form != "semi-tied":
+            return gaussians * packed_size(dim + 1)
+        return gaussians * (2 * dim + 1) + (0 if self.is_diagonal else self.transforms.size)
+
     @cached_property
     def signature(self) -> Signature:
         """What statistics remember of this model."""

@@ -12,7 +12,7 @@ from_experiment() {
   cp -R "$1"/exp/{sat,sat_ali} exp
   chmod -R u+w .
   for part in dev test; do
-    [ ! -f "exp/sat/decode_$part/lat.1.gz" ] || : >"exp/sat/decode_$part/.done"
+    [ ! -f "exp/sat/decode_$part/lat.1.gz" ] || touch "exp/sat/decode_$part/.done"
   done
   rm .copying
 }

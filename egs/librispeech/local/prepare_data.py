@@ -30,13 +30,17 @@ def prepare_speech(audio: Path, data: Path) -> None:
             utterances[key] = key.partition("-")[0], " ".join(words), file
     speakers = sorted({speaker for speaker, _, _ in utterances.values()})
     if len(speakers) < 3:
-        raise CovtoolsError(f"{audio}: found {len(speakers)} speakers with a .trans.txt; 3 are needed")
+        raise CovtoolsError(
+            f"{audio}: found {len(speakers)} speakers with a .trans.txt; 3 are needed"
+        )
     parts = {speaker: PART_OF_SPEAKER[number % 10] for number, speaker in enumerate(speakers)}
     for part in set(parts.values()):
         own = {key: each for key, each in utterances.items() if parts[each[0]] == part}
         write(data / part / "utt2spk", (f"{key} {each[0]}" for key, each in own.items()))
         write(data / part / "text", (f"{key} {each[1]}" for key, each in own.items()))
-        write(data / part / "wav.scp", (f"{k} flac -c -d -s {each[2]} |" for k, each in own.items()))
+        write(
+            data / part / "wav.scp", (f"{k} flac -c -d -s {each[2]} |" for k, each in own.items())
+        )
 
 
 def prepare_dictionary(lexicon: Path, folder: Path) -> None:

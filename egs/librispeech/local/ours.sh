@@ -1,0 +1,66 @@
+# shellcheck shell=bash disable=SC2154
+# Our systems. All start from SAT's alignments.
+
+# ours <system> <ali-dir> <stage> [option]...
+ours() {
+  once "$recipes/$3" "${jobs[@]}" "${@:4}" "${train[@]}" "exp/$2" "exp/$1"
+}
+
+run_mfa() {
+  run_sat
+  ours mfa sat_ali train_mfa.sh
+  decode mfa sat "$recipes/decode.sh"
+}
+
+run_mfa_best() {
+  run_sat
+  ours mfa_tree sat_ali train_mfa.sh --num-leaves 4000 --adapt true
+  decode mfa_tree mfa_tree "$recipes/decode.sh"
+  rescore_both mfa_tree/unadapted mfa_tree --adapt false
+  rescore_both mfa_tree/fmllr mfa_tree --fmllr true
+}
+
+run_mfa_mmi() {
+  run_mfa_best
+  once "$recipes/align.sh" "${jobs[@]}" "${train[@]}" exp/mfa_tree{,_ali}
+  once "$recipes/make_denlats.sh" "${jobs[@]}" "${train[@]}" exp/mfa_tree_{ali,denlats}
+  ours mfa_mmi mfa_tree_ali train_mmi.sh --denlat-dir exp/mfa_tree_denlats
+  best_iteration mfa_mmi mfa_tree 4
+}
+
+# stc <system> [option]...: trains, and rescores SAT's lattices.
+stc() {
+  ours "$1" sat_ali train_stc.sh "${@:2}"
+  rescore_both "$1/rescore" sat
+}
+
+run_stc() {
+  run_sat
+  stc rsc80 --classes rsc
+  stc rsc80_adapt --classes rsc --adapt true
+  stc full --method full
+  stc phone --classes phone
+  stc rsc40 --classes rsc --num-classes 40
+  am-info --print-args=false exp/sat/final.mdl |
+    awk '/pdfs/ { srand(1); for (n = 0; n < $NF; n++) print int(40 * rand()) }' >exp/random.classes
+  stc random40 --classes exp/random.classes
+  stc global --classes global
+}
+
+run_stc_mmi() {
+  run_stc
+  sat_denlats
+  ours rsc80_mmi rsc80_adapt train_mmi.sh --denlat-dir exp/sat_denlats
+  best_iteration rsc80_mmi sat 4
+}
+
+# Speaker-independent systems on SAT's tree. With --alpha 0, the same stage gives the control.
+run_slda() {
+  local short=(--denlat-dir exp/sat_denlats --num-iters 3 --realign-iters "")
+  run_sat
+  sat_denlats
+  ours lda_control sat_ali train_slda.sh "${short[@]}" --alpha 0
+  ours slda sat_ali train_slda.sh "${short[@]}"
+  rescore_both lda_control/rescore sat
+  rescore_both slda/rescore sat
+}
