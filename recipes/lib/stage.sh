@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2034
+# shellcheck shell=bash disable=SC2034,SC2154
 # What every stage shares: options, errors, jobs, and a scratch directory.
 #
 # Jobs write under $scratch, and a stage moves their output into place once all have succeeded,

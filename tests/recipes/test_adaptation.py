@@ -71,7 +71,8 @@ def test_mmi_raises_its_criterion_and_leaves_each_iteration(recipe, adapted):
     log = recipe.run(f"""
         recipes/align.sh --nj 2 data/small lang {adapted} exp/adapted_ali
         recipes/train_mmi.sh --num-iters 3 data/small lang exp/adapted_ali exp/adapted_mmi
-        recipes/rescore.sh --iter 1 --acwt 0.0714 lang data/test {adapted}/decode exp/adapted_mmi/one
+        recipes/rescore.sh --iter 1 --acwt 0.0714 \
+          lang data/test {adapted}/decode exp/adapted_mmi/one
     """)
     first, second, third = map(float, re.findall(r"MMI criterion is (\S+)", log))
     assert first < second < third < 0

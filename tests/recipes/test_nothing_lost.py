@@ -43,7 +43,8 @@ def sat(recipe):
         cp -R exp/base exp/fake_sat
         cp exp/base/final.mdl exp/fake_sat/final.alimdl
         { tail -n +2 data/small/spk2utt; sed -n 2p data/small/spk2utt; } | awk '{ print $1, "[";
-          for (r = 1; r <= 40; r++) { for (c = 1; c <= 41; c++) printf "%s ", 1.01 * (r == c); print "" }
+          for (r = 1; r <= 40; r++) { for (c = 1; c <= 41; c++) printf "%s ", 1.01 * (r == c)
+            print "" }
           print "]" }' | copy-matrix ark:- ark:exp/fake_sat/trans.1
     """)
     return "exp/fake_sat"
@@ -139,7 +140,8 @@ STAGES = {
         [("convert-ali", 1), ("est-offsets", 1), ("est-mfa", 2)],
     ),
     "mmi": (
-        "recipes/train_mmi.sh --num-iters 2 --denlat-dir exp/denlats {} data/small lang exp/base {}",
+        "recipes/train_mmi.sh --num-iters 2 --denlat-dir exp/denlats {} "
+        "data/small lang exp/base {}",
         [("acc-mmi", 2), ("analyze-counts", 1)],
     ),
     "align": (

@@ -75,10 +75,14 @@ def tie_rotations(
     """Find `num_classes` classes of Gaussians whose covariances share an orientation."""
     options = options or RscOptions()
     if num_classes > count_usable(stats, options):
+        noun, total = (
+            ("states", len(stats.offsets) - 1)
+            if options.by_state
+            else ("Gaussians", len(stats.counts))
+        )
         raise CovtoolsError(
-            f"more classes ({num_classes}) than usable {'states' if options.by_state else 'Gaussians'}: "
-            f"{count_usable(stats, options)} "
-            f"of {len(stats.counts)} have {options.min_gaussian_count:g} frames or more"
+            f"more classes ({num_classes}) than usable {noun}: {count_usable(stats, options)} "
+            f"of {total} have {options.min_gaussian_count:g} frames or more"
         )
     moments = estimate_moments(
         stats,

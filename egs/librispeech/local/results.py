@@ -104,6 +104,7 @@ COSTS = [
     ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh", "sat"),
     ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh, repeated", "costs/train_sat"),
 ]
+_COLUMNS = "  system (MMI iteration)    parameters train   dev  LMWT    dev   test  against"
 PLOTTED = ["SAT", "one class", "phone classes", "40 random classes", "RSC, 40 classes"]
 PLOTTED += ["RSC, 80 classes", "full covariances"]
 
@@ -149,12 +150,13 @@ def row(system: System, control: System | None) -> str:
     dev, test = compare(pair, "dev"), compare(pair, "test")
     times = seconds(system.stages or system.home.name), seconds(f"{system.decodes}_dev")
     iteration = re.fullmatch(r"it(\d+)_dev", system.part("dev").resolve().name)
+    weight = (system.part("dev") / "lmwt").read_text().strip()
     line = (
         f"{' ' if system.decodes.endswith('decode') else 'r'} "
         f"{system.title + (f' ({iteration[1]})' if iteration else ''):<29}"
         f"{facts(system)['num_parameters'] / 1e6:6.2f}M"
         + "".join(f"{'-' if time is None else round(time):>6}" for time in times)
-        + f"{(system.part('dev') / 'lmwt').read_text().strip():>6}{dev['wer']:7.2f}{test['wer']:7.2f}"
+        + f"{weight:>6}{dev['wer']:7.2f}{test['wer']:7.2f}"
     )
     if control is None:
         return line
@@ -186,9 +188,7 @@ def main() -> None:
     for heading, systems in tables.items():
         if {each.title for each in systems} - {"SAT"} or heading == "Kaldi":
             print(f"\n== {heading}\n{'':39}CPU seconds{'WER':>17}")
-            print(
-                f"  {'system (MMI iteration)':<26}parameters train   dev  LMWT    dev   test  against"
-            )
+            print(_COLUMNS)
             print(*(row(each, by_title.get(each.control)) for each in systems), sep="\n")
     print("\n== CPU seconds, ours beside Kaldi's")
     for title, ours, peer, kaldis in COSTS:
