@@ -15,6 +15,7 @@ with (
     else contextlib.nullcontext()
 ):
     from covtools.errors import CovtoolsError
+    from covtools.kaldi._fsts import parse_graph, parse_lattice
     from covtools.kaldi.graphs import parse_arcs
     from covtools.kaldi.matrices import read_matrix, read_vector
     from covtools.kaldi.posteriors import PosteriorParser
@@ -41,9 +42,9 @@ def _archive(parser):
 
 def parse_everything(data):
     """Returns how many of the parsers accepted `data`."""
-    tables = map(_archive, (read_matrix, read_vector, PosteriorParser()))
+    tables = map(_archive, (read_matrix, read_vector, PosteriorParser(), parse_lattice))
     accepted = 0
-    for parser in (_object, *tables, parse_arcs, parse_lines):
+    for parser in (_object, *tables, parse_arcs, parse_graph, parse_lines):
         with contextlib.suppress(CovtoolsError):
             parser(Reader.from_bytes(data))
             accepted += parser is not parse_lines

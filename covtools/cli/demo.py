@@ -44,8 +44,8 @@ def _build(system: System) -> str:
     folder = Path(system.name)
     for inner in ("log", "decode"):
         (folder / inner).mkdir(parents=True, exist_ok=True)
-    if system.name == "baseline":
-        shutil.copyfile("data/final.mdl", folder / "final.mdl")
+    if system.copied_model:
+        shutil.copyfile(system.copied_model, folder / "final.mdl")
     shutil.copyfile("data/test/text", folder / "decode" / "ref.txt")
     shutil.copyfile("data/test/utt2spk", folder / "decode" / "utt2spk")
     click.echo(f"\n# {system.title}")

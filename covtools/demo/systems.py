@@ -24,6 +24,8 @@ class System:
     steps: list[Step]
     test_feats: str = _FEATS.format("test")
     accumulator: str = "acc-stc"
+    copied_model: str | None = None
+    """What its ``final.mdl`` is a copy of, if its steps leave none."""
 
     @property
     def shares_features(self) -> bool:
@@ -86,8 +88,33 @@ def _projected(name: str, title: str, estimate: list[str], apply: str = "") -> S
     return System(name, f"{title}, global STC", steps, f"ark:{name}/test.ark")
 
 
+def _mfa_with_mmi() -> System:
+    steps, model = [], "mfa/final.mdl"
+    for number in range(1, _ITERATIONS + 1):
+        new = f"mmi/{'final' if number == _ITERATIONS else number}.mdl"
+        steps += [
+            (f"stats.{number}", f"acc-mmi {model} {_TRAIN} ark:data/train/den.lat.gz mmi/1.acc"),
+            (f"update.{number}", f"est-mmi {model} {new} mmi/1.acc"),
+        ]
+        model = new
+    return System("mmi", "MFA, boosted MMI", steps, accumulator="acc-mfa")
+
+
+def _adapted_mfa() -> System:
+    """Estimate each test voice's transform from a first pass, without its transcripts."""
+    test, speakers = _FEATS.format("test"), "--utt2spk=data/test/utt2spk"
+    lines = {
+        "first_pass": "covtools decode --write-alignments=ark:fmllr/ali.ark mfa/final.mdl "
+        f"data/HCLG.fst {test} /dev/null",
+        "fmllr": f"est-fmllr {speakers} mfa/final.mdl {test} ark:fmllr/ali.ark ark:fmllr/trans",
+        "project": f"project-feats {speakers} --matrix=ark:fmllr/trans {test} ark:fmllr/test.ark",
+    }
+    steps = list(lines.items())
+    return System("fmllr", "MFA, fMLLR", steps, "ark:fmllr/test.ark", "acc-mfa", "mfa/final.mdl")
+
+
 def systems() -> list[System]:
-    """Every row. The first is the baseline, whose folder starts with a copy of Kaldi's model."""
+    """Every row. The first is the baseline."""
     spliced = f"{_BASE} {_SPLICED} {_ALI.format('train')}"
     prepare = [
         f"{_SPLICE} ark:data/train/mfcc.ark {_SPLICED}",
@@ -102,6 +129,7 @@ def systems() -> list[System]:
             "baseline",
             "Kaldi's LDA+MLLT",
             [(f"prepare.{n}", line) for n, line in enumerate(prepare, 1)],
+            copied_model=_BASE,
         ),
         _tied("global", "STC, one transform"),
         _tied("phone", "STC, phone classes", "--classes=phone"),
@@ -125,6 +153,8 @@ def systems() -> list[System]:
             ],
             accumulator="acc-mfa",
         ),
+        _mfa_with_mmi(),
+        _adapted_mfa(),
         _projected(
             "lda",
             "LDA",

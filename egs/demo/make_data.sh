@@ -61,6 +61,7 @@ for part in train test; do
   gunzip -c ali_$part/ali.1.gz | copy-int-vector ark:- ark:- | gzip -9n >out/$part/ali.ark.gz
   cp data/$part/{text,utt2spk} out/$part
 done
+gunzip -c denlats/lat.1.gz | gzip -9n >out/train/den.lat.gz
 gunzip -c denlats/lat.1.gz | lattice-to-post --acoustic-scale=0.1 ark:- ark:- |
   gzip -9n >out/train/den.post.gz
 splice-feats ark:out/test/mfcc.ark ark:- | transform-feats lda/final.mat ark:- ark:- |

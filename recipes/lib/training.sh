@@ -11,7 +11,7 @@ fan_in=16 ## most statistics files that one job reads; more are summed in a tree
 cleanup=true ## delete each iteration's model once the next one exists
 
 realign_iters=
-adapt=false fmllr=false adapt_iters= adapt_opts=
+adapt=false fmllr=false adapt_iters='' adapt_opts=''
 model_lag=0 # 1 names each model after the iteration that made it, not the one that reads it
 result_files=("${feature_files[@]}" '[0-9]*.mdl' 'ali.*.gz' 'fsts.*.gz' 'denlat.*.gz' den.fst
   'trans.[0-9]*' 'offsets.[0-9]*' final.alimdl final.occs transforms.mat classes.vec num_classes 0.mat source mapped data)

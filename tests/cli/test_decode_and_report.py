@@ -9,9 +9,12 @@ import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from covtools.kaldi.posteriors import PosteriorParser
 from covtools.kaldi.reader import FST_MAGIC
+from covtools.kaldi.tables import read_table
 from covtools.kaldi.textfiles import read_keyed_lines
 from tests.helpers import DEMO, SAMPLES, read_feats, write_feats
 
@@ -50,6 +53,16 @@ def test_decode_finds_kaldis_words_and_counts_a_skipped_utterance_as_deletions(r
     assert words == sum(len(references[key]) for key in feats) and deletions >= len(
         references[first]
     )
+
+
+def test_the_best_paths_alignment_is_kaldis_where_the_words_are_right(run, feats):
+    arguments = DEMO / "final.mdl", DEMO / "HCLG.fst", write_feats("feats.ark", feats), "ark,t:hyp"
+    run("decode", WORDS, "--write-alignments=ark:ali", *arguments)
+    references, hypotheses = read_keyed_lines(DEMO / "test" / "text"), read_keyed_lines("hyp")
+    ours = dict(read_table("ark:ali", PosteriorParser()))
+    kaldis = dict(read_table(f"ark:{DEMO}/test/ali.ark.gz", PosteriorParser()))
+    right = [key for key in feats if hypotheses[key] == references[key]]
+    assert np.concatenate([ours[key].ids == kaldis[key].ids for key in right]).mean() > 0.9
 
 
 def test_decode_refuses_wrong_graphs_and_words(run, toy):
@@ -188,7 +201,7 @@ def test_the_demo(run):
         line[:24].strip(): [float(word.strip("*")) for word in line[24:].split()] for line in table
     }
     baseline = rows.pop("Kaldi's LDA+MLLT")
-    assert baseline[2] == 16.48 and len(rows) == 9 and "$ est-stc --classes=phone" in printed
+    assert baseline[2] == 16.48 and len(rows) == 11 and "$ est-stc --classes=phone" in printed
     assert all(wer < 1.2 * baseline[2] for _, _, wer in rows.values())
     assert (
         baseline[1]
@@ -196,6 +209,7 @@ def test_the_demo(run):
         < rows["STC, phone classes"][1]
         < rows["Full covariances"][1]
     )
+    assert rows["MFA, fMLLR"][2] < rows["MFA, 32 analyzers"][2]
     text = Page("covtools-demo/report.html").text
     for shown in (
         "Training objective",
@@ -207,5 +221,6 @@ def test_the_demo(run):
         "Weight shrinkage",
         "Live components",
         "bootstrap intervals",
+        "WER against scoring cost",
     ):
         assert shown in text

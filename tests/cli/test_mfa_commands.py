@@ -9,7 +9,7 @@ from covtools.cli import mfa_steps
 from covtools.cli.train_mfa_am import _digest
 from covtools.errors import CovtoolsError
 from covtools.store.models import read_model
-from tests.helpers import SAMPLES, read_feats, split_feats, write_posteriors
+from tests.helpers import SAMPLES, read_feats, split_feats, write_feats, write_posteriors
 
 START = ("--num-analyzers=8", "--num-background-iters=2", "--seed=1")
 TRAIN = (*START, "--num-iters=3", "--min-components=2")
@@ -119,3 +119,14 @@ def test_mmi_stands_still_when_the_lattices_agree_with_the_reference(run, toy, t
         ).max()
     assert moved[1] < 1e-9 and moved[0.8] > 0.01
     assert "num.acc and 1.mdl" in run.fails("est-mfa-mmi", "1.mdl", "num.acc", "den.acc", "2.mdl")
+    assert "are swapped" in run.fails("est-mfa-mmi", "0.mdl", "den.acc", "num.acc", "2.mdl")
+
+
+def test_features_that_are_not_the_models_own_are_pointed_out(run, toy):
+    run("train-mfa-am", *TRAIN, *toy.inputs, "0.mdl")
+    for model, tool in (("0.mdl", "acc-mfa"), (toy.model, "acc-stc")):
+        shifted = {key: feats + 0.2 for key, feats in toy.utterances.items()}
+        assert not run(tool, model, write_feats("a.ark", shifted), toy.ali, "/dev/null").warnings
+        turned = {key: feats[:, ::-1] for key, feats in toy.utterances.items()}
+        result = run(tool, model, write_feats("b.ark", turned), toy.ali, "/dev/null")
+        assert f"b.ark does not fit {model}" in result.warnings

@@ -135,16 +135,9 @@ def test_each_update_raises_the_criterion(run, tmp_path, rng, kind, update):
     values = []
     for number in range(3):
         values.append(criterion(run, f"{number}.mdl"))
-        run(
-            "est-mmi",
-            "--tau=20",
-            f"--update={update}",
-            f"{number}.mdl",
-            f"{number + 1}.mdl",
-            "1.acc",
-        )
+        run("est-mmi", f"--update={update}", f"{number}.mdl", f"{number + 1}.mdl", "1.acc")
     assert np.diff(values).min() > 0
-    assert run.info("3.mdl")["estimated_with"].startswith("method=mmi tau=20")
+    assert run.info("3.mdl")["estimated_with"].startswith("method=mmi tau=100")
     assert "another" in run.fails("est-mmi", "0.mdl", "bad.mdl", "1.acc")
 
 

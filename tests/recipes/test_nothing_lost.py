@@ -108,8 +108,10 @@ def test_a_speaker_with_no_alignment_and_a_job_to_itself(recipe):
 
 def test_a_reused_directory_holds_this_run_alone(recipe, sat):
     recipe.run(STC.format(2, sat, "exp/reused"))
-    recipe.run("recipes/train_hlda.sh --num-iters 1 --realign-iters '' --dim 20 --splice-opts "
-               "'--left-context=1 --right-context=1' data/small lang exp/base exp/reused")  # fmt: skip
+    recipe.run(
+        "recipes/train_hlda.sh --num-iters 1 --realign-iters '' --dim 20 --splice-opts "
+        "'--left-context=1 --right-context=1' data/small lang exp/base exp/reused"
+    )
     names = contents(recipe, "exp/reused").keys()
     assert not {"trans.1", "transforms.mat", "3.mdl"} & names
     assert recipe.matrix("exp/reused/full.mat").shape == (39, 39)

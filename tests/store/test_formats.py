@@ -1,4 +1,4 @@
-"""Every format version stays readable. The files in data/v1 are never regenerated."""
+"""Every format version stays readable. The files in data/v* are never regenerated."""
 
 import io
 import sys
@@ -18,6 +18,8 @@ from tests.helpers import ROOT, SAMPLES, read_feats
 
 V1 = ROOT / "tests" / "data" / "v1"
 MODELS = ["semi-tied.mdl", "shared-correlation.mdl", "full.mdl", "background.mdl", "mfa.mdl"]
+V2 = V1.with_name("v2")
+V2_MODELS = [V2 / "semi-tied.mdl", V2 / "mfa.mdl"]
 STATS = {"gaussian.acc": SAMPLES / "gmm.mdl", "mfa.acc": V1 / "mfa.mdl"}
 
 
@@ -30,18 +32,33 @@ def written(content, binary):
     return sink.getvalue()
 
 
-@pytest.mark.parametrize("name", [*MODELS, *STATS])
-def test_binary_and_text_hold_the_same_and_lose_nothing(name):
-    binary, text = (V1 / name).read_bytes(), (V1 / f"{name}.txt").read_bytes()
-    assert written(read_any(V1 / name), False) == text
-    assert written(read_any(V1 / f"{name}.txt"), True) == binary
+def short_name(path):
+    return f"{path.parent.name}-{path.name}"
+
+
+@pytest.mark.parametrize(
+    "path", [*(V1 / name for name in [*MODELS, *STATS]), *V2_MODELS, V2 / "mmi.acc"], ids=short_name
+)
+def test_binary_and_text_hold_the_same_and_lose_nothing(path):
+    text = path.with_name(f"{path.name}.txt")
+    assert written(read_any(path), False) == text.read_bytes()
+    assert written(read_any(text), True) == path.read_bytes()
 
 
 @pytest.mark.filterwarnings("ignore:the states of this MFA model are not trained")
-@pytest.mark.parametrize("name", MODELS)
-def test_stored_models_score_as_they_did(name):
-    scores = scorer_for(read_any(V1 / name).model)(read_feats(f"ark:{SAMPLES}/feats-FM.ark")["b"])
-    np.testing.assert_allclose(scores, read_feats(f"ark:{V1}/loglikes.txt")[name], rtol=1e-5)
+@pytest.mark.parametrize("path", [*(V1 / name for name in MODELS), *V2_MODELS], ids=short_name)
+def test_stored_models_score_as_they_did(path):
+    scores = scorer_for(read_any(path).model)(read_feats(f"ark:{SAMPLES}/feats-FM.ark")["b"])
+    expected = read_feats(f"ark:{path.parent}/loglikes.txt")[path.name]
+    np.testing.assert_allclose(scores, expected, rtol=1e-5)
+
+
+def test_stored_offsets_and_mmi_statistics_still_fit_their_models(run):
+    inputs = V2 / "semi-tied.mdl", f"ark:{SAMPLES}/feats-FM.ark", f"ark:{SAMPLES}/ali.ark"
+    run("acc-stc", *inputs, "plain.acc")
+    run("acc-stc", f"--offsets=ark:{V2}/offsets.txt", *inputs, "adapted.acc")
+    assert read_any("adapted.acc").log_likelihood > read_any("plain.acc").log_likelihood + 1
+    assert "over 112 frames" in run("est-mmi", V2 / "mfa.mdl", "new.mdl", V2 / "mmi.acc").log
 
 
 @pytest.mark.parametrize(("name", "model"), STATS.items())
