@@ -113,13 +113,12 @@ def accumulate_adapted(
 
 
 def _statistics_by_speaker(
-    model: AcousticModel, utterances: Iterable[Speech], utt2spk: str | None, *, scatters: bool
+    scorer: "PairScorer", utterances: Iterable[Speech], utt2spk: str | None, *, scatters: bool
 ) -> Iterator[tuple[str, Any]]:
     """Each speaker's statistics under the unadapted model."""
     from covtools.core._accumulate import Accumulator
-    from covtools.core._pairs import PairScorer
 
-    speaker_of, scorer, seen = speaker_map(utt2spk), PairScorer(model), set()
+    speaker_of, seen = speaker_map(utt2spk), set()
     for speaker, own in groupby(utterances, lambda each: speaker_of(each.key)):
         if speaker in seen:
             raise CovtoolsError(
@@ -127,7 +126,7 @@ def _statistics_by_speaker(
                 "features; sort those by speaker, as utils/fix_data_dir.sh does"
             )
         seen.add(speaker)
-        accumulator = Accumulator(model, scatters=scatters)
+        accumulator = Accumulator(scorer.model, scatters=scatters)
         for block in in_blocks(own):
             accumulator.add(block.feats, block.labels[0], scorer)
         yield speaker, accumulator.stats()
@@ -137,7 +136,7 @@ def adapt_each(
     outputs: Outputs,
     wspecifier: str,
     source: ModelFile,
-    estimate: Callable[[Any], tuple[Floats, float]],
+    estimate: Callable[["PairScorer", Any], tuple[Floats, float]],
     *,
     scatters: bool,
     feats: str,
@@ -146,12 +145,14 @@ def adapt_each(
     **label_options: Any,
 ) -> str:
     """Write a matrix for each speaker. `estimate` gives it, with its gain for each frame."""
+    from covtools.core._pairs import PairScorer
+
     writer = MatrixTableWriter(wspecifier, outputs)
     labels = LabelReader(source.transitions, **label_options)
     corpus = Corpus(feats, [posts], labels, dim=source.model.dim)
-    gains, counts = [], []
-    for speaker, stats in _statistics_by_speaker(source.model, corpus, utt2spk, scatters=scatters):
-        matrix, gain = estimate(stats)
+    scorer, gains, counts = PairScorer(source.model), [], []
+    for speaker, stats in _statistics_by_speaker(scorer, corpus, utt2spk, scatters=scatters):
+        matrix, gain = estimate(scorer, stats)
         writer.write(speaker, matrix)
         log.detail(f"Speaker {speaker} gains {gain:.4f} per frame over {stats.count:.0f} frames")
         gains.append(gain * stats.count)

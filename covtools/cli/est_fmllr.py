@@ -1,6 +1,5 @@
 """``est-fmllr``."""
 
-from functools import partial
 from typing import Any
 
 import click
@@ -8,6 +7,7 @@ import click
 from covtools.cli import _speakers, options
 from covtools.cli.framework import kaldi_command
 from covtools.core._fmllr import MIN_COUNT, NUM_SWEEPS, estimate_fmllr
+from covtools.core.arrays import Floats
 from covtools.kaldi.outputs import Outputs
 from covtools.store.models import read_model
 
@@ -44,5 +44,8 @@ def command(
     table of alignments or of posteriors.
     """
     source = read_model(model)
-    estimate = partial(estimate_fmllr, source.model, min_count=min_count, num_sweeps=num_iters)
+
+    def estimate(_: Any, stats: Any) -> tuple[Floats, float]:
+        return estimate_fmllr(source.model, stats, min_count=min_count, num_sweeps=num_iters)
+
     return _speakers.adapt_each(outputs, transforms_out, source, estimate, scatters=True, **speech)

@@ -5,11 +5,11 @@ from typing import Any
 import click
 
 from covtools.cli import mfa_steps, options
+from covtools.cli._families import state_families
 from covtools.cli.framework import kaldi_command
-from covtools.core.mfa._pooling import Pooling, state_families
+from covtools.core.mfa._pooling import Pooling
 from covtools.core.mfa.estimate import MfaOptions
 from covtools.core.mfa.stats import MfaStats
-from covtools.core.stc.classes import phone_classes
 from covtools.errors import about
 from covtools.kaldi.outputs import Outputs
 from covtools.kaldi.writer import Writer
@@ -70,10 +70,7 @@ def command(
     total = sum_stats(stats, MfaStats)
     pooling = None
     if pool:
-        ids = source.transitions
-        phones = phone_classes(ids.phone_pdf_pairs, ids.num_pdfs)
-        families = state_families(phones, ids.pdf_of_id, ids.state_of_id)
-        pooling = Pooling(families, mean_tau, weight_tau, min_weight)
+        pooling = Pooling(state_families(source.transitions), mean_tau, weight_tau, min_weight)
     with about(f"{describe_files(stats)} and {model_in}"):
         model = mfa_steps.update(source.model, total, MfaOptions(**settings), pooling)
     write_model(Writer(output, binary), source.transitions, model)

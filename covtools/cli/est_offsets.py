@@ -31,8 +31,21 @@ rescore-lattices --utt2spk=utt2spk --offsets=ark:offsets.ark \\
     default=MIN_COUNT,
     help="A speaker with fewer frames stays unadapted.",
 )
+@click.option(
+    "--regions-only",
+    type=bool,
+    default=False,
+    help="Leave the families' offsets and the transforms at zero, as training does.",
+)
 @options.label_options
-def command(outputs: Outputs, model: str, offsets_out: str, min_count: float, **speech: Any) -> str:
+def command(
+    outputs: Outputs,
+    model: str,
+    offsets_out: str,
+    min_count: float,
+    regions_only: bool,
+    **speech: Any,
+) -> str:
     """Estimate each speaker's mean offsets, for a model that has speaker parameters.
 
     <offsets-out> is a table of matrices, keyed by speaker, for the option --offsets of other
@@ -42,8 +55,10 @@ def command(outputs: Outputs, model: str, offsets_out: str, min_count: float, **
     with about(model):
         adaptation_of(source.model)
 
-    def estimate(stats: Any) -> tuple[Floats, float]:
-        offsets, gain = estimate_offsets(source.model, stats, min_count=min_count)
+    def estimate(scorer: Any, stats: Any) -> tuple[Floats, float]:
+        offsets, gain = estimate_offsets(
+            scorer, stats, min_count=min_count, regions_only=regions_only
+        )
         return stamped(source.model, offsets), gain
 
     return _speakers.adapt_each(outputs, offsets_out, source, estimate, scatters=False, **speech)

@@ -29,19 +29,35 @@ class Training:
 
 @dataclass(frozen=True, eq=False)
 class Adaptation:
-    """How a model adapts: a speaker has one mean offset for each region of its Gaussians."""
+    """How a model adapts to a speaker; `covtools.core._speakers` has the terms."""
 
     regions: Ints
     """The region of each covariance."""
+    groups: Ints
+    """The transform of each region."""
+    families: Ints
+    """The family of each pdf."""
     tau: float
     """A region with this many of a speaker's frames moves half way to them."""
+    family_tau: float
+    transform_tau: float
     stamp: int
     """Ties speakers' offsets to this model, and to those that are trained on from it."""
 
     @property
     def num_regions(self) -> int:
-        """The rows of a speaker's offsets."""
-        return int(self.regions.max()) + 1
+        """How many offsets a speaker has for Gaussians."""
+        return len(self.groups)
+
+    @property
+    def num_families(self) -> int:
+        """How many offsets a speaker has for states."""
+        return int(self.families.max()) + 1
+
+    @property
+    def num_transforms(self) -> int:
+        """How many transforms of the means a speaker has."""
+        return int(self.groups.max()) + 1
 
 
 class ModelStats(Protocol):

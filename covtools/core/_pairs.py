@@ -6,6 +6,7 @@ import numpy as np
 
 from covtools.core._kernels import mixtures as kernels
 from covtools.core._model import AcousticModel
+from covtools.core._speakers import mean_moves
 from covtools.core.arrays import Floats, Ints, multiplicity, pack, slices
 from covtools.errors import CovtoolsError
 
@@ -30,8 +31,8 @@ class PairScorer:
     def __init__(self, model: AcousticModel) -> None:
         self.model = model
         self.shifts = np.zeros((0, model.dim))
-        """The speaker's offset for each covariance; no rows without a speaker."""
-        means = model.component_means()
+        """The speaker's offset for each component; no rows without a speaker."""
+        self.means = means = model.component_means()
         self._centre = np.median(means[:: max(1, len(means) // 4096)], axis=0)
         if diagonalised := model.diagonalised():
             self._whitener, variances = diagonalised
@@ -61,15 +62,20 @@ class PairScorer:
         linear[:, -1] = self.model.log_constants - 0.5 * np.einsum("cd,cd->c", scaled, means)
         return linear
 
+    def times_precisions(self, components: Ints, vectors: Floats) -> Floats:
+        """Each row of `vectors` times the precision of its entry of `components`."""
+        groups, white = self._groups[components], (vectors @ self._whitener.T).astype(np.float32)
+        order = np.argsort(groups, kind="stable")
+        scaled = kernels.times_precisions(self._precisions, groups, order, white)
+        return np.asarray(scaled @ self._whitener)
+
     def adapted(self, offsets: Floats | None) -> "PairScorer":
-        """This scorer with the means moved by a speaker's (regions, D) offsets."""
+        """This scorer with the means moved by a speaker's matrix of offsets."""
         if offsets is None or not offsets.any():
             return self
-        assert self.model.adaptation is not None
-        regions = self.model.adaptation.regions
         scorer = copy.copy(self)
-        scorer.shifts = np.ascontiguousarray(offsets[regions], np.float64)
-        moves = (offsets @ self._whitener.T).astype(np.float32)[regions[self._groups]]
+        scorer.shifts = np.ascontiguousarray(mean_moves(self.model, self.means, offsets))
+        moves = scorer.shifts.astype(np.float32) @ self._whitener.T.astype(np.float32)
         scorer.tables = (*self.tables[:3], self._linear(self._means + moves))
         return scorer
 

@@ -1,36 +1,66 @@
-"""A speaker's mean offsets, one for each region of a model's Gaussians."""
+"""A speaker's offsets to a model's means.
+
+Component c's mean moves by W_k [μ_c; 1] + b_f + o_r. r is its *region*, a cluster of Gaussians;
+k is its region's *group*, a cluster of regions; and f is its state's family.
+"""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from covtools.core._model import AcousticModel, Adaptation, ModelStats
-from covtools.core.arrays import Floats, owners, pack, slices, sum_by_label, unpack
+from covtools.core.arrays import Floats, Ints, members_by_label, owners, sum_by_label
 from covtools.core.kmeans import kmeans
 from covtools.errors import CovtoolsError
+
+if TYPE_CHECKING:
+    from covtools.core._pairs import PairScorer
 
 M = TypeVar("M", bound=AcousticModel)
 
 NUM_REGIONS = 400
+NUM_TRANSFORMS = 16
 TAU = 20.0
+FAMILY_TAU = 50.0
+TRANSFORM_TAU = 500.0
 MIN_COUNT = 1500.0
 _STAMPS = 10**6  # exact in float32, and in the seven digits that Kaldi prints
 
 
-def with_adaptation(model: M, num_regions: int = NUM_REGIONS, tau: float = TAU) -> M:
+def _clusters(points: Floats, weights: Floats, most: int) -> Ints:
+    if len(points) <= most:
+        return np.arange(len(points))
+    labels = kmeans(points, weights / weights.sum(), most, np.random.default_rng(0))
+    return np.asarray(np.unique(labels, return_inverse=True)[1])
+
+
+def _centres(points: Floats, weights: Floats, labels: Ints, size: int) -> tuple[Floats, Floats]:
+    totals = np.bincount(labels, weights, size) + 1e-300
+    return sum_by_label(points, weights, labels, size) / totals[:, None], totals
+
+
+def with_adaptation(
+    model: M,
+    families: Ints,
+    *,
+    num_regions: int = NUM_REGIONS,
+    num_transforms: int = NUM_TRANSFORMS,
+    tau: float = TAU,
+    family_tau: float = FAMILY_TAU,
+    transform_tau: float = TRANSFORM_TAU,
+) -> M:
     """The model, made adaptive. A region is a covariance, or a cluster of them if they are more."""
-    count, groups = model.num_covariances, model.covariance_ids
-    regions = np.arange(count)
-    if count > num_regions:
-        occupancies = np.diff(model.offsets)[owners(model.offsets)] * model.weights + 1e-10
-        weights = np.bincount(groups, occupancies, count) + 1e-300
-        means = sum_by_label(model.component_means(), occupancies, groups, count) / weights[:, None]
-        root = np.linalg.cholesky(model.precisions(slice(0, None, count // 256 + 1)).mean(axis=0))
-        points = (means - means.mean(axis=0)) @ root
-        regions = kmeans(points, weights / weights.sum(), num_regions, np.random.default_rng(0))
+    count = model.num_covariances
+    occupancies = np.diff(model.offsets)[owners(model.offsets)] * model.weights + 1e-10
+    means, weights = _centres(model.component_means(), occupancies, model.covariance_ids, count)
+    root = np.linalg.cholesky(model.precisions(slice(0, None, count // 256 + 1)).mean(axis=0))
+    points = (means - means.mean(axis=0)) @ root
+    regions = _clusters(points, weights, num_regions)
+    groups = _clusters(*_centres(points, weights, regions, regions.max() + 1), num_transforms)
     stamp = int(abs(model.signature.values.sum()) * 1e9) % _STAMPS
-    return replace(model, adaptation=Adaptation(regions, tau, stamp))  # type: ignore[type-var]
+    adaptation = Adaptation(regions, groups, families, tau, family_tau, transform_tau, stamp)
+    return replace(model, adaptation=adaptation)  # type: ignore[type-var]
 
 
 def adaptation_of(model: AcousticModel) -> Adaptation:
@@ -40,49 +70,112 @@ def adaptation_of(model: AcousticModel) -> Adaptation:
     return model.adaptation
 
 
-def estimate_offsets(
-    model: AcousticModel, stats: ModelStats, *, min_count: float = MIN_COUNT
-) -> tuple[Floats, float]:
-    """A speaker's (regions, D) offsets, and the gain in log-likelihood for each frame.
+def _row_counts(model: AcousticModel) -> list[int]:
+    """A speaker's matrix has a row for each region, a row for each family, and then each Wᵀ."""
+    own = adaptation_of(model)
+    return [own.num_regions, own.num_families, own.num_transforms * (model.dim + 1)]
 
-    Region r's is n_r / (n_r + τ) times the likeliest one. With under `min_count` frames in all,
-    they are zero: so little speech would only confirm the errors of its own first pass.
+
+def _parts(model: AcousticModel, offsets: Floats) -> tuple[Floats, Floats, Floats]:
+    """Views of o, b and the Wᵀ in a speaker's matrix."""
+    regions, families, transforms = np.split(offsets, np.cumsum(_row_counts(model))[:-1])
+    return regions, families, transforms.reshape(-1, model.dim + 1, model.dim)
+
+
+def _labels(model: AcousticModel) -> tuple[Ints, Ints, Ints]:
+    """The region, the family and the group of each component."""
+    own = adaptation_of(model)
+    regions = own.regions[model.covariance_ids]
+    return regions, own.families[owners(model.offsets)], own.groups[regions]
+
+
+def _transformed(means: Floats, groups: Ints, transforms: Floats) -> Floats:
+    moves = np.zeros_like(means)
+    if transforms.any():
+        for rows, own in zip(transforms, members_by_label(groups, len(transforms)), strict=True):
+            moves[own] = means[own] @ rows[:-1] + rows[-1]
+    return moves
+
+
+def mean_moves(model: AcousticModel, means: Floats, offsets: Floats) -> Floats:
+    """How far a speaker's matrix moves each of the model's (C, D) `means`."""
+    of_regions, of_families, transforms = _parts(model, offsets)
+    regions, families, groups = _labels(model)
+    moves = _transformed(means, groups, transforms)
+    moves += of_regions[regions]
+    moves += of_families[families]
+    return moves
+
+
+def _regressions(
+    means: Floats, counts: Floats, errors: Floats, groups: Ints, own: Adaptation
+) -> Floats:
+    """Each group's Wᵀ by least squares, as if it also had τ typical frames with no error."""
+    centre = counts @ means / counts.sum()
+    inputs = np.column_stack([means - centre, np.ones(len(means))])
+    members = members_by_label(groups, own.num_transforms)
+    moments = np.array([inputs[each].T * counts[each] @ inputs[each] for each in members])
+    moments += own.transform_tau * moments.sum(axis=0) / counts.sum()
+    targets = np.array([inputs[each].T @ errors[each] for each in members])
+    transforms = np.linalg.pinv(moments, 1e-10, hermitian=True) @ targets
+    transforms[:, -1] -= centre @ transforms[:, :-1]
+    return np.asarray(transforms)
+
+
+def estimate_offsets(
+    scorer: "PairScorer",
+    stats: ModelStats,
+    *,
+    min_count: float = MIN_COUNT,
+    regions_only: bool = False,
+) -> tuple[Floats, float]:
+    """A speaker's matrix, and the gain in the auxiliary function for each frame.
+
+    W, b and o in turn are fitted to the errors that are left. A step that would pass the top of
+    the auxiliary function stops there. With under `min_count` frames all is zero: so little speech
+    would only confirm the errors of its own first pass.
     """
-    adaptation = adaptation_of(model)
-    offsets = np.zeros((adaptation.num_regions, model.dim))
+    model, own = scorer.model, adaptation_of(scorer.model)
+    offsets = np.zeros((sum(_row_counts(model)), model.dim))
     if stats.count < max(min_count, 1e-10):
         return offsets, 0.0
-    groups, size = model.covariance_ids, model.num_covariances
-    counts = np.bincount(groups, stats.counts, size)
-    errors = stats.sums - stats.counts[:, None] * model.component_means()
-    errors = np.column_stack([np.bincount(groups, column, size) for column in errors.T])
-    seen = np.flatnonzero(counts > 1e-8)
-    seen = seen[np.argsort(adaptation.regions[seen], kind="stable")]
-    curvatures = np.zeros((len(offsets), model.dim * (model.dim + 1) // 2))
-    pulls = np.zeros_like(offsets)
-    for part in slices(len(seen), 1024):
-        own = seen[part]
-        precisions = model.precisions(own)
-        regions, starts = np.unique(adaptation.regions[own], return_index=True)
-        curvatures[regions] += np.add.reduceat(pack(precisions) * counts[own, None], starts)
-        pulls[regions] += np.add.reduceat((precisions @ errors[own, :, None])[:, :, 0], starts)
-    totals = np.bincount(adaptation.regions[seen], counts[seen], len(offsets))
-    live = totals > 0
-    shares = (totals[live] / (totals[live] + adaptation.tau))[:, None]
-    offsets[live] = shares * np.linalg.solve(unpack(curvatures[live]), pulls[live, :, None])[..., 0]
-    return offsets, float(((1 - shares / 2) * offsets[live] * pulls[live]).sum() / stats.count)
+    seen = np.flatnonzero(stats.counts > 1e-8)
+    means, counts = scorer.means[seen], stats.counts[seen]
+    errors = stats.sums[seen] - counts[:, None] * means
+    regions, families, groups = (labels[seen] for labels in _labels(model))
+    of_regions, of_families, transforms = _parts(model, offsets)
+
+    def take(part: Floats, moves: Floats) -> float:
+        pulled = scorer.times_precisions(seen, moves)
+        slope, curvature = np.vdot(pulled, errors), counts @ np.einsum("cd,cd->c", pulled, moves)
+        step = float(np.clip(slope / (curvature + 1e-300), 0, 1))
+        part *= step
+        errors[:] -= step * counts[:, None] * moves
+        return float(step * slope - step**2 * curvature / 2)
+
+    def shift(part: Floats, labels: Ints, tau: float) -> float:
+        totals = np.bincount(labels, counts, len(part)) + tau + 1e-300
+        part[:] = sum_by_label(errors, np.ones(len(seen)), labels, len(part)) / totals[:, None]
+        return take(part, part[labels])
+
+    gain = 0.0
+    if not regions_only:
+        transforms[:] = _regressions(means, counts, errors, groups, own)
+        gain += take(transforms, _transformed(means, groups, transforms))
+        gain += shift(of_families, families, own.family_tau)
+    gain += shift(of_regions, regions, own.tau)
+    return offsets, gain / stats.count
 
 
 def stamped(model: AcousticModel, offsets: Floats) -> Floats:
-    """A speaker's entry in a table: the offsets, then a row that says whose they are."""
+    """A speaker's entry in a table: the matrix, then a row that says whose it is."""
     return np.vstack([offsets, np.full(model.dim, adaptation_of(model).stamp)])
 
 
 def unstamped(model: AcousticModel, entry: Floats) -> Floats:
-    """The offsets of an entry, which must be this model's."""
-    adaptation = adaptation_of(model)
-    fits = entry.shape == (adaptation.num_regions + 1, model.dim)
-    if not fits or (entry[-1] != adaptation.stamp).any():
+    """The matrix of an entry, which must be this model's."""
+    fits = entry.shape == (sum(_row_counts(model)) + 1, model.dim)
+    if not fits or (entry[-1] != adaptation_of(model).stamp).any():
         raise CovtoolsError(
             "these are not speaker offsets of this model; estimate them again with est-offsets"
         )

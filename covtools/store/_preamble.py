@@ -9,6 +9,8 @@ from covtools.kaldi.writer import Writer
 from covtools.store import fields
 
 MODEL_VERSION = 2
+_LABELS = {"<Regions>": "regions", "<Groups>": "groups", "<Families>": "families"}
+_TAUS = {"<RegionTau>": "tau", "<FamilyTau>": "family_tau", "<TransformTau>": "transform_tau"}
 
 
 def write_preamble(writer: Writer, token: str, model: AcousticModel) -> None:
@@ -22,10 +24,25 @@ def write_preamble(writer: Writer, token: str, model: AcousticModel) -> None:
     writer.line("</Settings>")
     fields.write_real(writer, "<LogLikelihood>", model.training.log_likelihood)
     fields.write_real(writer, "<Frames>", model.training.frames)
-    if model.adaptation is not None:
-        fields.write_array(writer, "<Regions>", model.adaptation.regions)
-        fields.write_real(writer, "<SpeakerTau>", model.adaptation.tau)
-        fields.write_integer(writer, "<Stamp>", model.adaptation.stamp)
+    if (adaptation := model.adaptation) is not None:
+        for name, field in _LABELS.items():
+            fields.write_array(writer, name, getattr(adaptation, field))
+        for name, field in _TAUS.items():
+            fields.write_real(writer, name, getattr(adaptation, field))
+        fields.write_integer(writer, "<Stamp>", adaptation.stamp)
+
+
+def _read_adaptation(reader: Reader) -> Adaptation:
+    regions, groups, families = (
+        fields.read_integers(reader, name, below=MAX_ELEMENTS) for name in _LABELS
+    )
+    if regions.max() >= len(groups) or any(each.max() >= len(each) for each in (groups, families)):
+        reader.fail("a region, a group or a family is out of range")
+    tau, family_tau, transform_tau = (fields.read_real(reader, name) for name in _TAUS)
+    if min(tau, family_tau, transform_tau) < 0:
+        reader.fail("a speaker's smoothing count is negative")
+    stamp = fields.read_integer(reader, "<Stamp>")
+    return Adaptation(regions, groups, families, tau, family_tau, transform_tau, stamp)
 
 
 def read_preamble(reader: Reader, token: str) -> dict[str, Any]:
@@ -41,9 +58,5 @@ def read_preamble(reader: Reader, token: str) -> dict[str, Any]:
     likelihood, frames = (fields.read_real(reader, n) for n in ("<LogLikelihood>", "<Frames>"))
     found: dict[str, Any] = {"training": Training(" ".join(words), likelihood, frames)}
     if reader.peek_token() == "<Regions>":
-        regions = fields.read_integers(reader, "<Regions>", below=MAX_ELEMENTS)
-        tau = fields.read_real(reader, "<SpeakerTau>")
-        if tau < 0 or regions.max() >= len(regions):
-            reader.fail("<SpeakerTau> is negative, or there are more regions than covariances")
-        found["adaptation"] = Adaptation(regions, tau, fields.read_integer(reader, "<Stamp>"))
+        found["adaptation"] = _read_adaptation(reader)
     return found

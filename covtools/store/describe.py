@@ -64,7 +64,8 @@ def _model_facts(file: ModelFile) -> Facts:
         facts["training_log_likelihood"] = model.training.log_likelihood
     if model.adaptation is not None:
         facts["speaker_regions"] = model.adaptation.num_regions
-        facts["speaker_tau"] = model.adaptation.tau
+        facts["speaker_families"] = model.adaptation.num_families
+        facts["speaker_transforms"] = model.adaptation.num_transforms
     return facts
 
 

@@ -54,6 +54,8 @@ def parse_model(reader: Reader) -> ModelFile[AcousticModel]:
         fail_other_file(reader, "a GMM or a covtools model after the transition model")
     if model.adaptation and len(model.adaptation.regions) != model.num_covariances:
         reader.fail("<Regions> does not fit the covariances")
+    if model.adaptation and len(model.adaptation.families) != model.num_pdfs:
+        reader.fail("<Families> does not fit the pdfs")
     if model.num_pdfs != transitions.num_pdfs:
         reader.fail(f"{model.num_pdfs} pdfs, but the transition model has {transitions.num_pdfs}")
     return ModelFile(transitions, model, token == "<DIMENSION>")

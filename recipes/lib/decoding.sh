@@ -9,6 +9,7 @@ iter=final ## use ITER.mdl
 model= ## use this model; the features are still those of the parent directory
 transform_dir= ## fMLLR transforms of these speakers, such as a decode_fmllr.sh directory
 adapt=true ## estimate the speakers' offsets, if the model has such parameters
+offset_opts= ## options for est-offsets
 fmllr= ## estimate fMLLR transforms against the model; by default, if it was trained so
 acwt=0.083333 ## acoustic scale of the search and of adaptation
 skip_scoring=false ## stop at the lattices
@@ -54,7 +55,8 @@ adapt_and_publish() {
     done
   fi
   if $adapt && is_adaptive "$model"; then
-    estimate_offsets offsets.JOB "$model" "$(model_features "$srcdir" "$scratch")" "$posteriors"
+    estimate_offsets offsets.JOB "$model" "$(model_features "$srcdir" "$scratch")" "$posteriors" \
+      "$offset_opts"
     rescore_lattices rescore_offsets.JOB "$model" "$(model_features "$srcdir" "$scratch")" \
       "$(offset_options "$scratch")"
   fi

@@ -78,10 +78,11 @@ offset_options() {
   [ ! -f "$1/offsets.1" ] || echo "--utt2spk=$sdata/JOB/utt2spk --offsets=ark:$1/offsets.JOB"
 }
 
-# estimate_offsets <log-name> <model> <features> <posteriors>: leaves $scratch/offsets.JOB.
+# estimate_offsets <log-name> <model> <features> <posteriors> [options]: leaves $scratch/offsets.JOB.
+# By default they are those that training takes.
 estimate_offsets() {
   job "$nj" "$1" "$3 | est-offsets --min-count=$least_speaker_frames --utt2spk=$sdata/JOB/utt2spk" \
-    "$2 ark:- $4 ark:$scratch/offsets.JOB"
+    "${5---regions-only=true} $2 ark:- $4 ark:$scratch/offsets.JOB"
 }
 
 # estimate_fmllr <log-name> <model> <exp-dir> <dir-with-trans.JOB> <posteriors>: refines those

@@ -202,8 +202,8 @@ def test_offsets_adapt_their_own_model_only(run, tmp_path, rng):
     run("make-adaptive", "0.mdl", "1.mdl")
     run(*estimate, "1.mdl", *INPUTS[1:3], "ark,t:offsets")
     assert {key: each.shape for key, each in read_feats("ark:offsets").items()} == {
-        "s0": (5, 4),
-        "s1": (5, 4),
+        "s0": (4 + 6 + 4 * 5 + 1, 4),
+        "s1": (4 + 6 + 4 * 5 + 1, 4),
     }
     adapted = ["--utt2spk=utt2spk", "--offsets=ark:offsets"]
     run("acc-mfa", "1.mdl", *INPUTS[1:3], "plain.acc")

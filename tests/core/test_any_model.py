@@ -11,7 +11,7 @@ from covtools.core import mixtures
 from covtools.core._accumulate import Accumulator
 from covtools.core._fmllr import FmllrProblem, estimate_fmllr
 from covtools.core._pairs import PairScorer
-from covtools.core._speakers import estimate_offsets, with_adaptation
+from covtools.core._speakers import estimate_offsets, mean_moves, with_adaptation
 from covtools.core.arrays import owners, packed_outer
 from covtools.core.frames import Labels
 from covtools.errors import CovtoolsError
@@ -19,19 +19,20 @@ from tests.fsts import KINDS, covariances_of, model_of_kind
 from tests.helpers import dense_component_scores, dense_scores
 
 pytestmark = pytest.mark.parametrize("kind", KINDS)
+FAMILIES = np.arange(6) // 2
 
 
 def gaussians(model):
     return model.weights, model.component_means(), covariances_of(model)
 
 
-def draw(rng, model, size, offsets=None):
+def draw(rng, model, size, moves=None):
     """Frames and their labels."""
     own = rng.choice(len(model.weights), size, p=model.weights / model.weights.sum())
     noise = np.linalg.cholesky(covariances_of(model))[own] @ rng.normal(size=(size, model.dim, 1))
     feats = model.component_means()[own] + noise[:, :, 0]
-    if offsets is not None:
-        feats += offsets[model.adaptation.regions[model.covariance_ids[own]]]
+    if moves is not None:
+        feats += moves[own]
     return feats, Labels.from_alignment(owners(model.offsets)[own])
 
 
@@ -80,25 +81,33 @@ def test_statistics_agree_with_scipy_and_their_update_gains(rng, kind):
     assert model.updated(stats).accumulate(feats, labels).log_likelihood > stats.log_likelihood
 
 
-def test_planted_offsets_are_recovered(rng, kind):
-    model = with_adaptation(model_of_kind(kind, rng, spread=12), num_regions=3, tau=1)
-    planted = 0.4 * rng.normal(size=(3, 4))
-    feats, labels = draw(rng, model, 30000, planted)
+@pytest.mark.parametrize("planted", ["regions", "transform", "everything"])
+def test_planted_offsets_are_recovered(rng, kind, planted):
+    taus = dict.fromkeys(["tau", "family_tau", "transform_tau"], 1)
+    model = model_of_kind(kind, rng, spread=12)
+    model = with_adaptation(model, FAMILIES, num_regions=3, num_transforms=1, **taus)
+    scorer = PairScorer(model)
+    by_region = 0.4 * rng.normal(size=(3, 4))[model.adaptation.regions[model.covariance_ids]]
+    by_family = 0.4 * rng.normal(size=(3, 4))[FAMILIES[owners(model.offsets)]]
+    linear = 0.02 * scorer.means @ rng.normal(size=(4, 4)) + 0.2
+    moves = {"regions": by_region, "transform": linear}.get(planted, by_region + by_family + linear)
+    feats, labels = draw(rng, model, 60000, moves)
     stats = model.accumulate(feats, labels)
-    offsets, gain = estimate_offsets(model, stats)
-    np.testing.assert_allclose(offsets, planted, atol=0.08)
+    offsets, gain = estimate_offsets(scorer, stats, regions_only=planted == "regions")
+    left = mean_moves(model, scorer.means, offsets) - moves
+    assert np.linalg.norm(left) < (0.4 if planted == "everything" else 0.1) * np.linalg.norm(moves)
 
     accumulator = Accumulator(model)
-    accumulator.add(feats, labels, PairScorer(model).adapted(offsets))
+    accumulator.add(feats, labels, scorer.adapted(offsets))
     canonical = accumulator.stats()
     assert (canonical.log_likelihood - stats.log_likelihood) / len(feats) >= gain - 1e-4 > 0
-    assert np.abs(estimate_offsets(model, canonical)[0]).max() < 0.05
+    assert estimate_offsets(scorer, canonical)[1] < 0.1 * gain
 
 
 def test_little_speech_adapts_nothing(rng, kind):
-    model = with_adaptation(model_of_kind(kind, rng))
+    model = with_adaptation(model_of_kind(kind, rng), FAMILIES)
     stats = model.accumulate(*draw(rng, model, 300))
-    assert not estimate_offsets(model, stats)[0].any()
+    assert not estimate_offsets(PairScorer(model), stats)[0].any()
     np.testing.assert_array_equal(estimate_fmllr(model, stats)[0], np.eye(4, 5))
 
 

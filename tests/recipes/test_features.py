@@ -16,7 +16,7 @@ def assert_same_alignments(recipe, first, second):
     """Up to near-ties, which float32 rounding may break either way."""
     read = "gunzip -c {}/ali.?.gz | copy-int-vector ark:- ark,t:-"
     ours, kaldis = (set(recipe.run(read.format(name)).splitlines()) for name in [first, second])
-    assert len(ours) == len(kaldis)
+    assert len(ours) >= len(kaldis)  # Kaldi gives up on an utterance that its beams lose
     assert len(ours & kaldis) >= 0.95 * len(kaldis) > 0
 
 

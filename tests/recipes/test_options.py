@@ -20,7 +20,9 @@ def test_command_line_overrides_config(recipe):
     (recipe.path / "stc.conf").write_text("classes=global\nnum_iters=5\nrealign_iters=\n")
     recipe.run(f"recipes/train_stc.sh --config stc.conf --num-iters 1 {SOURCE} exp/configured")
     assert recipe.matrix("exp/configured/transforms.mat").shape == (40, 40)
-    assert [log.name for log in recipe.path.glob("exp/configured/log/update.*")] == ["update.1.log"]
+    assert [log.name for log in recipe.path.glob("exp/configured/log/update.*.log")] == [
+        "update.1.log"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -168,7 +168,7 @@ def accumulate(
     least_share: float,
     totals: tuple[Floats, Floats, Floats],
 ) -> float:
-    """Add labelled `feats`, less their group's row of `shifts` if there are any, to `totals`.
+    """Add labelled `feats`, less their component's row of `shifts`, if any, to `totals`.
 
     These are (counts, sums, scatters); with no rows of scatters, none are kept. Components with
     under `least_share` of a frame leave it to the others. Returns the weighted log-likelihood.
@@ -194,7 +194,7 @@ def accumulate(
                         frame[k] = feats[frames[first], k]
                     if len(shifts):
                         for k in range(len(frame)):
-                            frame[k] -= shifts[group, k]
+                            frame[k] -= shifts[start + at, k]
                     counts[start + at] += weight
                     _add_frame(frame, weight, start + at, group, sums, scatters)
             first += 1

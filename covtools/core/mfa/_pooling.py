@@ -126,11 +126,3 @@ def pool(model: MfaModel, stats: MfaStats, pooling: Pooling) -> Pooled:
     known = rows[states, ids] >= 0
     shifts[known] += own[rows[states, ids][known]]
     return Pooled(means, scatters, weights, shifts)
-
-
-def state_families(phone_classes: Ints, pdf_of_id: Ints, state_of_id: Ints) -> Ints:
-    """The family of each pdf, from its phone and the HMM state that its transition-ids leave."""
-    positions = np.zeros(len(phone_classes), int)
-    positions[pdf_of_id[1:]] = state_of_id[1:]
-    codes = phone_classes * (positions.max() + 1) + positions
-    return np.asarray(np.unique(codes, return_inverse=True)[1])

@@ -16,8 +16,16 @@ run_mfa_best() {
   run_sat
   ours mfa_tree sat_ali train_mfa.sh --num-leaves 4000 --adapt true
   decode mfa_tree mfa_tree "$recipes/decode.sh"
+}
+
+# What each ingredient of the best system buys.
+run_mfa_parts() {
+  run_mfa_best
   rescore_both mfa_tree/unadapted mfa_tree --adapt false
+  rescore_both mfa_tree/regions mfa_tree --offset-opts --regions-only=true
   rescore_both mfa_tree/fmllr mfa_tree --fmllr true
+  ours mfa_unpooled sat_ali train_mfa.sh --num-leaves 4000 --pool false
+  rescore_both mfa_unpooled/rescore mfa_tree
 }
 
 run_mfa_mmi() {

@@ -15,7 +15,7 @@ LibriSpeech word error rates, written by egs/librispeech/run.sh.
 dev ({dev} words) chooses each system's LM weight and MMI iteration; test ({test} words) chooses
 nothing. A difference is on test, in points, with the 95% paired bootstrap interval of `covtools
 compare`, resampled by speaker. An interval that holds zero shows no difference. A system marked r
-rescored the lattices of the last unmarked one above it. CPU seconds are on one thread of
+rescored the lattices of the decoded system that has its tree. CPU seconds are on one thread of
 {cpu}; "train" counts from SAT's alignments, and "dev" is the pass over dev."""
 
 
@@ -42,7 +42,7 @@ class System:
 
 _SGMM2_MMI = "sgmm2_ali sgmm2_denlats sgmm2_bmmi"
 _MFA_MMI = "mfa_tree_ali mfa_tree_denlats mfa_mmi"
-BEST, ADAPTED_RSC = "MFA, own tree, offsets", "RSC, 80 classes, offsets"
+BEST, ADAPTED_RSC = "best MFA", "RSC, 80 classes, adapted"
 TABLES = {
     "Kaldi": [
         System("SAT", "sat/decode"),
@@ -53,12 +53,17 @@ TABLES = {
     "MFA": [
         System("MFA, defaults", "mfa/decode", "SAT"),
         System(BEST, "mfa_tree/decode", "SGMM2"),
-        System("the same, unadapted", "mfa_tree/unadapted", BEST),
-        System("the same, with own fMLLR", "mfa_tree/fmllr", BEST),
-        System("the same, boosted MMI", "mfa_mmi/best", BEST, f"mfa_tree {_MFA_MMI}"),
+        System("best MFA, boosted MMI", "mfa_mmi/best", BEST, f"mfa_tree {_MFA_MMI}"),
         System(
-            "the same, boosted MMI", "mfa_mmi/best", "SGMM2, boosted MMI", f"mfa_tree {_MFA_MMI}"
+            "best MFA, boosted MMI", "mfa_mmi/best", "SGMM2, boosted MMI", f"mfa_tree {_MFA_MMI}"
         ),
+    ],
+    "From the default MFA to the best, an ingredient at a time": [
+        System("+ own tree", "mfa_unpooled/rescore", "MFA, defaults"),
+        System("+ pooling", "mfa_tree/unadapted", "+ own tree"),
+        System("+ offsets by region", "mfa_tree/regions", "+ pooling"),
+        System("+ families and transforms", "mfa_tree/decode", "+ offsets by region"),
+        System("+ own fMLLR", "mfa_tree/fmllr", BEST),
     ],
     "Covariances": [
         System("SAT", "sat/decode"),
