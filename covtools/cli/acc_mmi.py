@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from covtools.cli import _fsts, _speakers, log, options
+from covtools.cli import _fit, _fsts, _speakers, log, options
 from covtools.cli.corpus import Corpus
 from covtools.cli.framework import kaldi_command
 from covtools.cli.labels import LabelReader
@@ -126,6 +126,8 @@ def command(
             )
     stats = accumulator.stats()
     write_stats(Writer(output, binary), stats)
+    numerator = stats.numerator
+    _fit.check_features(feats, model, source.model, numerator.log_likelihood, numerator.count)
     if unpriced:
         log.warning(f"{graph} lacks {unpriced} references; the criterion leaves their cost out")
     log.info(

@@ -17,4 +17,6 @@ schedule_adaptation() {
   for number in $realign_iters; do
     [ "$number" -le "$1" ] || adapt_iters+=" $number"
   done
+  [ "$stage" -eq 0 ] || [ ! -f "$dir/$((stage + 1)).mdl" ] ||
+    fail "cannot go back to --stage $stage: the speakers' parameters are a later iteration's; use --stage 0"
 }

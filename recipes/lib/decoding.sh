@@ -50,7 +50,8 @@ adapt_and_publish() {
   posteriors=$(as_rspecifier "gunzip -c $scratch/lat.JOB.gz | lattice-to-post --acoustic-scale=$acwt ark:- ark:-")
   if $fmllr; then
     for name in fmllr1 fmllr2; do
-      estimate_fmllr "$name.JOB" "$model" "$srcdir" "$scratch" "$posteriors"
+      # With less speech, a transform would only confirm the first pass.
+      estimate_fmllr "$name.JOB" "$model" "$srcdir" "$scratch" "$posteriors" --min-count=1500
       rescore_lattices "rescore_$name.JOB" "$model" "$(model_features "$srcdir" "$scratch")"
     done
   fi

@@ -7,8 +7,6 @@
 
 . "$(dirname "${BASH_SOURCE[0]}")/features.sh"
 
-least_speaker_frames=1500
-
 # count_pdfs <model>
 count_pdfs() {
   am-info --print-args=false "$1" | awk '/pdfs/ { print $NF }'
@@ -81,17 +79,17 @@ offset_options() {
 # estimate_offsets <log-name> <model> <features> <posteriors> [options]: leaves $scratch/offsets.JOB.
 # By default they are those that training takes.
 estimate_offsets() {
-  job "$nj" "$1" "$3 | est-offsets --min-count=$least_speaker_frames --utt2spk=$sdata/JOB/utt2spk" \
+  job "$nj" "$1" "$3 | est-offsets --utt2spk=$sdata/JOB/utt2spk" \
     "${5---regions-only=true} $2 ark:- $4 ark:$scratch/offsets.JOB"
 }
 
-# estimate_fmllr <log-name> <model> <exp-dir> <dir-with-trans.JOB> <posteriors>: refines those
-# transforms, or the identity if there are none, into $scratch/trans.JOB. Silence has no say.
+# estimate_fmllr <log-name> <model> <exp-dir> <dir-with-trans.JOB> <posteriors> [options]: refines
+# those transforms, or the identity if there are none, into $scratch/trans.JOB. Silence has no say.
 estimate_fmllr() {
   local combine="cat $scratch/step.JOB"
   [ ! -f "$4/trans.1" ] ||
     combine="compose-transforms --b-is-affine=true ark:$scratch/step.JOB ark:$4/trans.JOB ark:-"
-  job "$nj" "$1" "$(model_features "$3" "$4") | est-fmllr --min-count=$least_speaker_frames" \
+  job "$nj" "$1" "$(model_features "$3" "$4") | est-fmllr ${6:-}" \
     "--silence-phones=$(cat "$lang/phones/silence.csl") --utt2spk=$sdata/JOB/utt2spk" \
     "$2 ark:- $5 ark:$scratch/step.JOB && $combine >$scratch/new.JOB &&" \
     "mv $scratch/new.JOB $scratch/trans.JOB"

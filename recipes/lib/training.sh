@@ -11,13 +11,13 @@ fan_in=16 ## most statistics files that one job reads; more are summed in a tree
 cleanup=true ## delete each iteration's model once the next one exists
 
 realign_iters=
-adapt=false fmllr=false adapt_iters='' adapt_opts=''
 model_lag=0 # 1 names each model after the iteration that made it, not the one that reads it
 result_files=("${feature_files[@]}" '[0-9]*.mdl' 'ali.*.gz' 'fsts.*.gz' 'denlat.*.gz' den.fst
   'trans.[0-9]*' 'offsets.[0-9]*' final.alimdl final.occs transforms.mat classes.vec num_classes 0.mat source mapped data)
 
 begin_training() {
   parse_command_line 4 "$@"
+  adapt=${adapt:-false} fmllr=${fmllr:-false} adapt_iters= # options only where adaptive.sh makes them so
   data=${arguments[0]} lang=${arguments[1]} alidir=${arguments[2]}
   need "$alidir"/{final.mdl,ali.1.gz,num_jobs} "$lang/phones/silence.csl"
   need_other "${arguments[3]}" "$alidir" "$data" "$lang" "${denlat_dir:-}"

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from covtools.core import _alignment
 from covtools.errors import CovtoolsError
 from covtools.kaldi._fsts import parse_graph, parse_lattice
 from covtools.kaldi.outputs import open_output
@@ -70,20 +71,30 @@ def test_rescored_arcs_have_the_dense_scores(run, tmp_path, rng, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("beams", [[], ["--beam=0", "--retry-beam=0"]])
-def test_the_alignment_is_the_best_of_all_paths(run, tmp_path, rng, kind, beams):
+def test_the_alignment_is_the_best_of_all_paths(run, tmp_path, rng, kind):
     speech, order = Speech(tmp_path, rng, kind), [4, 0, 3, 1]
     arcs = [(0, 1, 0.0, 0)]
     for state, pdf in enumerate(order, 1):
         arcs += [(state, state, 0.0, 2 * pdf + 1), (state, state + 1, 0.0, 2 * pdf + 2)]
     write_table(tmp_path / "graphs.ark", dict.fromkeys(speech.ids, graph_bytes(arcs, 5)))
-    run("align-graphs", *beams, "0.mdl", "ark:graphs.ark", "ark:feats.ark", "ark:ali.ark")
+    run("align-graphs", "0.mdl", "ark:graphs.ark", "ark:feats.ark", "ark:ali.ark")
     found = dict(read_table("ark:ali.ark", PosteriorParser()))
     ends = itertools.combinations(range(1, 12), 3)
     paths = np.array([np.repeat(order, np.diff([0, *cuts, 12])) for cuts in ends])
     for key, feats in speech.feats.items():
         totals = speech.model.log_likelihoods(feats)[np.arange(12), paths].sum(axis=1)
         np.testing.assert_array_equal((found[key].ids - 1) // 2, paths[totals.argmax()])
+
+
+def test_a_beam_that_loses_the_end_is_widened(run, tmp_path, rng, monkeypatch):
+    monkeypatch.setattr(_alignment, "_LEAST_ACTIVE", 1)
+    Speech(tmp_path, rng, count=1)
+    dead_end_and_way_out = [(0, 1, 0.0, 1), (0, 2, 30.0, 1), (1, 1, 0.0, 1), (2, 2, 0.0, 1)]
+    write_table(tmp_path / "g.ark", {"u0": graph_bytes(dead_end_and_way_out, 2)})
+    arguments = "0.mdl", "ark:g.ark", "ark:feats.ark", "ark,t:ali"
+    assert "0 utterances needed a wider" in run("align-graphs", "--beam=40", *arguments).log
+    assert "1 utterances needed a wider" in run("align-graphs", *arguments).log
+    assert (tmp_path / "ali").read_text().split() == ["u0"] + ["1"] * 12
 
 
 def test_an_utterance_too_short_for_its_graph_is_named(run, tmp_path, rng):
@@ -129,16 +140,17 @@ def test_the_statistics_are_the_gradient_of_the_criterion(run, tmp_path, rng, ca
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("update", ["m", "w", "mvw"])
+@pytest.mark.parametrize("update", ["m", "v", "w", "mvw"])
 def test_each_update_raises_the_criterion(run, tmp_path, rng, kind, update):
+    is_fixed = (kind, update) == ("shared-correlation", "v")
     Speech(tmp_path, rng, kind, count=20)
     values = []
     for number in range(3):
         values.append(criterion(run, f"{number}.mdl"))
         run("est-mmi", f"--update={update}", f"{number}.mdl", f"{number + 1}.mdl", "1.acc")
-    assert np.diff(values).min() > 0
+    assert np.ptp(values) == 0 if is_fixed else np.diff(values).min() > 0
     assert run.info("3.mdl")["estimated_with"].startswith("method=mmi tau=100")
-    assert "another" in run.fails("est-mmi", "0.mdl", "bad.mdl", "1.acc")
+    assert is_fixed or "another" in run.fails("est-mmi", "0.mdl", "bad.mdl", "1.acc")
 
 
 def test_lattices_are_matched_by_key_and_a_missing_one_is_named(run, tmp_path, rng):

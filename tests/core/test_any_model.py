@@ -81,27 +81,31 @@ def test_statistics_agree_with_scipy_and_their_update_gains(rng, kind):
     assert model.updated(stats).accumulate(feats, labels).log_likelihood > stats.log_likelihood
 
 
-@pytest.mark.parametrize("planted", ["regions", "transform", "everything"])
+@pytest.mark.parametrize("planted", ["regions", "families", "transforms"])
 def test_planted_offsets_are_recovered(rng, kind, planted):
-    taus = dict.fromkeys(["tau", "family_tau", "transform_tau"], 1)
+    taus = dict.fromkeys(["tau", "family_tau", "transform_tau"], 1e12)
+    taus[{"regions": "tau", "families": "family_tau", "transforms": "transform_tau"}[planted]] = 1
     model = model_of_kind(kind, rng, spread=12)
-    model = with_adaptation(model, FAMILIES, num_regions=3, num_transforms=1, **taus)
-    scorer = PairScorer(model)
-    by_region = 0.4 * rng.normal(size=(3, 4))[model.adaptation.regions[model.covariance_ids]]
-    by_family = 0.4 * rng.normal(size=(3, 4))[FAMILIES[owners(model.offsets)]]
-    linear = 0.02 * scorer.means @ rng.normal(size=(4, 4)) + 0.2
-    moves = {"regions": by_region, "transform": linear}.get(planted, by_region + by_family + linear)
+    model = with_adaptation(model, FAMILIES, num_regions=3, num_transforms=2, **taus)
+    scorer, regions = PairScorer(model), model.adaptation.regions[model.covariance_ids]
+    matrices = 0.02 * rng.normal(size=(2, 4, 4))[model.adaptation.groups[regions]]
+    moves = {
+        "regions": 0.4 * rng.normal(size=(3, 4))[regions],
+        "families": 0.4 * rng.normal(size=(3, 4))[FAMILIES[owners(model.offsets)]],
+        "transforms": (matrices @ scorer.means[:, :, None])[:, :, 0] + 0.2,
+    }[planted]
     feats, labels = draw(rng, model, 60000, moves)
     stats = model.accumulate(feats, labels)
-    offsets, gain = estimate_offsets(scorer, stats, regions_only=planted == "regions")
+    offsets, gain = estimate_offsets(scorer, stats)
     left = mean_moves(model, scorer.means, offsets) - moves
-    assert np.linalg.norm(left) < (0.4 if planted == "everything" else 0.1) * np.linalg.norm(moves)
+    assert np.linalg.norm(left) < 0.1 * np.linalg.norm(moves)
 
     accumulator = Accumulator(model)
     accumulator.add(feats, labels, scorer.adapted(offsets))
     canonical = accumulator.stats()
     assert (canonical.log_likelihood - stats.log_likelihood) / len(feats) >= gain - 1e-4 > 0
-    assert estimate_offsets(scorer, canonical)[1] < 0.1 * gain
+    assert estimate_offsets(scorer, canonical)[1] < 0.01 * gain
+    assert not estimate_offsets(scorer, stats, regions_only=True)[0][3:].any()
 
 
 def test_little_speech_adapts_nothing(rng, kind):
@@ -115,6 +119,7 @@ def test_a_planted_transform_is_recovered(rng, kind):
     model = model_of_kind(kind, rng, spread=6)
     clean, labels = draw(rng, model, 20000)
     planted = np.eye(4, 5) + 0.03 * rng.normal(size=(4, 5))
+    planted[:, -1] += 0.5
     feats = np.linalg.solve(planted[:, :-1], (clean - planted[:, -1]).T).T
     transform, gain = estimate_fmllr(model, model.accumulate(feats, labels), num_sweeps=200)
     assert gain > 0

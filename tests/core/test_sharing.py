@@ -75,6 +75,10 @@ def test_smoothing_toward_the_state_comes_nearest_to_planted_correlations(rng):
 
 
 def test_clustering_by_state_finds_planted_classes(rng):
-    truth, stats = planted_by_state(rng, 240 * 50)
-    classes = tie_rotations(stats, 3, RscOptions(tau=0, by_state=True)).model.classes
-    assert len(set(zip(classes, truth.classes, strict=True))) == len(set(classes)) == 3
+    truth, stats = planted_by_state(rng, 240 * 8)
+
+    def pairs(by_state):
+        options = RscOptions(tau=0, min_gaussian_count=2, by_state=by_state)
+        return set(zip(tie_rotations(stats, 3, options).model.classes, truth.classes, strict=True))
+
+    assert len(pairs(True)) == len(dict(pairs(True))) == 3 < len(pairs(False))

@@ -11,6 +11,8 @@ from covtools.core.stc.model import SemiTiedModel
 
 _GROWTH = 1.1
 _MOST_GROWTHS = 300
+_LEAST_RATIO = 0.01
+"""Of a new variance to the old. Without I-smoothing, a Gaussian could collapse on a few frames."""
 
 
 def _variance_ratios(counts: Floats, firsts: Floats, seconds: Floats, constants: Floats) -> Floats:
@@ -55,7 +57,9 @@ def update(
         means = means + errors / (counts + constants)[:, None]
     if "v" in options.update and model.form != "shared-correlation":
         moved = firsts * ("m" in options.update)
-        variances = variances * _variance_ratios(counts, moved, seconds, constants)
+        variances = variances * np.maximum(
+            _variance_ratios(counts, moved, seconds, constants), _LEAST_RATIO
+        )
     weights = updated_weights(
         model.weights, model.offsets, numerator.counts, denominator.counts, options
     )
