@@ -8,7 +8,7 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 
 use() {
-  "$1/bin/covtools" demo "$1-demo" | tail -n 11
+  "$1/bin/covtools" demo "$1-demo" | tail -n 13
   test -s "$1-demo/report.html"
   test -x "$("$1/bin/covtools" recipes)/train_stc.sh"
 }
