@@ -5,7 +5,8 @@ from covtools.core._model import AcousticModel
 
 _FRAMES_TO_JUDGE = 1000
 _MOST_LOSS = 0.5
-"""For each frame and dimension. Noise and new speakers cost less; see docs/usage.md."""
+"""For each frame and dimension. Models of clean AN4 lose 0.1 to 0.4 on new speakers at 5 dB, and
+1.0 on the features of another projection."""
 
 
 def check_features(
