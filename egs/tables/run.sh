@@ -162,6 +162,7 @@ sizes="8 16 34 64 128"
 alphas="0 0.1 0.3 0.5 0.7 1"
 echo "Four EM iterations on fixed alignments. Held-out is the log-likelihood per test frame, and compares"
 echo "only models on the same features. WER is the best path at acoustic scale 1/14 and beam 20."
+echo "A row 'as published' has the paper's updates, but 8 MFA iterations, not 50, and 15 rounds of clustering."
 for name in clean noisy; do
   data=$experiment/$name train=ark:$experiment/$name/train/feats.ark ali=ark:$experiment/$name/train/ali.ark
   mkdir -p "$work/$name"
