@@ -18,7 +18,8 @@ class EbwOptions:
     """I-smoothing: each Gaussian is held by this many frames of itself."""
     denominator_scale: float = 2.0
     """Povey's E: the smoothing constant is at least this many times the denominator count."""
-    weight_tau: float = 10.0
+    weight_tau: float = 1000.0
+    """Frames that hold a pdf's weights. Kaldi's 10 overshoots with many components."""
     update: str = "mvw"
     """Which of means, variances and weights change."""
 

@@ -31,7 +31,9 @@ run_mfa_parts() {
 run_mfa_mmi() {
   run_mfa_best
   once "$recipes/align.sh" "${jobs[@]}" "${train[@]}" exp/mfa_tree{,_ali}
-  once "$recipes/make_denlats.sh" "${jobs[@]}" "${train[@]}" exp/mfa_tree_{ali,denlats}
+  # The lattices that train_mmi.sh would make, here so that they are timed apart.
+  once "$recipes/make_denlats.sh" "${jobs[@]}" --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 \
+    "${train[@]}" exp/mfa_tree_{ali,denlats}
   ours mfa_mmi mfa_tree_ali train_mmi.sh --denlat-dir exp/mfa_tree_denlats
   best_iteration mfa_mmi mfa_tree 4
 }
