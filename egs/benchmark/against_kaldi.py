@@ -98,7 +98,7 @@ def accumulation() -> Iterator[str]:
         costs["acc-stc"],
         floors.gaussian_scatters("stc.acc") + floors.reading("feats.10.ark", "ali.10.ark"),
     )
-    yield target("acc-slda, speed over acc-lda", kaldi_lda / lda, least=1.5)
+    yield target("acc-slda, speed over acc-lda", kaldi_lda / lda, least=2)
     yield target("acc-slda, time with lattices over without", lattices / lda, most=2.5)
     floor = floors.total_scatter(ours.dim, ours.count) + floors.reading(
         "spliced.10.ark", "ali.10.ark"

@@ -12,6 +12,7 @@ import argparse
 import os
 import platform
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -41,6 +42,15 @@ SECTIONS = {
 }
 
 
+def kaldi_build() -> str:
+    """The version in a Kaldi program's error message, and the BLAS that it is linked with."""
+    probe = 'gmm-copy /dev/null /dev/null; ldd "$(command -v gmm-copy)"'
+    done = subprocess.run(["bash", "-c", probe], capture_output=True, text=True)
+    version = re.search(r"gmm-copy\[(.*?)\]", done.stderr)
+    blas = re.search("mkl|openblas|atlas", done.stdout)
+    return f"Kaldi {version[1] if version else '?'} on {blas[0] if blas else 'an unknown BLAS'}"
+
+
 def main() -> None:
     """Run the sections that are asked for, and print them."""
     parser = argparse.ArgumentParser(
@@ -57,7 +67,7 @@ def main() -> None:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(
         f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores; Python "
-        f"{platform.python_version()}, NumPy {np.__version__}."
+        f"{platform.python_version()}, NumPy {np.__version__}; {kaldi_build()}."
     )
     print("Whole processes: CPU seconds (user and system) on one thread, and peak memory.")
     for name in arguments.only:
