@@ -23,7 +23,7 @@ for file in "$words" "$exp"/{final.mdl,HCLG.fst,train/{mfcc,feats,ali}.ark} \
   "$exp"/test/{mfcc.ark,text,utt2spk}; do
   [ -f "$file" ] || fail "$file is missing"
 done
-ali=ark:$exp/train/ali.ark
+ali=ark:$exp/train/ali.ark dim=40 search=()
 mkdir -p "$work"
 
 # logged <command> <argument>...: run it, with its messages in the current system's log.
@@ -31,13 +31,14 @@ logged() { "$@" 2>>"$dir/log" || fail "$1 failed; see $dir/log"; }
 
 lda() {
   logged acc-slda "$exp/final.mdl" "ark:$work/train.ark" "$ali" "$dir/lda.acc"
-  logged est-slda --dim=40 "$dir/matrix" "$dir/lda.acc"
+  logged est-slda --dim="$dim" "$dir/matrix" "$dir/lda.acc"
 }
 graphs() {
-  logged est-cpda --dim=40 --num-threads="${NUM_THREADS:-1}" "$@" \
+  logged est-cpda --dim="$dim" --num-threads="${NUM_THREADS:-1}" "$@" \
     "$exp/final.mdl" "ark:$work/train.ark" "$ali" "$dir/matrix"
 }
 matrix_of() { cp "$work/$1/matrix" "$dir/matrix"; }
+table() { "${COVTOOLS_PYTHON:-python3}" "$here/table.py" "$exp/test" "$work" "${names[@]}"; }
 
 # system <name> <normalize> <command that writes $dir/matrix>...: project, retrain and decode.
 names=()
@@ -62,8 +63,8 @@ system() {
       "$dir/stc.acc"
     model=$dir/$iteration.mdl shares=()
   done
-  logged covtools decode --words="$words" "$model" "$exp/HCLG.fst" "ark:$dir/test.ark" \
-    "$dir/hyp.txt"
+  logged covtools decode ${search[@]+"${search[@]}"} --words="$words" "$model" "$exp/HCLG.fst" \
+    "ark:$dir/test.ark" "$dir/hyp.txt"
   rm "$dir"/{train.ark,test.ark,stc.acc}
 }
 
@@ -84,4 +85,11 @@ system lpda none graphs --method=lpda
 system published output graphs --graph=whole --init=graph --held-out=0
 system published-eq1 input matrix_of published
 
-"${COVTOOLS_PYTHON:-python3}" "$here/table.py" "$exp/test" "$work" "${names[@]}"
+table
+
+# The dimension and the scale that suit held-out training speakers.
+names=() search=(--acoustic-scale=0.1)
+for dim in 40 30; do system "lda-unit-$dim" output lda; done
+for dim in 40 30; do system "cpda-$dim" output graphs; done
+printf '\nAcoustic scale 0.1\n'
+table
