@@ -6,13 +6,13 @@
 
 . "$(dirname "${BASH_SOURCE[0]}")/lib/alignment.sh"
 
-nj=4 ## parallel jobs
+nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 stage=0 ## 1 keeps the graphs of an earlier run
 transform_dir= ## fMLLR transforms of these speakers; by default those of <src-dir>, if any
 
 parse_command_line 4 "$@"
 data=${arguments[0]} lang=${arguments[1]} srcdir=${arguments[2]}
-need_count nj
+count_jobs "$data"
 need_count stage 0
 need_other "${arguments[3]}" "$srcdir" "$transform_dir" "$data" "$lang"
 open_result "${arguments[3]}" final.mdl

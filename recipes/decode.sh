@@ -7,7 +7,7 @@
 
 . "$(dirname "${BASH_SOURCE[0]}")/lib/decoding.sh"
 
-nj=4 ## parallel jobs
+nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 num_threads=1 ## threads of each job
 beam=13.0 ## search beam
 lattice_beam=6.0 ## lattice beam

@@ -6,11 +6,11 @@
 
 . "$(dirname "${BASH_SOURCE[0]}")/lib/features.sh"
 
-nj=4 ## parallel jobs
+nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 
 parse_command_line 3 "$@"
 data=${arguments[0]} srcdir=${arguments[1]}
-need_count nj
+count_jobs "$data"
 need "$srcdir/cpda.mat"
 need_other "${arguments[2]}" "$data" "$srcdir"
 [[ $(realpath -m "${arguments[2]}") != *,* ]] ||

@@ -6,7 +6,7 @@
 
 . "$(dirname "${BASH_SOURCE[0]}")/lib/lattices.sh"
 
-nj=4 ## parallel jobs
+nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 stage=0 ## 1 keeps the graph of an earlier run
 transform_dir= ## fMLLR transforms of these speakers; by default those of <src-dir>, if any
 acwt=0.1 ## acoustic scale
@@ -16,7 +16,7 @@ max_active=5000 ## most active states
 
 parse_command_line 4 "$@"
 data=${arguments[0]} lang=${arguments[1]} srcdir=${arguments[2]}
-need_count nj
+count_jobs "$data"
 need_count stage 0
 need "$srcdir"/{final.mdl,tree} "$lang"/{phones.txt,words.txt,oov.int} "$data/text"
 utils/lang/check_phones_compatible.sh "$lang/phones.txt" "$srcdir/phones.txt" ||

@@ -105,6 +105,18 @@ choose_best() {
   awk -v penalty="$best_penalty" '$1 "" == penalty ""' "$scratch/sweep" | cut -d ' ' -f 2- >"$scratch/lmwt_sweep"
 }
 
+warn_at_the_edge() {
+  local option
+  [ "${#weights[@]}" -gt 2 ] || return 0
+  case $best_weight in
+    "$max_lmwt") option=max ;;
+    "$min_lmwt") option=min ;;
+    *) return 0 ;;
+  esac
+  echo "WARNING (${0##*/}) the best language-model weight, $best_weight, is at the end of those tried;" \
+    "widen them with --$option-lmwt (in a decoding stage, inside --scoring-opts)" >&2
+}
+
 write_details() {
   local details=$scoring/wer_details texts="ark:$scratch/ref.txt ark:$scratch/hyp.txt"
   mkdir "$details"
@@ -170,6 +182,7 @@ if [ "$missing" -gt 0 ] && [ "$mode" = present ]; then
   echo "WARNING (${0##*/}) $missing of the $total utterances of $data/text have no lattice and are" \
     "left out, as in Kaldi; --mode all and covtools compare count their words as deleted" >&2
 fi
+warn_at_the_edge
 echo "$best_weight" >"$scratch/lmwt"
 echo "$best_penalty" >"$scratch/wip"
 echo "$(grep WER "$scratch/$best") $dir/$best" >"$scoring/best_wer"

@@ -19,7 +19,7 @@ scoring_opts= ## options for score.sh and local/score.sh
 begin_decoding() {
   srcdir=$(dirname "$1")
   : "${model:=$srcdir/$iter.mdl}"
-  need_count nj
+  count_jobs "$data"
   need_count stage 0
   need "$model" "$lang/words.txt"
   if [ -z "$fmllr" ]; then

@@ -132,6 +132,15 @@ close_result() {
   dir=$home
 }
 
+# count_jobs <data>: checks $nj, or sets it to 4 or to the number of speakers, whichever is less.
+count_jobs() {
+  if [ -z "$nj" ]; then
+    need "$1/spk2utt"
+    nj=$(awk 'END { print (NR > 4 ? 4 : NR > 1 ? NR : 1) }' "$1/spk2utt")
+  fi
+  need_count nj
+}
+
 # split_data <data> <nj>: sets $sdata, under which job N has its own data directory.
 split_data() {
   local speakers

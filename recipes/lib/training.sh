@@ -123,7 +123,7 @@ adapt_to_training_speakers() {
     features=$(model_features "$dir" "$scratch")
   fi
   if $is_due && $adapt && ! is_adaptive "$model"; then
-    job - "make_adaptive.$iter" "make-adaptive $adapt_opts $model $scratch/adaptive.mdl"
+    job - "make_adaptive.$iter" "make-adaptive ${adapt_opts:-} $model $scratch/adaptive.mdl"
     model=$scratch/adaptive.mdl
   fi
   if { $is_due || [ "$iter" -eq 1 ]; } && is_adaptive "$model"; then

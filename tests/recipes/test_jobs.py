@@ -94,3 +94,15 @@ def test_slurm_gives_the_model_of_run_pl(recipe, reference, slurm):
     recipe.run(slurm + TRAIN.format("--nj 2 --cmd slurm.pl", "exp/slurm"))
     assert b"SLURM_ARRAY_TASK_ID=2" in recipe.bytes("exp/slurm/log/acc.2.2.log")
     assert recipe.bytes("exp/slurm/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
+
+
+def test_the_default_number_of_jobs_fits_few_speakers(recipe):
+    recipe.run("""
+        utils/subset_data_dir.sh --first data/test 1 data/lone
+        recipes/decode.sh --skip-scoring true exp/base/graph data/lone exp/base/decode_lone
+        recipes/align.sh data/lone lang exp/base exp/lone_ali
+    """)
+    for folder in ("base/decode_lone", "lone_ali"):
+        assert recipe.bytes(f"exp/{folder}/num_jobs") == b"1\n"
+    refused = recipe.attempt("recipes/align.sh --nj 2 data/lone lang exp/base exp/lone_ali")
+    assert "--nj 2 is more than the 1 speakers" in refused.stderr

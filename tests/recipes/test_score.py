@@ -103,6 +103,18 @@ def test_text_as_people_save_it(here):
     assert compared_errors(here, "data/text") == best_errors(here)
 
 
+@pytest.mark.parametrize(("best", "advice"), [(9, "--min-lmwt"), (10, None), (11, "--max-lmwt")])
+def test_a_best_weight_at_the_end_of_the_range(here, best, advice):
+    result = here.attempt(f"""
+        mkdir -p ours/scoring_kaldi/penalty_0
+        for n in 9 10 11; do sed 's/$/ ONE/' data/text >ours/scoring_kaldi/penalty_0/$n.txt; done
+        cp data/text ours/scoring_kaldi/penalty_0/{best}.txt
+        recipes/score.sh --stage 1 --min-lmwt 9 --max-lmwt 11 --word-ins-penalty 0 {INPUTS} ours
+    """)
+    assert f"LM weight {best}" in result.stdout
+    assert advice in result.stderr if advice else not result.stderr
+
+
 def test_an_utterance_without_a_lattice(here):
     here.run("echo 'zz ONE TWO' >>data/text")
     score = f"recipes/score.sh --min-lmwt 9 --max-lmwt 9 --word-ins-penalty 0 {{}} {INPUTS} ours"
