@@ -7,7 +7,7 @@
 Each name is imported when it is first used, so that importing the package loads nothing else.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 TYPE_CHECKING = False  # as typing's, which takes longer to import than this package
 if TYPE_CHECKING:
