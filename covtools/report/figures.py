@@ -140,15 +140,19 @@ def _errors_by_cost(points: Sequence[tuple[str, int, float]]) -> bytes:
     """Each system's (name, multiplications for a frame, WER)."""
 
     def draw(axes: Any) -> None:
-        for name, cost, wer in points:
-            axes.plot(cost / 1e6, wer, "o", color=_INK, markersize=5)
-            axes.annotate(
-                _label(name), (cost / 1e6, wer), (4, 3), textcoords="offset points", size=8
-            )
+        line = np.ptp([wer for _, _, wer in points]) / 22
+        labels: list[tuple[int, float]] = []
+        for name, cost, wer in sorted(points, key=lambda point: -point[2]):
+            # A label goes below those of systems of about the same cost.
+            above = [height for other, height in labels if 2 / 3 < other / cost < 3 / 2]
+            labels.append((cost, min([wer, *(height - line for height in above)])))
+            point, place = (cost / 1e6, wer), (1.05 * cost / 1e6, labels[-1][1])
+            axes.plot(*zip(point, place, strict=True), "o-", markevery=[0], color=_INK, lw=0.4)
+            axes.annotate(_label(name), place, (2, 0), textcoords="offset points", va="center")
         axes.set(xscale="log", ylabel="word error rate (%)")
         axes.set(xlabel="millions of multiplications to score every pdf at one frame")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
         axes.margins(x=0.2, y=0.1)
 
-    return _png(draw, (6.5, 3.6))
+    return _png(draw, (9, 3.8))

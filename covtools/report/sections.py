@@ -206,7 +206,8 @@ def wer_section(rows: Sequence[Mapping[str, Any]]) -> str:
     plots = [markup.figure(figures.word_error_rates(rows), caption, wide=True)]
     points = [(row["name"], row["cost"], row["wer"]) for row in rows if "cost" in row]
     if len(points) > 1:
-        plots.append(markup.figure(figures._errors_by_cost(points), "WER against scoring cost."))
+        plot = figures._errors_by_cost(points)
+        plots.append(markup.figure(plot, "WER against scoring cost.", wide=True))
     return markup.gallery(plots) + markup.table(
         ("System", "Errors / words", "WER", "Difference"), cells
     )
