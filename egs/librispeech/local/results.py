@@ -131,14 +131,13 @@ def facts(system: System) -> dict[str, Any]:
     model = system.home / "final.mdl"
     if found := output("covtools", "cov-info", "--json", model):
         return dict(json.loads(found))
-    info = dict(line.rsplit(maxsplit=1) for line in output("sgmm2-info", model).splitlines())
-    size = {name.split()[-1]: int(value) for name, value in info.items() if "number" in name}
-    dim, phonetic, speaker = (
-        next(int(value) for name, value in info.items() if word in name)
-        for word in ("feature", "phone vector", "speaker vector")
+    lines = output("sgmm2-info", model).splitlines()
+    names = "feature", "phone vector", "speaker vector", "Gaussians", "substates", "mixture weights"
+    dim, phonetic, speaker, gaussians, substates, weights = (
+        next(int(line.split()[-1]) for line in lines if name in line) for name in names
     )
     shared = (dim + 1) * (phonetic + speaker) + dim * (dim + 1) // 2
-    return {"num_parameters": size["Gaussians"] * shared + size["substates"] * (phonetic + 1)}
+    return {"num_parameters": gaussians * shared + substates * phonetic + weights}
 
 
 def compare(systems: list[System], part: str) -> dict[str, Any]:
