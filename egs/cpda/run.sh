@@ -87,9 +87,11 @@ system published-eq1 input matrix_of published
 
 table
 
-# The dimension and the scale that suit held-out training speakers.
-names=() search=(--acoustic-scale=0.1)
-for dim in 40 30; do system "lda-unit-$dim" output lda; done
-for dim in 40 30; do system "cpda-$dim" output graphs; done
+# The scale that suits held-out training speakers, with the matrices above and with smaller ones.
+names=() search=(--acoustic-scale=0.1) dim=30
+system lda-unit-40 output matrix_of lda
+system lda-unit-30 output lda
+system cpda-40 output matrix_of cpda
+system cpda-30 output graphs
 printf '\nAcoustic scale 0.1\n'
 table
