@@ -6,9 +6,9 @@
 . "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
 
 classes=phone ## who shares a transform: global, phone, state, rsc, or a file of classes
-num_classes= ## with rsc: how many, by default one for 16,000 frames; a list such as 20,40,80 needs two jobs
+num_classes= ## with rsc: how many; by default held-out speakers choose. A list such as 20,40,80 needs two jobs
 num_full_iters=0 ## with rsc: full-covariance iterations before the clustering
-num_iters=2 ## semi-tied iterations
+num_iters= ## semi-tied iterations, or auto to stop when the likelihood settles; by default 2, and auto with rsc
 realign_iters="3 7" ## iterations that start by realigning, full-covariance ones counted
 method=ml ## est-stc's --method; "full" gives full covariances
 smoothing=state ## what each Gaussian's correlations are drawn to: state, or diagonal as in the papers
@@ -19,16 +19,25 @@ fmllr=false ## estimate the speakers' fMLLR transforms against this model, here 
 adapt_opts= ## options for make-adaptive
 
 update() {
-  job "$nj" "acc.$iter.JOB" "$features | acc-stc $(offsets) $model ark:- $(alignments) $scratch/acc.JOB"
+  local accumulate memory=2
+  accumulate="acc-stc $(offsets) $model ark:- $(alignments)"
+  if [ "$iter" -eq "$rsc_iter" ] && $holds_out; then
+    job "$nj" acc_held_out.JOB "$features | subset-feats --include=$sdata/held_out ark:- ark:- |" \
+      "$accumulate $scratch/held_out.JOB"
+    sum_statistics held_out 1
+    rsc_opts+=" --held-out=$statistics" memory=4
+  fi
+  job "$nj" "acc.$iter.JOB" "$features | $accumulate $scratch/acc.JOB"
   sum_statistics acc
   if [ "$iter" -eq "$rsc_iter" ]; then
-    job_gigabytes=2 job - rsc_tie "rsc-tie $rsc_opts --num-classes=$num_classes" \
+    job_gigabytes=$memory job - rsc_tie "rsc-tie $rsc_opts --num-classes=$num_classes" \
       "--write-rotations=$scratch/rotations.mat $scratch/classes.vec $statistics"
     publish classes.vec
   fi
   job_gigabytes=2 job - "update.$iter" "est-stc ${update_opts[iter]} --model=$model" \
     "--write-model=$next_model $scratch/transforms.mat $statistics"
   [ ! -f "$scratch/transforms.mat" ] || publish transforms.mat
+  [ ! -f "$scratch/settled" ] || publish settled
 }
 
 begin_stage stc "$@"

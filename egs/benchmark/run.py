@@ -3,7 +3,7 @@
 
     .venv/bin/python egs/benchmark/run.py <experiment> <work-dir> > egs/benchmark/RESULTS
 
-<experiment> is the AN4 directory that egs/tables/run.sh takes, with Kaldi's mllt.acc and final.ubm
+<experiment> is the AN4 directory that egs/an4/tables.sh takes, with Kaldi's mllt.acc and final.ubm
 in kaldi/. It takes about 45 minutes and 5 GB of disk. A rerun keeps the finished sections, which
 are the *.section files in <work-dir>.
 """

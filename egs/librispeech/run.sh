@@ -11,19 +11,25 @@ fail() { echo "ERROR (run.sh) $*" >&2; exit 1; }
 
 cmd=run.pl
 nj=2
-all_parts="sat sgmm2 sat_mmi sgmm2_mmi best mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda costs"
-parts=$all_parts
-work_dir=$here/work
-results=$here/RESULTS
+noisy=false
+clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
+noisy_parts="projections sat sgmm2 best"
+all_parts="$clean_parts projections"
+parts=default
+work_dir=
+results=
 help_message="Usage: egs/librispeech/run.sh [options] <audio-dir> <lexicon> <arpa>
   or:  egs/librispeech/run.sh [options] <kaldi-dir>
 <audio-dir> is one part of LibriSpeech, such as LibriSpeech/dev-clean; it is cut by speaker into train,
 dev and test. <lexicon> has a word and its phones on each line, and <arpa> may be gzipped.
 <kaldi-dir> is a finished experiment, with data/{train,dev,test,lang} and exp/{sat,sat_ali}; it is copied.
 Needs KALDI_ROOT set and Kaldi's programs on PATH.
-  --work-dir DIR      where data/ and exp/ go (egs/librispeech/work)
-  --results FILE      where the table goes (egs/librispeech/RESULTS)
-  --parts LIST        what to run; the table has all that has finished ($parts)
+  --noisy true        add noise to <audio-dir>'s speech, at 20, 15, 10 and 5 dB
+  --work-dir DIR      where data/ and exp/ go (egs/librispeech/work; work.noisy with noise)
+  --results FILE      where the table goes (egs/librispeech/RESULTS; RESULTS.noisy with noise)
+  --parts LIST        what to run; the table has all that has finished
+                      ($clean_parts;
+                      with noise: $noisy_parts)
   --cmd CMD           how to run jobs ($cmd)
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 
@@ -33,6 +39,14 @@ scripts=$(cd "$KALDI_ROOT/egs/wsj/s5" && pwd)
 # shellcheck source=/dev/null
 . "$scripts/utils/parse_options.sh"
 [ $# -eq 1 ] || [ $# -eq 3 ] || { echo "$help_message" >&2; exit 1; }
+! $noisy || [ $# -eq 3 ] || fail "--noisy true needs audio, not a finished experiment"
+if $noisy; then suffix=.noisy usual=$noisy_parts; else suffix='' usual=$clean_parts; fi
+[ "$parts" != default ] || parts=$usual
+: "${work_dir:=$here/work$suffix}" "${results:=$here/RESULTS$suffix}"
+if [ -f "$work_dir/data/.done" ]; then
+  if [ -f "$work_dir/data/train/utt2snr" ]; then was_noisy=true; else was_noisy=false; fi
+  [ $was_noisy = "$noisy" ] || fail "$work_dir was made with --noisy $was_noisy; give another --work-dir"
+fi
 for part in $parts; do
   [[ " $all_parts " == *" $part "* ]] || fail "--parts: '$part' is none of: $all_parts"
 done
@@ -45,6 +59,7 @@ for path in "$@"; do
   inputs+=("$(realpath "$path")")
 done
 [ $# -eq 3 ] || [ -f "$1/exp/sat_ali/ali.1.gz" ] || fail "$1 is not a finished experiment: no exp/sat_ali/ali.1.gz"
+[[ " $parts " != *" projections "* || $# -eq 3 ]] || fail "--parts: projections needs audio"
 results=$(realpath "$results")
 for path in "${inputs[@]}" "$(realpath -m "$work_dir")"; do
   [[ $path != *[[:space:]]* ]] || fail "'$path': Kaldi's scripts take no path with a space"
@@ -66,9 +81,13 @@ ln -sfn "$scripts"/{steps,utils} .
 
 jobs=(--cmd "$cmd" --nj "$nj")
 train=(data/train data/lang)
+narrow=(--beam 11 --max-active 1200 --lattice-beam 6) # where errors are many, a search is slow
+search=(--cmd "$cmd")
+! $noisy || search=("${narrow[@]}")
 . "$here/local/steps.sh"
 . "$here/local/kaldi.sh"
 . "$here/local/ours.sh"
+. "$here/local/papers.sh"
 . "$here/local/costs.sh"
 
 if [ $# -eq 3 ]; then from_audio "${inputs[@]}"; else from_experiment "${inputs[0]}"; fi

@@ -47,7 +47,8 @@ is_due() {
 iterate() {
   [ "$step" -gt 0 ] || next_step
   for ((iter = step; iter <= last_iter; iter++)); do
-    echo "$0: iteration $iter of $last_iter"
+    if $until_settled && [ -f "$dir/settled" ]; then break; fi
+    echo "$0: iteration $iter of $(! $until_settled || echo 'at most ')$last_iter"
     model=$dir/$((iter - model_lag)).mdl next_model=$scratch/$((iter + 1 - model_lag)).mdl
     if is_due "$realign_iters"; then
       [ -f "$dir/fsts.1.gz" ] || compile_graphs "$model"
@@ -61,9 +62,11 @@ iterate() {
     ! is_due "$offset_iters" || estimate_offsets "offsets.$iter.JOB" "$model" "$(alignments)" --regions-only=true
     "$1"
     publish "${next_model##*/}"
-    ! $cleanup || rm "$dir/$((iter - model_lag)).mdl"
+    ! $cleanup || [ "$((iter - model_lag)).mdl" = "$kept_model" ] || rm "$dir/$((iter - model_lag)).mdl"
     next_step
   done
+  last_iter=$((iter - 1))
+  rm -f "$dir/settled"
   model=$dir/$((iter - model_lag)).mdl
   cp "$model" "$scratch/final.mdl"
   # Kaldi's scripts read the states' counts to grow or cluster a model.

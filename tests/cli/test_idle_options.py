@@ -65,6 +65,7 @@ def command(run, tmp_path, rng):
         (f"{RSC} --reassign=false", "--reassign-rounds=9"),
         (f"{STC} --method=diagonal", "--tau=50"),
         (RSC, "--num-folds=3"),
+        (RSC, "--held-out=stc.acc"),
         ("est-hlda --dim=2 --smoothing=1 out stc.acc", "--tau=50"),
         ("est-hlda --dim=2 out stc.acc", "--num-threads=2"),
         (f"{CPDA} --method=lpp", "--k-penalty=3"),

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from covtools._src.stc.validation import without
 from covtools._src.store.models import read_model
 from covtools._src.store.statistics import read_stats
 from covtools._src.store.transforms import read_classes, read_transform
@@ -147,6 +148,31 @@ def test_a_written_model_feeds_the_next_iteration_and_keeps_its_classes(run, toy
     assert run.info(model)["class_sizes"] == [7, 7]
 
 
+def test_classes_can_start_from_the_global_transform(run, toy):
+    run("acc-stc", *toy.inputs, "0.acc")
+    run("est-stc", "global.mat", "0.acc")
+    line = "est-stc", "--classes=state", "--num-iters=0", "--init=global", "out.mat", "0.acc"
+    run(*line)
+    np.testing.assert_allclose(
+        read_transform("out.mat")[4:8], read_transform("global.mat"), atol=0.02
+    )
+    write_matrix("global", 2 * np.eye(4))  # a file of that name comes first
+    run(*line)
+    np.testing.assert_array_equal(read_transform("out.mat")[4:8], 2 * np.eye(4))
+
+
+def test_settling_is_reported_once_the_likelihood_stops_rising(run, toy, tmp_path):
+    model, scores, settled = toy.model, [], []
+    for number in range(4):
+        scores.append(held_out(run, model, toy))
+        options = f"--model={model}", f"--write-model={number}.mdl", f"--write-if-settled=s{number}"
+        run("est-stc", "--classes=state", "--tau=0", *options, "out.mat", "held.acc")
+        settled.append((tmp_path / f"s{number}").exists())
+        model = f"{number}.mdl"
+    assert settled == [False, *(np.diff(scores) < 0.004)] and settled[1:] != [settled[1]] * 3
+    assert "needs --model" in run.fails("est-stc", "--write-if-settled=s", "out.mat", "held.acc")
+
+
 def test_a_full_covariance_model_stays_full_until_classes_are_given(run, toy):
     model, forms = toy.model, []
     for number, option in enumerate(["--method=full", "--tau=50", "--classes=state"]):
@@ -258,6 +284,27 @@ class TestTying:
         ).log
         assert "with 20 classes and tau 100 is" in log
         assert re.search("Chose 2 classes and tau (0|10)\n", log)
+
+    @pytest.mark.parametrize("planted", [2, 5])
+    def test_held_out_speakers_find_the_planted_number_of_classes(self, run, tmp_path, planted):
+        toy = make_toy(tmp_path, sizes=[2] * 60, dim=6, frames=2500, num_classes=planted)
+        parts = job_stats(run, toy, tmp_path, 4)
+        line = "rsc-tie", "--num-classes=auto", "--tau=0", "--decorrelate=true", "out.vec"
+        log = run(*line, f"--held-out={parts[0]}", *parts).log
+        assert f"Chose {planted} classes" in log and "with 20 classes" not in log
+        assert f"Chose {planted} classes" in run(*line, *parts).log
+
+        # The score is that of a model which never saw the held-out frames.
+        run("sum-cov-accs", "rest.acc", *parts[1:])
+        run("sum-cov-accs", "all.acc", *parts)
+        rest = without(read_stats("all.acc"), read_stats(parts[0]))
+        np.testing.assert_allclose(rest.scatters, read_stats("rest.acc").scatters, atol=1e-6)
+
+    def test_held_out_statistics_must_be_a_part_of_the_others(self, run, toy, tmp_path):
+        first, second = job_stats(run, toy, tmp_path, 2)
+        line = "rsc-tie", "--num-classes=auto", f"--held-out={first}", "out.vec"
+        assert f"{first} and {second}: the held-out statistics are not" in run.fails(*line, second)
+        assert "leave no frames" in run.fails(*line, first)
 
     def test_automatic_smoothing_follows_the_data(self, run, tmp_path):
         def chosen(toy):

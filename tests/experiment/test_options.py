@@ -1,6 +1,7 @@
 """An option works, is refused, or is named as having no effect."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -21,6 +22,7 @@ DECODE = " ali/graph data ali/decode"
         ("train_stc.sh --realign-iters '2 x'" + TRAIN, "--realign-iters must be whole"),
         ("train_stc.sh --stc-opts 'tau=3'" + TRAIN, "expected options of est-stc"),
         ("align.sh --scale-opts 0.1" + TRAIN, "expected options of align-graphs, found '0.1'"),
+        ("train_mfa.sh --num-iters auto" + TRAIN, "--num-iters must be a whole"),
         ("train_stc.sh --classes rsc --num-classes 0" + TRAIN, "--num-classes must be"),
         ("train_mfa.sh --pool maybe" + TRAIN, "--pool must be true or false"),
         ("train_mfa.sh --init-opts --num-background-iters=2" + TRAIN, "to the stage"),
@@ -103,7 +105,17 @@ def test_sizes_follow_the_amount_of_speech(stages):
     assert (
         "--num-analyzers=4 " in stages.begin("train_mfa.sh" + TRAIN)["start_opts"]
     )  # 10,529 frames
-    assert stages.begin("train_stc.sh --classes rsc" + TRAIN)["num_classes"] == "2"
+
+
+def test_the_speakers_that_choose_the_number_of_classes_do_not_depend_on_the_jobs(stages):
+    lists = []
+    for jobs in (1, 3):
+        started = stages.begin(f"train_stc.sh --classes rsc --nj {jobs} data lang ali out{jobs}")
+        assert (started["num_classes"], started["until_settled"]) == ("auto", "true")
+        lists.append(Path(started["sdata"], "held_out").read_text().split())
+    rows = [line.split() for line in Path("data/utt2spk").read_text().splitlines()]
+    second = sorted({speaker for _, speaker in rows})[1]
+    assert lists == [[key for key, speaker in rows if speaker == second]] * 2
 
 
 def test_a_projection_after_fmllr_is_followed_by_later_stages(stages, run):

@@ -4,6 +4,8 @@ A model that is paired with the wrong features or graph gets most words wrong, s
 is loose: it checks the plumbing, and ranks nothing.
 """
 
+import re
+
 import numpy as np
 import pytest
 
@@ -51,6 +53,31 @@ def test_rsc(recipe, baseline_likelihood):
     recipe.run(f"recipes/train_stc.sh {SHORT} {options} {SOURCE} exp/rsc")
     assert recipe.matrix("exp/rsc/transforms.mat").shape == (4 * 40, 40)
     assert recipe.likelihood("exp/rsc") > baseline_likelihood
+
+
+def test_rsc_chooses_its_size_and_its_end_whatever_the_jobs(recipe):
+    line = "recipes/train_stc.sh --classes rsc {} data/tiny lang exp/base exp/rsc_{}"
+    # Of three jobs, two have no speaker who is held out.
+    logs = [recipe.run(line.format(f"--nj {jobs}", jobs)) for jobs in (1, 3)]
+    first, other = (recipe.matrix(f"exp/rsc_{jobs}/transforms.mat") for jobs in (1, 3))
+    np.testing.assert_allclose(first, other, atol=1e-3 * np.abs(first).max())
+    assert "Chose" in (recipe.path / "exp/rsc_1/log/rsc_tie.log").read_text()
+    assert "warnings in the logs" not in logs[1] or "warnings in the logs" in logs[0]
+
+    updates = sorted(
+        (recipe.path / "exp/rsc_1/log").glob("update.*.log"), key=lambda p: p.stat().st_mtime
+    )
+    scores = [float(re.search(r"likelihood per frame is (\S+)", p.read_text())[1]) for p in updates]
+    gains = np.diff(scores)
+    assert 2 < len(scores) < 12 and gains[-1] < 0.04 <= gains[:-1].min()
+    assert not (recipe.path / "exp/rsc_1/settled").exists()
+
+    # It can be extended from its end, and from where two iterations would have ended.
+    end = len(scores) + 1
+    assert f"iteration {end} of {end}" in recipe.run(
+        line.format(f"--stage {end} --num-iters {end}", 1)
+    )
+    assert "iteration 3 of 3" in recipe.run(line.format("--stage 3 --num-iters 3", 3))
 
 
 def test_slda_is_a_plain_kaldi_system(recipe, denlats, baseline_wer):

@@ -9,6 +9,7 @@ from covtools._src.acoustic.accumulate import accumulate
 from covtools._src.errors import CovtoolsError
 from covtools._src.numerics.arrays import pack
 from covtools._src.rsc.clustering import cluster_rotations
+from covtools._src.rsc.selection import affordable_sizes
 from covtools._src.rsc.subspaces import fit_rotation, log_covariances, squared_distances
 from covtools._src.rsc.tying import RscOptions, tie_rotations
 from covtools._src.stc.estimate import StcOptions, estimate_stc
@@ -118,3 +119,31 @@ def test_empty_and_rank_deficient_gaussians_get_a_class_and_do_no_harm(planted):
 def test_more_classes_than_usable_gaussians(planted):
     with pytest.raises(CovtoolsError, match=r"more classes \(31\) than usable Gaussians: 30"):
         tie_rotations(planted[1], 31)
+
+
+def test_decorrelated_classes_do_not_depend_on_how_the_features_are_mixed(rng):
+    truth = planted_model(rng, sizes=[1] * 60, dim=6, num_classes=3)
+    feats, labels = sample(rng, truth, 60000)
+    mixing = np.diag(10.0 ** np.linspace(-2, 2, 6)) @ rng.normal(size=(6, 6))
+    options = RscOptions(tau=0, decorrelate=True)
+    mixed = accumulate(truth, feats @ mixing.T, labels, feats)
+    plain, other = (
+        tie_rotations(each, 3, options) for each in (accumulate(truth, feats, labels), mixed)
+    )
+    assert purity(other.model.classes, truth.classes) == 1
+    assert other.distortions[-1] == pytest.approx(plain.distortions[-1], rel=0.05)
+    raw = tie_rotations(mixed, 3, RscOptions(tau=0, reassign_rounds=0))
+    assert purity(raw.model.classes, truth.classes) < 0.9
+
+    # What is written for est-stc makes the planted covariances diagonal.
+    transforms = other.rotations[other.model.classes] @ mixing
+    covariances = transforms @ truth.covariances() @ transforms.transpose(0, 2, 1)
+    deviations = np.sqrt(np.einsum("gdd->gd", covariances))
+    correlations = covariances / deviations[:, :, None] / deviations[:, None]
+    assert np.abs(correlations - np.eye(6)).max() < 0.1
+
+
+def test_the_sizes_on_offer_at_most_double_the_cost_of_scoring(rng):
+    truth = planted_model(rng, sizes=[1] * 60, dim=6)
+    stats = accumulate(truth, *sample(rng, truth, 6000))
+    assert affordable_sizes(stats, RscOptions()) == [2, 5, 10, 20]  # 21 * 36 < 60 * 13 < 22 * 36

@@ -41,6 +41,14 @@ class ListOf(click.ParamType):
         return tuple(self._item.convert(word.strip(), param, ctx) for word in words)
 
 
+class ListOrAuto(ListOf):
+    """Such values, or the word ``auto``."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Let ``auto`` through."""
+        return value if value == "auto" else super().convert(value, param, ctx)
+
+
 class RealOrAuto(Real):
     """A finite number within bounds, or the word ``auto``."""
 

@@ -18,6 +18,7 @@ from covtools._src.experiment.plans import (
     projection,
     scoring,
     training,
+    tying,
 )
 from covtools._src.experiment.plans.plan import Plan, Variables
 from covtools._src.experiment.record import RECORD, Record, read_record
@@ -31,7 +32,7 @@ from covtools._src.kaldi.textfiles import read_keyed_lines
 
 PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "training": (training.plan_training, "model", 4),
-    "stc": (training.plan_stc, "model", 4),
+    "stc": (tying.plan_stc, "model", 4),
     "mfa": (training.plan_mfa, "model", 4),
     "mmi": (training.plan_mmi, "model", 4),
     "mfa-mmi": (training.plan_mfa_mmi, "model", 4),
@@ -192,6 +193,8 @@ def finish(work: Workspace, counted_log: str | None, scores: list[Path]) -> list
         if re.fullmatch(r"(trans|offsets)\.\d+", name):
             sort_matrices(work.result / name)
     files = {name: fingerprint(work.result / name) for name in files_under(work.result)}
+    if record.kind == "model":  # a run that settles stops early
+        record = replace(record, steps=min(record.steps, work.step))
     record = replace(record, files=files, outdated=_outdated(work, files))
     write_files(work.result, {kind.record: record.to_bytes()})
     new_logs = {f"log/{name}": "" for name in files_under(work.folder / "log")}

@@ -21,7 +21,7 @@ _ACCIDENT = re.compile(
 _LOSS = re.compile(
     r"skipping|No .* available|bad dimension|Not producing|Failed to|[Ee]mpty|Could not|Did not"
 )
-_NONE_DONE = re.compile(r"\b(Done|for|to|copying|converting) 0 [a-z]")
+_NONE_DONE = re.compile(r"\b(Done|Wrote|for|to|copying|converting) 0 [a-z]")
 _BROKEN_PIPE = 141
 
 
@@ -67,7 +67,8 @@ class JobLog:
             return False
         none_done = [line for line in self._lines if _NONE_DONE.search(line)]
         if any("table is empty" in line for line in self._consequences):
-            return bool(self.warnings) or any("(apply-cmvn" in line for line in none_done)
+            emptied = any(re.search(r"\(apply-cmvn|\(subset-feats", line) for line in none_done)
+            return bool(self.warnings) or emptied
         return bool(none_done) or any("no usable" in line for line in self._consequences)
 
     @property

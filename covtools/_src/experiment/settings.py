@@ -173,7 +173,7 @@ def _check_path(path: str) -> None:
 def _check_values(settings: Settings) -> None:
     for name, value in settings.values.items():
         default = settings.defaults[name]
-        if not value and not default:
+        if not default and (not value or (name, value) == ("num_iters", "auto")):
             continue
         if name in _LEAST_COUNT:
             settings.count(name, _LEAST_COUNT[name])

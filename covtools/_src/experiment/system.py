@@ -26,6 +26,7 @@ class ModelDirectory:
         self.transitions = source.transitions
         self.dim: int = source.model.dim
         self.noun = kind_of(source.model).model_noun
+        self.facts = source.model.facts()
         self.is_gmm: bool = source.model.KIND == "stc-model"
         self.is_mfa: bool = source.model.KIND == "mfa-model"
         self.is_adaptive: bool = source.model.adaptation is not None

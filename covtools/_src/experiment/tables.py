@@ -67,6 +67,9 @@ class Alignments:
             str(system.folder), fingerprint(*parts_of(system.folder, "ali.JOB.gz"))
         )
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._entries
+
     def files(self, split: Split) -> Contents:
         """``ali.JOB.gz``."""
         files = Contents()

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.numerics.arrays import Floats, Ints, owners, sum_by_label
+from covtools._src.numerics.arrays import (
+    Floats,
+    Ints,
+    owners,
+    pack,
+    packed_dim,
+    slices,
+    sum_by_label,
+    unpack,
+)
 from covtools._src.rsc.clustering import NUM_ITERS, Start, cluster_rotations, refit_rotations
 from covtools._src.rsc.subspaces import log_covariances
 from covtools._src.stc.estimate import TAU
@@ -15,6 +24,7 @@ from covtools._src.stc.moments import MIN_GAUSSIAN_COUNT, VARIANCE_FLOOR, Target
 from covtools._src.stc.stats import GaussianStats
 
 _ITERS_PER_ROUND = 4
+_GLOBAL_ITERS = 30
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,8 @@ class RscOptions:
     smooth_toward: Target = "diagonal"
     by_state: bool = False
     """Cluster each pdf's average covariance, so that its Gaussians share a class."""
+    decorrelate: bool = False
+    """Cluster after a global semi-tied transform, so that the features' scales do not matter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +56,7 @@ class Tying:
     model: SemiTiedModel
     """With the classes, and with the transforms that reassignment reached or else the rotations."""
     rotations: Floats
-    """Uᵀ for each class: (K, D, D)."""
+    """Uᵀ for each class: (K, D, D). With `decorrelate`, the model's transforms."""
     distortions: Floats
     """The mean squared distance after each iteration of clustering."""
     objectives: Floats
@@ -67,6 +79,15 @@ def count_usable(stats: GaussianStats, options: RscOptions) -> int:
     """How many Gaussians, or states, have the frames to take part: also the most classes."""
     usable = (stats.counts >= options.min_gaussian_count) & (stats.counts > 0)
     return len(np.unique(owners(stats.offsets)[usable])) if options.by_state else int(usable.sum())
+
+
+def _decorrelating(counts: Floats, covariances: Floats) -> Floats:
+    """The (D, D) global semi-tied transform, with rows that give unit variance on average."""
+    one_class = np.zeros(len(counts), int)
+    start = np.eye(packed_dim(covariances))[None]
+    fit = fit_transforms(counts, covariances, one_class, start, num_iters=_GLOBAL_ITERS)
+    variances = counts @ class_variances(covariances, fit.transforms, one_class) / counts.sum()
+    return np.asarray(fit.transforms[0] / np.sqrt(variances)[:, None])
 
 
 def tie_rotations(
@@ -102,6 +123,12 @@ def tie_rotations(
         covariances = sum_by_label(covariances, counts, rows, len(states))
         counts = np.bincount(rows, counts)
         covariances /= counts[:, None]
+    basis = _decorrelating(counts, covariances) if options.decorrelate else None
+    if basis is not None:
+        parts = slices(len(counts), 1024)
+        covariances = np.concatenate(
+            [pack(basis @ unpack(covariances[n]) @ basis.T) for n in parts]
+        )
     logs = log_covariances(covariances).astype(np.float32)
     weights = counts if options.weight_by_count else np.ones(len(counts))
     clustering = cluster_rotations(
@@ -125,7 +152,10 @@ def tie_rotations(
             counts, covariances, fit, num_rounds=options.reassign_rounds, num_iters=_ITERS_PER_ROUND
         )
         classes, transforms, objectives = fit.classes, fit.transforms, fit.objectives
-        rotations = refit_rotations(logs, weights, classes, transforms)
+        if basis is None:
+            rotations = refit_rotations(logs, weights, classes, transforms)
+    if basis is not None:
+        rotations = transforms = transforms @ basis
     classes = _classes_for_all(stats, usable, classes[rows], num_classes)
     variances = class_variances(moments.covariances, transforms, classes)
     model = SemiTiedModel(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.numerics.arrays import Ints, owners
+from covtools._src.numerics.arrays import Floats, Ints, owners
 from covtools._src.stc import validation
 from covtools._src.stc.classes import phone_classes
 from covtools._src.stc.estimate import TAU, Method, StcOptions, estimate_stc
@@ -14,6 +14,9 @@ from covtools._src.stc.model import SemiTiedModel
 from covtools._src.stc.stats import GaussianStats
 
 NAMED_CLASSES = ("global", "phone", "state")
+_SETTLED = 1e-3
+"""A gain in log-likelihood, for each frame and dimension, that is not worth another pass."""
+_GLOBAL_ITERS = 30
 
 
 def named_classes(
@@ -50,6 +53,20 @@ def inherited_blocks(previous: SemiTiedModel | None, stats: GaussianStats) -> li
     if previous is None or stats.new_features or stats.dim != previous.dim:
         return None
     return previous.blocks
+
+
+def global_start(stats: GaussianStats, options: StcOptions) -> Floats:
+    """One transform for all Gaussians, (1, D, D): classes that start from it end likelier."""
+    alone = replace(options, tau=None, reassign_rounds=0, num_iters=_GLOBAL_ITERS)
+    return estimate_stc(stats, None, alone).model.transforms
+
+
+def has_settled(previous: SemiTiedModel, stats: GaussianStats) -> bool:
+    """Whether `stats` show that the update which made `previous` gained next to nothing."""
+    if not previous.training.frames or stats.new_features:
+        return False
+    gain = stats.log_likelihood / stats.count - previous.training.log_likelihood
+    return gain < _SETTLED * stats.dim
 
 
 def choose_tau(

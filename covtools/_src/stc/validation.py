@@ -1,6 +1,8 @@
 """Choosing settings by cross-validation, with the statistics of parallel jobs as the folds."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
 from typing import TypeVar
 
 from covtools._src.errors import CovtoolsError
@@ -10,6 +12,7 @@ from covtools._src.stc.stats import GaussianStats, expected_log_likelihood
 T = TypeVar("T")
 
 TAU_GRID = (0.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0, 10000.0)
+_ROUNDING = 1e-5
 
 
 def total_of(folds: Sequence[GaussianStats]) -> GaussianStats:
@@ -22,26 +25,50 @@ def total_of(folds: Sequence[GaussianStats]) -> GaussianStats:
     return total
 
 
+def without(total: GaussianStats, part: GaussianStats) -> GaussianStats:
+    """The statistics of the frames that are in `total` but not in `part`."""
+    total.check_addable(part)
+    counts = total.counts - part.counts
+    if counts.min() < -_ROUNDING * total.counts.max():
+        raise CovtoolsError("the held-out statistics are not part of the others")
+    if counts.sum() <= _ROUNDING * total.count:
+        raise CovtoolsError("the held-out statistics leave no frames to train on")
+    left = counts > _ROUNDING * total.counts
+    scatters = total.scatters - part.scatters
+    scatters[~left] = 0
+    return replace(
+        total,
+        log_likelihood=total.log_likelihood - part.log_likelihood,
+        counts=counts * left,
+        sums=(total.sums - part.sums) * left[:, None],
+        scatters=scatters,
+    )
+
+
 def _splits(folds: Sequence[GaussianStats]) -> Iterator[tuple[GaussianStats, GaussianStats]]:
     for held_out, fold in enumerate(folds):
         yield total_of([*folds[:held_out], *folds[held_out + 1 :]]), fold
 
 
 def cross_validated_likelihood(
-    folds: Sequence[GaussianStats], train: Callable[[GaussianStats], SemiTiedModel]
+    folds: Sequence[GaussianStats],
+    train: Callable[[GaussianStats], SemiTiedModel],
+    *,
+    first_only: bool = False,
 ) -> float:
     """The log-likelihood a frame of each fold under the model that `train` makes of the others.
 
     Frames keep the shares among Gaussians that they were accumulated with. A Gaussian with too
     few training frames is the same under every setting, so it sways no comparison.
+    With `first_only`, no other fold is held out.
     """
     folds = [fold for fold in folds if fold.count > 0]
     if len(folds) < 2:
         raise CovtoolsError("cross-validation needs two or more statistics files with frames")
-    total = sum(
-        fold.count * expected_log_likelihood(train(rest), fold) for rest, fold in _splits(folds)
-    )
-    return total / sum(fold.count for fold in folds)
+    scored = folds[:1] if first_only else folds
+    splits = islice(_splits(folds), len(scored))
+    total = sum(fold.count * expected_log_likelihood(train(rest), fold) for rest, fold in splits)
+    return total / sum(fold.count for fold in scored)
 
 
 def climb_grid(grid: Sequence[T], start: T, score: Callable[[T], float]) -> T:

@@ -4,6 +4,8 @@ The noise of a recording depends only on its name and ratio, so a rerun writes t
 """
 
 import argparse
+import io
+import subprocess
 import wave
 import zlib
 from pathlib import Path
@@ -24,8 +26,9 @@ def read_table(path: Path) -> dict[str, str]:
 
 
 def read_wav(path: str) -> tuple[Signal, int]:
-    """Read 16-bit mono samples and their rate."""
-    with wave.open(path) as wav:
+    """Read 16-bit mono samples and their rate, from a file or from a command that ends in |."""
+    piped = path.endswith("|") and subprocess.check_output(path[:-1], shell=True)
+    with wave.open(io.BytesIO(piped) if piped else path) as wav:
         samples = np.frombuffer(wav.readframes(wav.getnframes()), dtype="<i2")
         return samples.astype(np.float64), wav.getframerate()
 
@@ -68,7 +71,7 @@ def corrupt(speech: Signal, rate: int, snr: float, talkers: list[str], seed: str
 
 
 def main() -> None:
-    """Write wav/, wav.scp, text and utt2spk."""
+    """Write wav/, wav.scp, text, utt2spk and utt2snr."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--snrs", required=True, help="ratios in dB or 'clean': clean,20,10")
     parser.add_argument("--babble", required=True, type=Path, help="wav.scp of the talkers")
@@ -97,8 +100,8 @@ def main() -> None:
             wav = args.target / "wav" / f"{key}.wav"
             noisy = speech if snr == "clean" else corrupt(speech, rate, float(snr), talkers, key)
             write_wav(wav, noisy, rate)
-            rows.append((key, str(wav), text[utterance], prefix + speakers[utterance]))
-    for column, name in enumerate(["wav.scp", "text", "utt2spk"], start=1):
+            rows.append((key, str(wav), text[utterance], prefix + speakers[utterance], snr))
+    for column, name in enumerate(["wav.scp", "text", "utt2spk", "utt2snr"], start=1):
         (args.target / name).write_text("".join(f"{r[0]} {r[column]}\n" for r in sorted(rows)))
 
 

@@ -21,9 +21,24 @@ from_experiment() {
 
 # prepare <audio-dir> <lexicon> <arpa> data
 prepare() {
-  local part
+  local part file
   command -v flac >/dev/null || fail "flac is not on PATH"
   "$COVTOOLS_PYTHON" "$here/local/prepare_data.py" "$1" "$2" data || return
+  if $noisy; then
+    for part in dev test; do # noise is slow to decode, and like shares narrow the intervals
+      awk '++count[$2] <= 40' "data/$part/utt2spk" >data/local/kept
+      for file in utt2spk text wav.scp; do
+        utils/filter_scp.pl data/local/kept "data/$part/$file" >data/local/cut
+        mv data/local/cut "data/$part/$file"
+      done
+    done
+    # Every part takes the same ratios in turn, so every speaker's mean is of the same mixture.
+    cp data/train/wav.scp data/local/talkers.scp
+    for part in train dev test; do
+      "$COVTOOLS_PYTHON" "$here/../an4/local/add_noise.py" --snrs=20,15,10,5 \
+        --babble=data/local/talkers.scp "data/$part" "data/$part" || return
+    done
+  fi
   mkdir -p conf
   echo --use-energy=false >conf/mfcc.conf
   for part in train dev test; do
@@ -46,11 +61,16 @@ from_audio() {
     2000 10000 "${train[@]}" exp/{mono_ali,tri1}
   once steps/train_lda_mllt.sh --cmd "$cmd" --splice-opts "--left-context=3 --right-context=3" \
     2500 15000 "${train[@]}" exp/{tri1,lda}
+}
+
+train_sat() {
+  [ -f exp/lda/.done ] || return 0 # it came finished
   once steps/train_sat.sh --cmd "$cmd" 2500 15000 "${train[@]}" exp/{lda,sat}
   once steps/align_fmllr.sh "${jobs[@]}" --use-graphs true "${train[@]}" exp/sat{,_ali}
 }
 
 run_sat() {
+  train_sat
   decode sat sat steps/decode_fmllr.sh
 }
 
@@ -65,20 +85,39 @@ run_sat_mmi() {
   best_iteration sat_bmmi sat 4
 }
 
-run_sgmm2() {
+train_sgmm2() {
   run_sat
   once steps/train_ubm.sh --cmd "$cmd" 400 "${train[@]}" exp/{sat_ali,ubm}
   once steps/train_sgmm2.sh --cmd "$cmd" 5000 7000 "${train[@]}" exp/{sat_ali,ubm/final.ubm,sgmm2}
+}
+
+run_sgmm2() {
+  train_sgmm2
   decode sgmm2 sgmm2 steps/decode_sgmm2.sh
 }
 
-run_sgmm2_mmi() {
+# sgmm2_mmi <name> <system-with-lattices> <acoustic-scale> <boost> [option for the lattices]...
+sgmm2_mmi() {
   local adapt=(--transform-dir exp/sat_ali)
-  run_sgmm2
   once steps/align_sgmm2.sh "${jobs[@]}" "${adapt[@]}" --use-graphs true --use-gselect true \
     "${train[@]}" exp/sgmm2{,_ali}
-  once steps/make_denlats_sgmm2.sh "${jobs[@]}" "${adapt[@]}" "${train[@]}" exp/sgmm2_{ali,denlats}
-  once steps/train_mmi_sgmm2.sh --cmd "$cmd" "${adapt[@]}" --boost 0.1 "${train[@]}" \
-    exp/sgmm2_{ali,denlats,bmmi}
-  best_iteration sgmm2_bmmi sgmm2 4
+  once steps/make_denlats_sgmm2.sh "${jobs[@]}" "${adapt[@]}" --acwt "$3" "${@:5}" \
+    "${train[@]}" exp/sgmm2_ali "exp/$1_denlats"
+  once steps/train_mmi_sgmm2.sh --cmd "$cmd" "${adapt[@]}" --acwt "$3" --boost "$4" "${train[@]}" \
+    exp/sgmm2_ali "exp/$1"_{denlats,bmmi}
+  best_iteration "$1_bmmi" "$2" 4
+}
+
+run_sgmm2_mmi() {
+  run_sgmm2
+  sgmm2_mmi sgmm2 sgmm2 0.1 0.1
+}
+
+# SGMM2 with fMLLR of its own, and then with the lattices and MMI settings of train_best.sh.
+run_sgmm2_tuned() {
+  train_sgmm2
+  mkdir -p exp/sgmm2_fmllr
+  cp exp/sgmm2/{final.*,tree,*_opts,phones.txt} exp/sgmm2_fmllr
+  decode sgmm2_fmllr sgmm2 steps/decode_sgmm2.sh --use-fmllr true
+  sgmm2_mmi sgmm2_tuned sgmm2_fmllr 0.04 0.4 --beam 8 --lattice-beam 5 --max-active 3000
 }

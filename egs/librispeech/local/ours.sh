@@ -66,8 +66,7 @@ run_stc() {
   stc full --method full
   stc phone --classes phone
   stc rsc40 --classes rsc --num-classes 40
-  am-info --print-args=false exp/sat/final.mdl |
-    awk '/pdfs/ { srand(1); for (n = 0; n < $NF; n++) print int(40 * rand()) }' >exp/random.classes
+  random_classes exp/sat/final.mdl 40 exp/random.classes
   stc random40 --classes exp/random.classes
   stc global --classes global
 }

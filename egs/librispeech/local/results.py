@@ -4,11 +4,15 @@ import json
 import platform
 import re
 import subprocess
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-EXP = Path("exp")
+import numpy as np
+from systems import COSTS, DELTAS, EXP, PLOTTED, PROJECTIONS, TABLES, System
+
+from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
+from covtools._src.search.wer import count_errors, rate_intervals
+
 INTRODUCTION = """\
 LibriSpeech word error rates, written by egs/librispeech/run.sh.
 
@@ -19,110 +23,7 @@ rescored the lattices of the decoded system that has its tree. CPU seconds are o
 {cpu}; "train" counts from SAT's alignments, and "dev" is the pass over dev."""
 
 
-@dataclass(frozen=True)
-class System:
-    """A row. `decodes` is its directories less ``_dev`` and ``_test``."""
-
-    title: str
-    decodes: str
-    control: str = ""
-    """The title of the row that it is compared with."""
-    stages: str = ""
-    """The directories whose time is its training's; by default its own."""
-
-    @property
-    def home(self) -> Path:
-        """The directory of its model."""
-        return (EXP / self.decodes).parent
-
-    def part(self, name: str) -> Path:
-        """One of its decode directories."""
-        return EXP / f"{self.decodes}_{name}"
-
-
-_SGMM2_MMI = "sgmm2_ali sgmm2_denlats sgmm2_bmmi"
-_MFA_MMI = "mfa_tree_ali mfa_tree_denlats mfa_mmi"
-BEST, ADAPTED_RSC = "adapted MFA", "RSC, 80 classes, adapted"
-_GIVEN = "SGMM2, as it was given"
-TABLES = {
-    "Kaldi": [
-        System("SAT", "sat/decode"),
-        System("SAT, boosted MMI", "sat_bmmi/best", "SAT", "sat_denlats sat_bmmi"),
-        System("SGMM2", "sgmm2/decode", "SAT", "ubm sgmm2"),
-        System("SGMM2, boosted MMI", "sgmm2_bmmi/best", "SGMM2", f"ubm sgmm2 {_SGMM2_MMI}"),
-    ],
-    "The best system": [
-        System(_GIVEN, "sgmm2_given/decode", "SAT"),
-        System("one MFA", "single_ml/rescore", _GIVEN, "-"),
-        System("one MFA, boosted MMI", "single/rescore", _GIVEN, "-"),
-        System("three MFAs", "best_ml/rescore", "one MFA", "-"),
-        System("train_best.sh", "best/decode", "three MFAs"),
-        System("train_best.sh", "best/decode", "one MFA, boosted MMI"),
-        System("train_best.sh", "best/decode", _GIVEN),
-        System("train_best.sh", "best/decode", "SAT"),
-    ],
-    "MFA": [
-        System("MFA, defaults", "mfa/decode", "SAT"),
-        System(BEST, "mfa_tree/decode", "SGMM2"),
-        System("adapted MFA, boosted MMI", "mfa_mmi/best", BEST, f"mfa_tree {_MFA_MMI}"),
-        System(
-            "adapted MFA, boosted MMI", "mfa_mmi/best", "SGMM2, boosted MMI", f"mfa_tree {_MFA_MMI}"
-        ),
-    ],
-    "From the default MFA to the adapted one, an ingredient at a time": [
-        System("+ own tree", "mfa_unpooled/rescore", "MFA, defaults"),
-        System("+ pooling", "mfa_tree/unadapted", "+ own tree"),
-        System("+ offsets by region", "mfa_tree/regions", "+ pooling"),
-        System("+ families and transforms", "mfa_tree/decode", "+ offsets by region"),
-        System("+ own fMLLR", "mfa_tree/fmllr", BEST),
-    ],
-    "Covariances": [
-        System("SAT", "sat/decode"),
-        System("one class", "global/rescore", "SAT"),
-        System("phone classes", "phone/rescore", "SAT"),
-        System("40 random classes", "random40/rescore", "SAT"),
-        System("RSC, 40 classes", "rsc40/rescore", "phone classes"),
-        System("RSC, 40 classes", "rsc40/rescore", "40 random classes"),
-        System("RSC, 80 classes", "rsc80/rescore", "SAT"),
-        System("full covariances", "full/rescore", "SAT"),
-        System(ADAPTED_RSC, "rsc80_adapt/rescore", "RSC, 80 classes"),
-        System(
-            "the same, boosted MMI",
-            "rsc80_mmi/best",
-            ADAPTED_RSC,
-            "rsc80_adapt sat_denlats rsc80_mmi",
-        ),
-    ],
-    "Projections, without fMLLR, on SAT's lattices": [
-        System("LDA", "lda_control/rescore"),
-        System("sLDA", "slda/rescore", "LDA", "sat_denlats slda"),
-    ],
-}
-COSTS = [
-    ("align.sh, MFA", "costs/align_mfa", "gmm-align-compiled, SAT", "costs/align_sat"),
-    ("align.sh, 80 classes", "costs/align_rsc80", "gmm-align-compiled, SAT", "costs/align_sat"),
-    (
-        "rescore.sh, MFA, test",
-        "mfa/rescore_test",
-        "sgmm2-gselect, -rescore-lattice",
-        "costs/rescore_sgmm2",
-    ),
-    ("decode.sh, MFA, dev", "mfa/decode_dev", "decode_sgmm2.sh", "sgmm2/decode_dev"),
-    ("decode.sh, adapted MFA, dev", "mfa_tree/decode_dev", "decode_sgmm2.sh", "sgmm2/decode_dev"),
-    ("train_mfa.sh", "mfa", "train_ubm.sh, train_sgmm2.sh", "ubm sgmm2"),
-    ("train_mfa.sh, adapted MFA", "mfa_tree", "train_ubm.sh, train_sgmm2.sh", "ubm sgmm2"),
-    (
-        "lattices, MMI, adapted MFA",
-        "mfa_tree_denlats mfa_mmi",
-        "the same for SGMM2",
-        "sgmm2_denlats sgmm2_bmmi",
-    ),
-    ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh", "sat"),
-    ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh, repeated", "costs/train_sat"),
-]
 _COLUMNS = "  system (MMI iteration)    parameters train   dev  LMWT    dev   test  against"
-PLOTTED = ["SAT", "one class", "phone classes", "40 random classes", "RSC, 40 classes"]
-PLOTTED += ["RSC, 80 classes", "full covariances"]
 
 
 def seconds(directories: str) -> float | None:
@@ -200,6 +101,59 @@ def plot(systems: list[System]) -> None:
     Path("wer-by-cost.png").write_bytes(_errors_by_cost(points))
 
 
+def print_gaps(systems: list[System]) -> None:
+    """How far each tying gets from diagonal, the first system, to full covariances, the last."""
+    wers = {each.home: compare([each, each], "test")["wer"] for each in systems}
+    diagonal, full = wers[systems[0].home], wers[systems[-1].home]
+    dearest = facts(systems[-1].home / "final.mdl")["multiplications_per_frame"]
+    print("\n  covariances      classes  share of the gap closed  scoring cost beside full")
+    for title, home in {each.title: each.home for each in systems[1:]}.items():
+        model = facts(home / "final.mdl")
+        closed = (diagonal - wers[home]) / (diagonal - full) if diagonal != full else np.nan
+        cost = model["multiplications_per_frame"] / dearest
+        print(f"  {title:<17}{model['num_classes']:7}{closed:25.0%}{cost:26.2f}")
+
+
+def print_ratios(systems: list[System]) -> None:
+    """Test's WER at each signal-to-noise ratio."""
+    ratio_of, text = read_pairs("data/test/utt2snr"), read_keyed_lines("data/test/text")
+    ratios = sorted(set(ratio_of.values()), key=float, reverse=True)
+    print(f"\n== Test by signal-to-noise ratio\n{'':31}", *(f"{each:>4} dB" for each in ratios))
+    for system in systems:
+        said = read_keyed_lines(str(system.part("test") / "hyp.txt"))
+        parts = ([key for key in text if ratio_of[key] == each] for each in ratios)
+        counts = (
+            count_errors({k: text[k] for k in keys}, {k: said[k] for k in keys if k in said})
+            for keys in parts
+        )
+        print(f"  {system.title:<29}", *(f"{each.wer:7.2f}" for each in counts))
+
+
+def print_frames(systems: list[System]) -> None:
+    """The share of held-out speech frames that go to the pdf of the baseline's alignment."""
+    parts = ("dev", "test")
+    speaker_of = {k: v for part in parts for k, v in read_pairs(f"data/{part}/utt2spk").items()}
+    counts = {
+        each.title: {
+            key: list(map(int, row))
+            for part in parts
+            for key, row in read_keyed_lines(str(each.home / "frames" / part)).items()
+        }
+        for each in systems
+    }
+    print("\n== Speech frames of dev and test with the right pdf, in per cent")
+    for system in systems:
+        frames, right = np.array(list(counts[system.title].values())).T
+        line = f"  {system.title:<29}{100 * right.sum() / frames.sum():6.2f}"
+        if control := counts.get(system.control):
+            gains = right - np.array([control[key][1] for key in counts[system.title]])
+            speakers = [speaker_of[key] for key in counts[system.title]]
+            low, high = rate_intervals(gains[:, None], frames, speakers)[0]
+            gain = 100 * gains.sum() / frames.sum()
+            line += f"  {gain:+.2f} [{low:+.2f}, {high:+.2f}] {system.control}"
+        print(line)
+
+
 def main() -> None:
     """Print every table that has a finished row."""
     tables = {
@@ -207,18 +161,37 @@ def main() -> None:
         for heading, systems in TABLES.items()
     }
     by_title = {each.title: each for systems in tables.values() for each in systems}
-    words = {part: compare([by_title["SAT"]] * 2, part)["words"] for part in ("dev", "test")}
+    if not by_title:
+        print("No system has been decoded.")
+        return
+    first = next(iter(by_title.values()))
+    words = {part: compare([first, first], part)["words"] for part in ("dev", "test")}
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(INTRODUCTION.format(cpu=cpu[1] if cpu else platform.machine(), **words))
     for heading, systems in tables.items():
-        if {each.title for each in systems} - {"SAT"} or heading == "Kaldi":
+        if {each.title for each in systems} - {"SAT"} or (systems and heading == "Kaldi"):
             print(f"\n== {heading}\n{'':39}CPU seconds{'WER':>17}")
             print(_COLUMNS)
-            print(*(row(each, by_title.get(each.control)) for each in systems), sep="\n")
-    print("\n== CPU seconds, ours beside Kaldi's")
-    for title, ours, peer, kaldis in COSTS:
-        if (mine := seconds(ours)) and (theirs := seconds(kaldis)):
-            print(f"  {title:<28}{mine:6.0f}   {peer:<33}{theirs:6.0f}   ratio {mine / theirs:.2f}")
+            compared = {each.title for each in systems if each.control in by_title}
+            rows = (
+                row(each, by_title.get(each.control))
+                for each in systems
+                if each.control in by_title or each.title not in compared
+            )
+            print(*dict.fromkeys(rows), sep="\n")
+            if (systems[0], systems[-1]) == (DELTAS[0], DELTAS[-1]):
+                print_gaps(systems)
+    if Path("data/test/utt2snr").exists():
+        print_ratios(list(by_title.values()))
+    if judged := [each for each in PROJECTIONS if (each.home / "frames" / ".done").exists()]:
+        print_frames(judged)
+    costs = [
+        f"  {title:<28}{mine:6.0f}   {peer:<33}{theirs:6.0f}   ratio {mine / theirs:.2f}"
+        for title, ours, peer, kaldis in COSTS
+        if (mine := seconds(ours)) and (theirs := seconds(kaldis))
+    ]
+    if costs:
+        print("\n== CPU seconds, ours beside Kaldi's", *costs, sep="\n")
     if len(plotted := [by_title[title] for title in PLOTTED if title in by_title]) > 1:
         plot(plotted)
 

@@ -20,14 +20,19 @@ score() {
     "$recipes/score.sh" --cmd "$cmd" "${weights[@]}" "data/$1" data/lang "$2_$1" | grep WER
 }
 
+# is_on_sat <system>: whether it takes the speakers' transforms from SAT.
+is_on_sat() {
+  [[ $1 != sat && $1 != *lda* && $1 != deltas* && $1 != proj_* ]]
+}
+
 # decode <system> <tree-of> <script> [option]...: both parts, on SAT's features if the system is.
 decode() {
   local part adapt
   once utils/mkgraph.sh data/lang "exp/$2" "exp/$2/graph"
   for part in dev test; do
     adapt=(--transform-dir "exp/sat/decode_$part")
-    [[ $1 != sat && $1 != *lda* ]] || adapt=()
-    once "$3" "${jobs[@]}" "${@:4}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
+    is_on_sat "$1" || adapt=()
+    once "$3" "${jobs[@]}" "${search[@]}" "${@:4}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
       "exp/$2/graph" "data/$part" "exp/$1/decode_$part"
     score "$part" "exp/$1/decode"
   done
@@ -37,7 +42,7 @@ decode() {
 rescore() {
   local script=$recipes/rescore.sh adapt=(--transform-dir "exp/sat/decode_$1")
   [[ $2 != sgmm2* ]] || script=steps/decode_sgmm2_rescore.sh
-  [[ $2 != *lda* ]] || adapt=()
+  is_on_sat "$2" || adapt=()
   once "$script" --cmd "$cmd" "${@:4}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
     data/lang "data/$1" "exp/$3/decode_$1" "exp/$2_$1"
   score "$1" "exp/$2"

@@ -34,6 +34,11 @@ class TrainingPlan:
         self.split: Split = plan.split(data, num_jobs(alidir), self.lang if self.realign else None)
         alignments = Alignments(self.source, self.split.data)
         self.frames = alignments.frames
+        self.aligned_speakers = [
+            name
+            for name, keys in self.split.data.speakers.items()
+            if any(k in alignments for k in keys)
+        ]
         plan.files |= alignments.files(self.split) | {"tree": alidir / "tree"}
         plan.inputs["alignments"] = alignments.as_input
         plan.variables["alidir"] = alidir
@@ -108,6 +113,7 @@ class TrainingPlan:
         }
         plan.variables |= {name: " ".join(map(str, each)) for name, each in lists.items()}
         plan.variables |= {"last_iter": self.count, "model_lag": lag}
+        plan.variables = {"until_settled": False, "kept_model": ""} | plan.variables
         plan.bind_everything(free=("num_iters", "realign_iters"), later=_ITERATION_OPTIONS)
         if "transcripts" in plan.depends:  # only a run that realigns has read them
             plan.depends["transcripts"] = (self.realign[0], plan.depends["transcripts"][1])
@@ -132,63 +138,6 @@ def plan_training(plan: Plan) -> None:
     training.keep_features()
     plan.files["1.mdl"] = training.source.model
     training.iterate(adaptive=training.source.is_adaptive)
-
-
-def plan_stc(plan: Plan) -> None:
-    """Sets ``update_opts``, est-stc's options for each iteration, and rsc-tie's ``rsc_iter``."""
-    settings, result = plan.settings, plan.work.result
-    classes, method, is_rsc = settings["classes"], settings["method"], settings["classes"] == "rsc"
-    is_file = classes not in ("global", "phone", "state", "rsc")
-    if is_file and not Path(classes).is_file():
-        raise CovtoolsError(f"--classes: '{classes}' is not global, phone, state, rsc or a file")
-    by_state = settings.choice("smoothing", "state", "diagonal") == "state"
-    settings.parse_options("est-stc", [f"--method={method}"])
-    extra = settings.passed_to("est-stc", "stc_opts", "classes", "model", "write_model")
-    settings.counts("num_classes")
-    if is_rsc:
-        settings.passed_to("rsc-tie", "rsc_opts", "num_classes", "write_rotations")
-    else:
-        settings.idle("without --classes rsc", "num_classes", "num_full_iters", "rsc_opts")
-    if method == "full":
-        settings.idle("with --method full", "classes")
-    full_iters = int(settings["num_full_iters"]) if is_rsc else 0
-    count = full_iters + int(settings["num_iters"])
-    training = TrainingPlan(plan, count, settings.counts("realign_iters"))
-    training.need_gmm()
-    training.keep_features()
-    if is_file:
-        training.use_file("classes")
-    plan.files["1.mdl"] = training.source.model
-
-    smooth = "--smooth-toward=state --tau=300" if by_state else ""
-    is_ml = extra.get("method", method) == "ml"
-    tied = smooth + " --num-iters=10" * is_ml if by_state and classes != "global" else ""
-    sets = training.lang / "phones" / "sets.int"
-    naming = f"--classes={result / 'classes.vec' if is_rsc else classes}"
-    if classes == "phone":
-        naming += (
-            f" --phone-sets={sets}" if sets.is_file() else f" --phones={training.lang}/phones.txt"
-        )
-    updates = [""] + [f"--method=full {smooth}"] * full_iters
-    for number in range(full_iters + 1, count + 1):
-        options = f"--method={method} {tied} {settings['stc_opts']}"
-        if is_rsc and number == full_iters + 1:
-            options += f" --classes={result / 'classes.vec'}"
-            # The rotations are dense, and only maximum likelihood starts from anything.
-            if is_ml and not extra.get("blocks"):
-                options += f" --init={plan.scratch}/rotations.mat"
-        elif method != "full" and (number == 1 or method != "ml"):
-            options += f" {naming}"  # later, est-stc keeps a model's classes and transforms
-        updates.append(options)
-    clustering = "--by-state=true --start=split --num-iters=6 --reassign-rounds=3" * by_state
-    by_speech = min(max(training.frames // 16000, 2), 80)
-    plan.variables |= {
-        "update_opts": updates,
-        "rsc_iter": full_iters + 1 if is_rsc else 0,
-        "rsc_opts": f"{smooth} {clustering} {settings['rsc_opts']}",
-        "num_classes": ",".join(settings["num_classes"].replace(",", " ").split()) or by_speech,
-    }
-    training.iterate(first_adapted=full_iters + 2, adaptive=training.source.is_adaptive)
 
 
 def plan_mfa(plan: Plan) -> None:

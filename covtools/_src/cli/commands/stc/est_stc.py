@@ -1,6 +1,7 @@
 """``est-stc``."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -129,9 +130,9 @@ est-stc mllt.mat 1.macc 2.macc    # as est-mllt
 )
 @click.option(
     "--init",
-    metavar="FILE",
-    help="Stacked transforms to start from: one, or one for each class.  [default: those of "
-    "--model, or the identity]",
+    metavar="FILE|global",
+    help="Stacked transforms to start from: one, or one for each class. 'global' estimates that "
+    "one.  [default: those of --model, or the identity]",
 )
 @click.option(
     "--blocks",
@@ -170,6 +171,13 @@ est-stc mllt.mat 1.macc 2.macc    # as est-mllt
 )
 @click.option("--write-classes", metavar="FILE", help="Write the class of each Gaussian.")
 @click.option(
+    "--write-if-settled",
+    "settled_out",
+    metavar="FILE",
+    help="Write this file if the update that made --model gained under 0.001 a frame and "
+    "dimension.",
+)
+@click.option(
     "--min-class-count",
     type=options.Real(min=0),
     help="A class with fewer frames takes the global transform.  [default: 10 x dimension]",
@@ -190,6 +198,7 @@ def command(
     reassign: bool,
     reassign_rounds: int,
     write_classes: str | None,
+    settled_out: str | None,
     num_folds: int,
     binary: bool,
     blocks: tuple[int, ...] | None,
@@ -203,6 +212,8 @@ def command(
     """
     if model_out and not model:
         raise CovtoolsError("--write-model needs --model, for its transition model")
+    if settled_out and not model:
+        raise CovtoolsError("--write-if-settled needs --model, which knows its likelihood")
     transforms_output = open_guarded(outputs, transforms_out)
     model_output = open_guarded(outputs, model_out, "model") if model_out else None
     classes_output = outputs.open(write_classes) if write_classes else None
@@ -217,6 +228,8 @@ def command(
     options.warn_unused("num_folds", "without --tau=auto", when=tau != "auto")
     folds = tying.read_validation_folds(stats, num_folds, "--tau=auto") if tau == "auto" else []
     total: Any = validation.total_of(folds) if folds else sum_stats(stats, GaussianStats, MlltStats)
+    from_global = init == "global" and not Path(init).exists()
+    init = None if from_global else init
     if not blocks and not init and isinstance(total, GaussianStats):
         blocks = tuple(selection.inherited_blocks(previous, total) or ())
     settings = StcOptions(
@@ -230,14 +243,16 @@ def command(
 
     if isinstance(total, MlltStats):
         with about(describe_files(stats)):
-            needs_gaussians = model_out or write_classes or tau or reassign
+            needs_gaussians = model_out or write_classes or tau or reassign or from_global
             if needs_gaussians or classes not in (None, "global") or settings.method != "ml":
                 raise CovtoolsError(
                     "MLLT accumulators give one global transform and no model; for classes, "
                     "methods, smoothing or --write-model, accumulate with acc-stc"
                 )
             unused = "smooth_toward variance_floor min_gaussian_count min_class_count"
-            options.warn_unused(f"model reassign_rounds {unused}", "on MLLT accumulators")
+            options.warn_unused(
+                f"model settled_out reassign_rounds {unused}", "on MLLT accumulators"
+            )
             use_one_core("on MLLT accumulators")
             mllt = fit_mllt(total, settings, initial=initial)
         _log_mllt(mllt, total)
@@ -247,6 +262,9 @@ def command(
     if previous is not None:
         with about(f"{describe_files(stats)} and {model}"):
             total.check_model(previous)
+        if settled_out and selection.has_settled(previous, total):
+            outputs.open(settled_out).write(b"settled\n")
+            outputs.check_inputs_are_safe()
     tying_classes = _classes(classes, total, previous, phones, phone_sets)
     _check_mode(settings.method, tying_classes, reassign)
     if initial is not None and len(initial) not in (1, tying_classes.max() + 1):
@@ -260,6 +278,7 @@ def command(
             tying.log_choice(best)
             settings = replace(settings, tau=best)
             folds.clear()
+        initial = selection.global_start(total, settings) if from_global else initial
         estimate = estimate_stc(total, tying_classes, settings, initial=initial, previous=previous)
     _log_estimate(estimate, total)
     write_stacked_transforms(Writer(transforms_output, binary), estimate.model.transforms)

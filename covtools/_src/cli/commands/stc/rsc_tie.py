@@ -13,7 +13,7 @@ from covtools._src.errors import CovtoolsError, about
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.writer import Writer
 from covtools._src.rsc.clustering import STARTS
-from covtools._src.rsc.selection import choose_tying
+from covtools._src.rsc.selection import affordable_sizes, choose_tying
 from covtools._src.rsc.tying import RscOptions, count_usable, tie_rotations
 from covtools._src.stc import validation
 from covtools._src.stc.estimate import TAU
@@ -23,6 +23,21 @@ from covtools._src.store.statistics import describe_files, sum_stats
 from covtools._src.store.transforms import write_stacked_transforms
 
 _DEFAULTS = RscOptions()
+
+
+def _read(
+    names: tuple[str, ...], held_out: str | None, num_folds: int, reason: str
+) -> tuple[GaussianStats, list[GaussianStats]]:
+    """The sum of the statistics and, if there is a `reason` to cross-validate, the folds."""
+    if reason and not held_out:
+        folds = tying.read_validation_folds(names, num_folds, reason)
+        return validation.total_of(folds), folds
+    total = sum_stats(names, GaussianStats)
+    if not reason or not held_out:
+        return total, []
+    part = sum_stats([held_out], GaussianStats)
+    with about(f"{held_out} and {describe_files(names)}"):
+        return total, [part, validation.without(total, part)]
 
 
 @kaldi_command(
@@ -38,10 +53,16 @@ est-stc --classes=classes.vec --init=rotations.mat \\
 @options.argument("stats", many=True)
 @click.option(
     "--num-classes",
-    type=options.ListOf(options.POSITIVE),
+    type=options.ListOrAuto(options.POSITIVE),
     default="40",
-    metavar="K[,K...]",
-    help="How many classes. Among several, cross-validation over the files chooses.",
+    metavar="K[,K...]|auto",
+    help="How many classes. Among several, cross-validation over the files chooses. 'auto' doubles "
+    "or halves them while that helps.",
+)
+@click.option(
+    "--held-out",
+    metavar="FILE",
+    help="Statistics of some speakers in <stats>. They judge in place of cross-validation.",
 )
 @click.option(
     "--tau",
@@ -82,6 +103,12 @@ est-stc --classes=classes.vec --init=rotations.mat \\
     help="Cluster each state's average covariance, not each Gaussian's.",
 )
 @click.option(
+    "--decorrelate",
+    type=bool,
+    default=_DEFAULTS.decorrelate,
+    help="Cluster after a global semi-tied transform, which --write-rotations then includes.",
+)
+@click.option(
     "--weight-by-count",
     type=bool,
     default=_DEFAULTS.weight_by_count,
@@ -106,7 +133,8 @@ def command(
     outputs: Outputs,
     classes_out: str,
     stats: tuple[str, ...],
-    num_classes: tuple[int, ...],
+    num_classes: Any,
+    held_out: str | None,
     tau: Any,
     write_rotations: str | None,
     reassign: bool,
@@ -119,26 +147,36 @@ def command(
 
     <stats> come from acc-stc. <classes-out> has a class for each Gaussian, for est-stc --classes.
     """
-    sizes = sorted(set(num_classes))
-    if not sizes:
+    if not num_classes:
         raise CovtoolsError("--num-classes is empty")
     output = open_guarded(outputs, classes_out)
     rotations_output = outputs.open(write_rotations) if write_rotations else None
     settings = RscOptions(
         tau=TAU if tau == "auto" else tau, reassign_rounds=reassign * reassign_rounds, **clustering
     )
-    reason = "--tau=auto" if tau == "auto" else "a list in --num-classes" if len(sizes) > 1 else ""
+    is_auto = num_classes == "auto"
+    sizes = [] if is_auto else sorted(set(num_classes))
+    reason = "--num-classes=auto" if is_auto else "a list in --num-classes" * (len(sizes) > 1)
+    reason = "--tau=auto" if tau == "auto" else reason
     options.warn_unused("reassign_rounds", "with --reassign=false", when=not reassign)
-    options.warn_unused("num_folds", "without cross-validation", when=not reason)
-    folds = tying.read_validation_folds(stats, num_folds, reason) if reason else []
-    total = validation.total_of(folds) if folds else sum_stats(stats, GaussianStats)
+    options.warn_unused("num_folds held_out", "without cross-validation", when=not reason)
+    options.warn_unused("num_folds", "with --held-out", when=reason and held_out)
+    total, folds = _read(stats, held_out, num_folds, reason)
     outputs.check_inputs_are_safe()
     with about(describe_files(stats)):
+        sizes = sizes or affordable_sizes(total, settings)
         size = sizes[-1]
         if folds and size <= count_usable(total, settings):  # too large a size is refused below
             size, chosen_tau = choose_tying(
-                folds, sizes, settings, tune_tau=tau == "auto", on_score=tying.log_tying_score
+                folds,
+                sizes,
+                settings,
+                tune_tau=tau == "auto",
+                climb=is_auto,
+                first_only=bool(held_out),
+                on_score=tying.log_tying_score,
             )
+            folds.clear()
             tying.log_choice(chosen_tau, size)
             settings = replace(settings, tau=chosen_tau)
         result = tie_rotations(total, size, settings)

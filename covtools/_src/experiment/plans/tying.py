@@ -1,0 +1,105 @@
+"""The plan of ``train_stc.sh``: who shares a transform, and when the iterations end."""
+
+from pathlib import Path
+
+from covtools._src.errors import CovtoolsError
+from covtools._src.experiment.files import encoded
+from covtools._src.experiment.plans.plan import Plan
+from covtools._src.experiment.plans.training import TrainingPlan
+from covtools._src.kaldi.tables import sort_key
+from covtools._src.rsc.selection import likely_size
+
+_USUAL_ITERS, _MOST_ITERS = 2, 12
+_MOST_HELD_OUT = 40
+_FRAMES_TO_STAND_ALONE = 200
+"""With fewer for each Gaussian, its covariance is too noisy to cluster, and its state's serves."""
+_MOST_TO_CLUSTER = 20_000
+
+
+def _hold_out(training: TrainingPlan) -> bool:
+    """List the utterances of every fourth speaker or fewer, whatever the number of jobs."""
+    speakers = sorted(training.aligned_speakers, key=sort_key)
+    chosen = speakers[1 :: max(4, -(-len(speakers) // _MOST_HELD_OUT))]
+    keys = (key for name in chosen for key in training.split.data.speakers[name])
+    training.plan.job_files["held_out"] = encoded(keys)
+    return bool(chosen)
+
+
+def _plan_clustering(training: TrainingPlan, smooth: str) -> None:
+    """Sets ``rsc_opts``, ``num_classes``, and ``holds_out`` if some speakers choose that."""
+    plan, gaussians = training.plan, training.source.facts["num_gaussians"]
+    given = ",".join(plan.settings["num_classes"].replace(",", " ").split())
+    holds_out = not given and _hold_out(training)
+    options = ""
+    if smooth:
+        by_state = not gaussians <= min(training.frames / _FRAMES_TO_STAND_ALONE, _MOST_TO_CLUSTER)
+        options = f"{smooth} --decorrelate=true --by-state={str(by_state).lower()} --start=split"
+        options += " --num-iters=3 --reassign-rounds=2"
+    plan.variables |= {
+        "rsc_opts": f"{options} {plan.settings['rsc_opts']}",
+        "num_classes": given or ("auto" if holds_out else likely_size(training.frames)),
+        "holds_out": holds_out,
+    }
+
+
+def plan_stc(plan: Plan) -> None:
+    """Sets ``update_opts``, est-stc's options for each iteration, and rsc-tie's ``rsc_iter``."""
+    settings, result = plan.settings, plan.work.result
+    classes, method, is_rsc = settings["classes"], settings["method"], settings["classes"] == "rsc"
+    is_file = classes not in ("global", "phone", "state", "rsc")
+    if is_file and not Path(classes).is_file():
+        raise CovtoolsError(f"--classes: '{classes}' is not global, phone, state, rsc or a file")
+    by_state = settings.choice("smoothing", "state", "diagonal") == "state"
+    settings.parse_options("est-stc", [f"--method={method}"])
+    extra = settings.passed_to("est-stc", "stc_opts", "classes", "model", "write_model")
+    settings.counts("num_classes")
+    if is_rsc:
+        settings.passed_to("rsc-tie", "rsc_opts", "num_classes", "write_rotations", "held_out")
+    else:
+        settings.idle("without --classes rsc", "num_classes", "num_full_iters", "rsc_opts")
+    if method == "full":
+        settings.idle("with --method full", "classes")
+    full_iters = int(settings["num_full_iters"]) if is_rsc else 0
+    asked = settings["num_iters"] or ("auto" if is_rsc else str(_USUAL_ITERS))
+    until_settled = asked == "auto"
+    count = full_iters + (_MOST_ITERS if until_settled else int(asked))
+    training = TrainingPlan(plan, count, settings.counts("realign_iters"))
+    training.need_gmm()
+    training.keep_features()
+    if is_file:
+        training.use_file("classes")
+    plan.files["1.mdl"] = training.source.model
+
+    smooth = "--smooth-toward=state --tau=300" if by_state else ""
+    is_ml = extra.get("method", method) == "ml"
+    tied = smooth + " --num-iters=10" * is_ml if by_state and classes != "global" else ""
+    sets = training.lang / "phones" / "sets.int"
+    naming = f"--classes={result / 'classes.vec' if is_rsc else classes}"
+    if classes == "phone":
+        naming += (
+            f" --phone-sets={sets}" if sets.is_file() else f" --phones={training.lang}/phones.txt"
+        )
+    is_fresh = classes != "global" and training.source.facts["num_classes"] == 1
+    updates = [""] + [f"--method=full {smooth}"] * full_iters
+    for number in range(full_iters + 1, count + 1):
+        options = f"--method={method} {tied} {settings['stc_opts']}"
+        if is_rsc and number == full_iters + 1:
+            options += f" --classes={result / 'classes.vec'}"
+            # The rotations are dense, and only maximum likelihood starts from anything.
+            if is_ml and not extra.get("blocks"):
+                options += f" --init={plan.scratch}/rotations.mat"
+        elif method != "full" and (number == 1 or method != "ml"):
+            options += f" {naming}"  # later, est-stc keeps a model's classes and transforms
+            if is_ml and is_fresh and "init" not in extra:
+                options += " --init=global"
+        if until_settled and number > full_iters + 1:
+            options += f" --write-if-settled={plan.scratch}/settled"
+        updates.append(options)
+    plan.variables |= {"update_opts": updates, "rsc_iter": full_iters + 1 if is_rsc else 0}
+    if is_rsc:
+        _plan_clustering(training, smooth)
+    if until_settled:
+        # A script may extend a run from where a fixed number of iterations would have ended.
+        kept = "" if settings["num_iters"] else f"{full_iters + _USUAL_ITERS + 1}.mdl"
+        plan.variables |= {"until_settled": True, "kept_model": kept}
+    training.iterate(first_adapted=full_iters + 2, adaptive=training.source.is_adaptive)

@@ -1,0 +1,151 @@
+"""The rows of RESULTS: where each system is under exp/, and what it is compared with."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+EXP = Path("exp")
+
+
+@dataclass(frozen=True)
+class System:
+    """A row. `decodes` is its directories less ``_dev`` and ``_test``."""
+
+    title: str
+    decodes: str
+    control: str = ""
+    """The title of the row that it is compared with."""
+    stages: str = ""
+    """The directories whose time is its training's; by default its own."""
+
+    @property
+    def home(self) -> Path:
+        """The directory of its model."""
+        return (EXP / self.decodes).parent
+
+    def part(self, name: str) -> Path:
+        """One of its decode directories."""
+        return EXP / f"{self.decodes}_{name}"
+
+
+_SGMM2_MMI = "sgmm2_ali sgmm2_denlats sgmm2_bmmi"
+_MFA_MMI = "mfa_tree_ali mfa_tree_denlats mfa_mmi"
+BEST, ADAPTED_RSC = "adapted MFA", "RSC, 80 classes, adapted"
+_GIVEN = "SGMM2, as it was given"
+_OWN_FMLLR, _TUNED = "SGMM2, own fMLLR", "the same, our MMI"
+_UNIT = "LDA at unit length"
+DELTAS = [
+    System("diagonal", "deltas/decode", stages="-"),
+    System("by phone", "deltas_phone/decode", "diagonal"),
+    *(
+        system
+        for size in (40, 80)
+        for system in (
+            System(f"{size} at random", f"deltas_random{size}/decode", "diagonal"),
+            System(f"{size} by RSC", f"deltas_rsc{size}/decode", "by phone"),
+            System(f"{size} by RSC", f"deltas_rsc{size}/decode", f"{size} at random"),
+        )
+    ),
+    System("RSC, defaults", "deltas_rsc/decode", "diagonal"),
+    System("RSC, defaults", "deltas_rsc/decode", "by phone"),
+    System("full", "deltas_full/decode", "diagonal"),
+]
+PROJECTIONS = [
+    System("LDA+MLLT", "proj_lda/decode"),
+    *(
+        System(
+            f"sLDA, alpha {each}",
+            f"proj_slda{each}/decode",
+            "LDA+MLLT",
+            f"lda_denlats proj_slda{each}",
+        )
+        for each in ("0.3", "0.7", "1.0")
+    ),
+    System("HLDA", "proj_hlda/decode", "LDA+MLLT"),
+    System(_UNIT, "proj_unit/decode", "LDA+MLLT"),
+    System("CPDA", "proj_cpda/decode", _UNIT),
+    System("CPDA", "proj_cpda/decode", "LDA+MLLT"),
+]
+TABLES = {
+    "Projections, without fMLLR": PROJECTIONS,
+    "Kaldi": [
+        System("SAT", "sat/decode"),
+        System("SAT, boosted MMI", "sat_bmmi/best", "SAT", "sat_denlats sat_bmmi"),
+        System("SGMM2", "sgmm2/decode", "SAT", "ubm sgmm2"),
+        System("SGMM2, boosted MMI", "sgmm2_bmmi/best", "SGMM2", f"ubm sgmm2 {_SGMM2_MMI}"),
+        System(_OWN_FMLLR, "sgmm2_fmllr/decode", _GIVEN, "-"),
+        System(_TUNED, "sgmm2_tuned_bmmi/best", _OWN_FMLLR, "-"),
+    ],
+    "The best system": [
+        System(_GIVEN, "sgmm2_given/decode", "SAT"),
+        System("one MFA", "single_ml/rescore", _GIVEN, "-"),
+        System("one MFA, boosted MMI", "single/rescore", _GIVEN, "-"),
+        System("three MFAs", "best_ml/rescore", "one MFA", "-"),
+        System("train_best.sh", "best/decode", "three MFAs"),
+        System("train_best.sh", "best/decode", "one MFA, boosted MMI"),
+        System("train_best.sh", "best/decode", _GIVEN),
+        System("train_best.sh", "best/decode", "SGMM2"),
+        System("train_best.sh", "best/decode", _TUNED),
+        System("train_best.sh", "best/decode", "SAT"),
+    ],
+    "MFA": [
+        System("MFA, defaults", "mfa/decode", "SAT"),
+        System(BEST, "mfa_tree/decode", "SGMM2"),
+        System("adapted MFA, boosted MMI", "mfa_mmi/best", BEST, f"mfa_tree {_MFA_MMI}"),
+        System(
+            "adapted MFA, boosted MMI", "mfa_mmi/best", "SGMM2, boosted MMI", f"mfa_tree {_MFA_MMI}"
+        ),
+    ],
+    "From the default MFA to the adapted one, an ingredient at a time": [
+        System("+ own tree", "mfa_unpooled/rescore", "MFA, defaults"),
+        System("+ pooling", "mfa_tree/unadapted", "+ own tree"),
+        System("+ offsets by region", "mfa_tree/regions", "+ pooling"),
+        System("+ families and transforms", "mfa_tree/decode", "+ offsets by region"),
+        System("+ own fMLLR", "mfa_tree/fmllr", BEST),
+    ],
+    "Covariances": [
+        System("SAT", "sat/decode"),
+        System("one class", "global/rescore", "SAT"),
+        System("phone classes", "phone/rescore", "SAT"),
+        System("40 random classes", "random40/rescore", "SAT"),
+        System("RSC, 40 classes", "rsc40/rescore", "phone classes"),
+        System("RSC, 40 classes", "rsc40/rescore", "40 random classes"),
+        System("RSC, 80 classes", "rsc80/rescore", "SAT"),
+        System("full covariances", "full/rescore", "SAT"),
+        System(ADAPTED_RSC, "rsc80_adapt/rescore", "RSC, 80 classes"),
+        System(
+            "the same, boosted MMI",
+            "rsc80_mmi/best",
+            ADAPTED_RSC,
+            "rsc80_adapt sat_denlats rsc80_mmi",
+        ),
+    ],
+    "Covariances on deltas, without fMLLR": DELTAS,
+    "Projections, without fMLLR, on SAT's lattices": [
+        System("LDA", "lda_control/rescore"),
+        System("sLDA", "slda/rescore", "LDA", "sat_denlats slda"),
+    ],
+}
+COSTS = [
+    ("align.sh, MFA", "costs/align_mfa", "gmm-align-compiled, SAT", "costs/align_sat"),
+    ("align.sh, 80 classes", "costs/align_rsc80", "gmm-align-compiled, SAT", "costs/align_sat"),
+    (
+        "rescore.sh, MFA, test",
+        "mfa/rescore_test",
+        "sgmm2-gselect, -rescore-lattice",
+        "costs/rescore_sgmm2",
+    ),
+    ("decode.sh, MFA, dev", "mfa/decode_dev", "decode_sgmm2.sh", "sgmm2/decode_dev"),
+    ("decode.sh, adapted MFA, dev", "mfa_tree/decode_dev", "decode_sgmm2.sh", "sgmm2/decode_dev"),
+    ("train_mfa.sh", "mfa", "train_ubm.sh, train_sgmm2.sh", "ubm sgmm2"),
+    ("train_mfa.sh, adapted MFA", "mfa_tree", "train_ubm.sh, train_sgmm2.sh", "ubm sgmm2"),
+    (
+        "lattices, MMI, adapted MFA",
+        "mfa_tree_denlats mfa_mmi",
+        "the same for SGMM2",
+        "sgmm2_denlats sgmm2_bmmi",
+    ),
+    ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh", "sat"),
+    ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh, repeated", "costs/train_sat"),
+]
+PLOTTED = ["SAT", "one class", "phone classes", "40 random classes", "RSC, 40 classes"]
+PLOTTED += ["RSC, 80 classes", "full covariances"]
