@@ -81,7 +81,7 @@ ln -sfn "$scripts"/{steps,utils} .
 
 jobs=(--cmd "$cmd" --nj "$nj")
 train=(data/train data/lang)
-narrow=(--beam 11 --max-active 1200 --lattice-beam 6) # where errors are many, a search is slow
+narrow=(--beam 11 --max-active 1200 --lattice-beam 4) # where errors are many, a search is slow
 search=(--cmd "$cmd")
 ! $noisy || search=("${narrow[@]}")
 . "$here/local/steps.sh"
