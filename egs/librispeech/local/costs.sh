@@ -28,7 +28,7 @@ sgmm2_rescoring() {
 run_costs() {
   local system
   once kaldi_alignment exp/costs/align_sat
-  for system in mfa rsc80; do
+  for system in mfa rsc; do
     [ ! -f "exp/$system/.done" ] ||
       once "$recipes/align.sh" "${jobs[@]}" "${train[@]}" "exp/$system" "exp/costs/align_$system"
   done

@@ -61,8 +61,8 @@ stc() {
 
 run_stc() {
   run_sat
-  stc rsc80 --classes rsc
-  stc rsc80_adapt --classes rsc --adapt true
+  stc rsc --classes rsc
+  stc rsc_adapt --classes rsc --adapt true
   stc full --method full
   stc phone --classes phone
   stc rsc40 --classes rsc --num-classes 40
@@ -74,8 +74,8 @@ run_stc() {
 run_stc_mmi() {
   run_stc
   sat_denlats
-  ours rsc80_mmi rsc80_adapt train_mmi.sh --denlat-dir exp/sat_denlats
-  best_iteration rsc80_mmi sat 4
+  ours rsc_mmi rsc_adapt train_mmi.sh --denlat-dir exp/sat_denlats
+  best_iteration rsc_mmi sat 4
 }
 
 # Speaker-independent systems on SAT's tree. With --alpha 0, the same stage gives the control.

@@ -29,7 +29,7 @@ class System:
 
 _SGMM2_MMI = "sgmm2_ali sgmm2_denlats sgmm2_bmmi"
 _MFA_MMI = "mfa_tree_ali mfa_tree_denlats mfa_mmi"
-BEST, ADAPTED_RSC = "adapted MFA", "RSC, 80 classes, adapted"
+BEST, ADAPTED_RSC = "adapted MFA", "RSC, adapted"
 _GIVEN = "SGMM2, as it was given"
 _OWN_FMLLR, _TUNED = "SGMM2, own fMLLR", "the same, our MMI"
 _UNIT = "LDA at unit length"
@@ -109,14 +109,14 @@ TABLES = {
         System("40 random classes", "random40/rescore", "SAT"),
         System("RSC, 40 classes", "rsc40/rescore", "phone classes"),
         System("RSC, 40 classes", "rsc40/rescore", "40 random classes"),
-        System("RSC, 80 classes", "rsc80/rescore", "SAT"),
+        System("RSC", "rsc/rescore", "SAT"),
         System("full covariances", "full/rescore", "SAT"),
-        System(ADAPTED_RSC, "rsc80_adapt/rescore", "RSC, 80 classes"),
+        System(ADAPTED_RSC, "rsc_adapt/rescore", "RSC"),
         System(
             "the same, boosted MMI",
-            "rsc80_mmi/best",
+            "rsc_mmi/best",
             ADAPTED_RSC,
-            "rsc80_adapt sat_denlats rsc80_mmi",
+            "rsc_adapt sat_denlats rsc_mmi",
         ),
     ],
     "Covariances on deltas, without fMLLR": DELTAS,
@@ -127,7 +127,7 @@ TABLES = {
 }
 COSTS = [
     ("align.sh, MFA", "costs/align_mfa", "gmm-align-compiled, SAT", "costs/align_sat"),
-    ("align.sh, 80 classes", "costs/align_rsc80", "gmm-align-compiled, SAT", "costs/align_sat"),
+    ("align.sh, RSC", "costs/align_rsc", "gmm-align-compiled, SAT", "costs/align_sat"),
     (
         "rescore.sh, MFA, test",
         "mfa/rescore_test",
@@ -144,8 +144,8 @@ COSTS = [
         "the same for SGMM2",
         "sgmm2_denlats sgmm2_bmmi",
     ),
-    ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh", "sat"),
-    ("train_stc.sh --classes rsc", "rsc80", "train_sat.sh, repeated", "costs/train_sat"),
+    ("train_stc.sh --classes rsc", "rsc", "train_sat.sh", "sat"),
+    ("train_stc.sh --classes rsc", "rsc", "train_sat.sh, repeated", "costs/train_sat"),
 ]
 PLOTTED = ["SAT", "one class", "phone classes", "40 random classes", "RSC, 40 classes"]
-PLOTTED += ["RSC, 80 classes", "full covariances"]
+PLOTTED += ["RSC", "full covariances"]
