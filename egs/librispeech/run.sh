@@ -43,7 +43,7 @@ scripts=$(cd "$KALDI_ROOT/egs/wsj/s5" && pwd)
 if $noisy; then suffix=.noisy usual=$noisy_parts; else suffix='' usual=$clean_parts; fi
 [ "$parts" != default ] || parts=$usual
 : "${work_dir:=$here/work$suffix}" "${results:=$here/RESULTS$suffix}"
-if [ -f "$work_dir/data/.done" ]; then
+if [ $# -eq 3 ] && [ -f "$work_dir/data/.done" ]; then
   if [ -f "$work_dir/data/train/utt2snr" ]; then was_noisy=true; else was_noisy=false; fi
   [ $was_noisy = "$noisy" ] || fail "$work_dir was made with --noisy $was_noisy; give another --work-dir"
 fi

@@ -151,14 +151,12 @@ def test_a_written_model_feeds_the_next_iteration_and_keeps_its_classes(run, toy
 def test_classes_can_start_from_the_global_transform(run, toy):
     run("acc-stc", *toy.inputs, "0.acc")
     run("est-stc", "global.mat", "0.acc")
-    line = "est-stc", "--classes=state", "--num-iters=0", "--init=global", "out.mat", "0.acc"
+    line = "est-stc", "--classes=state", "--num-iters=0", "--global-start=true", "out.mat", "0.acc"
     run(*line)
     np.testing.assert_allclose(
         read_transform("out.mat")[4:8], read_transform("global.mat"), atol=0.02
     )
-    write_matrix("global", 2 * np.eye(4))  # a file of that name comes first
-    run(*line)
-    np.testing.assert_array_equal(read_transform("out.mat")[4:8], 2 * np.eye(4))
+    assert "without --init" in run.fails(*line, "--init=global.mat")
 
 
 def test_settling_is_reported_once_the_likelihood_stops_rising(run, toy, tmp_path):

@@ -137,3 +137,22 @@ def test_a_projection_after_fmllr_is_followed_by_later_stages(stages, run):
         "make_cpda_feats.sh data post other",
     ]:
         assert "post projects its features after fMLLR" in stages.refuses(line)
+
+
+def test_rsc_by_default_asks_for_nothing_that_two_iterations_would_not(stages):
+    def realignments(options, out):
+        return stages.begin(f"train_stc.sh --classes rsc {options} data lang ali {out}")[
+            "realign_iters"
+        ]
+
+    assert realignments("", "a") == "3 7"
+    assert realignments("--adapt true", "b") == ""
+    assert realignments("--adapt true --num-iters auto", "c") == "3 7"
+    Path("data/text").unlink()
+    assert realignments("--num-classes auto", "d") == ""
+
+
+def test_only_two_models_of_the_same_classes_can_show_that_a_run_has_settled(stages):
+    line = "train_stc.sh --classes rsc --num-full-iters 2" + TRAIN
+    updates = stages.begin(line)["update_opts"].split("--method=")[1:]
+    assert ["--write-if-settled" in each for each in updates] == [False] * 4 + [True] * 10

@@ -92,6 +92,7 @@ def _asked_for(plan: Plan, step: int) -> Start:
         _check_iteration(plan, folder, step, reached)
         last = step - plan.schedule.model_lag
         names = [n for n in names if not re.fullmatch(r"\d+\.mdl", n) or int(n[:-4]) <= last]
+        names = [name for name in names if name != "settled"]  # a later iteration's verdict
     need(*(folder / name for name in plan.needed_to_resume))
     return Start(step, folder, tuple(names))
 

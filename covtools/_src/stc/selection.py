@@ -55,10 +55,12 @@ def inherited_blocks(previous: SemiTiedModel | None, stats: GaussianStats) -> li
     return previous.blocks
 
 
-def global_start(stats: GaussianStats, options: StcOptions) -> Floats:
+def global_start(
+    stats: GaussianStats, options: StcOptions, previous: SemiTiedModel | None
+) -> Floats:
     """One transform for all Gaussians, (1, D, D): classes that start from it end likelier."""
     alone = replace(options, tau=None, reassign_rounds=0, num_iters=_GLOBAL_ITERS)
-    return estimate_stc(stats, None, alone).model.transforms
+    return estimate_stc(stats, None, alone, previous=previous).model.transforms
 
 
 def has_settled(previous: SemiTiedModel, stats: GaussianStats) -> bool:

@@ -27,6 +27,7 @@ sgmm2_rescoring() {
 
 run_costs() {
   local system
+  train_sat
   once kaldi_alignment exp/costs/align_sat
   for system in mfa rsc; do
     [ ! -f "exp/$system/.done" ] ||

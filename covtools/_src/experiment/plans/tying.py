@@ -10,7 +10,7 @@ from covtools._src.kaldi.tables import sort_key
 from covtools._src.rsc.selection import likely_size
 
 _USUAL_ITERS, _MOST_ITERS = 2, 12
-_MOST_HELD_OUT = 40
+_ONE_IN, _MOST_HELD_OUT = 4, 40
 _FRAMES_TO_STAND_ALONE = 200
 """With fewer for each Gaussian, its covariance is too noisy to cluster, and its state's serves."""
 _MOST_TO_CLUSTER = 20_000
@@ -19,16 +19,16 @@ _MOST_TO_CLUSTER = 20_000
 def _hold_out(training: TrainingPlan) -> bool:
     """List the utterances of every fourth speaker or fewer, whatever the number of jobs."""
     speakers = sorted(training.aligned_speakers, key=sort_key)
-    chosen = speakers[1 :: max(4, -(-len(speakers) // _MOST_HELD_OUT))]
+    chosen = speakers[1 :: max(_ONE_IN, -(-len(speakers) // _MOST_HELD_OUT))]
     keys = (key for name in chosen for key in training.split.data.speakers[name])
     training.plan.job_files["held_out"] = encoded(keys)
-    return bool(chosen)
+    return len(speakers) >= _ONE_IN
 
 
 def _plan_clustering(training: TrainingPlan, smooth: str) -> None:
     """Sets ``rsc_opts``, ``num_classes``, and ``holds_out`` if some speakers choose that."""
     plan, gaussians = training.plan, training.source.facts["num_gaussians"]
-    given = ",".join(plan.settings["num_classes"].replace(",", " ").split())
+    given = ",".join(plan.settings["num_classes"].replace(",", " ").split()).removeprefix("auto")
     holds_out = not given and _hold_out(training)
     options = ""
     if smooth:
@@ -42,6 +42,23 @@ def _plan_clustering(training: TrainingPlan, smooth: str) -> None:
     }
 
 
+def _realignments(plan: Plan, full_iters: int) -> list[int]:
+    """``--realign-iters``; by default, none that would stop a line which two iterations serve.
+
+    They need transcripts, and they renew the speakers' parameters, which ``--stage`` cannot undo.
+    """
+    settings = plan.settings
+    data, lang, *_ = settings.arguments
+    has_text = (data / "text").is_file() and (lang / "oov.int").is_file()
+    is_harmless = has_text and not settings.flag("adapt") and not settings.flag("fmllr")
+    is_asked_for = settings["num_iters"] or "realign_iters" in settings.given
+    return [
+        each
+        for each in settings.counts("realign_iters")
+        if is_harmless or is_asked_for or each <= full_iters + _USUAL_ITERS
+    ]
+
+
 def plan_stc(plan: Plan) -> None:
     """Sets ``update_opts``, est-stc's options for each iteration, and rsc-tie's ``rsc_iter``."""
     settings, result = plan.settings, plan.work.result
@@ -52,9 +69,11 @@ def plan_stc(plan: Plan) -> None:
     by_state = settings.choice("smoothing", "state", "diagonal") == "state"
     settings.parse_options("est-stc", [f"--method={method}"])
     extra = settings.passed_to("est-stc", "stc_opts", "classes", "model", "write_model")
-    settings.counts("num_classes")
+    is_chosen = settings["num_classes"] in ("", "auto") or not settings.counts("num_classes")
     if is_rsc:
-        settings.passed_to("rsc-tie", "rsc_opts", "num_classes", "write_rotations", "held_out")
+        settings.passed_to(
+            "rsc-tie", "rsc_opts", "num_classes", "write_rotations", *["held_out"] * is_chosen
+        )
     else:
         settings.idle("without --classes rsc", "num_classes", "num_full_iters", "rsc_opts")
     if method == "full":
@@ -63,7 +82,7 @@ def plan_stc(plan: Plan) -> None:
     asked = settings["num_iters"] or ("auto" if is_rsc else str(_USUAL_ITERS))
     until_settled = asked == "auto"
     count = full_iters + (_MOST_ITERS if until_settled else int(asked))
-    training = TrainingPlan(plan, count, settings.counts("realign_iters"))
+    training = TrainingPlan(plan, count, _realignments(plan, full_iters))
     training.need_gmm()
     training.keep_features()
     if is_file:
@@ -86,13 +105,15 @@ def plan_stc(plan: Plan) -> None:
         if is_rsc and number == full_iters + 1:
             options += f" --classes={result / 'classes.vec'}"
             # The rotations are dense, and only maximum likelihood starts from anything.
-            if is_ml and not extra.get("blocks"):
+            if is_ml and not extra.get("blocks") and not extra.get("global_start"):
                 options += f" --init={plan.scratch}/rotations.mat"
         elif method != "full" and (number == 1 or method != "ml"):
             options += f" {naming}"  # later, est-stc keeps a model's classes and transforms
-            if is_ml and is_fresh and "init" not in extra:
-                options += " --init=global"
-        if until_settled and number > full_iters + 1:
+            if is_ml and is_fresh and not {"init", "global_start"} & extra.keys():
+                options += " --global-start=true"
+        if (
+            until_settled and number > full_iters + 2
+        ):  # only then are two models of its own compared
             options += f" --write-if-settled={plan.scratch}/settled"
         updates.append(options)
     plan.variables |= {"update_opts": updates, "rsc_iter": full_iters + 1 if is_rsc else 0}

@@ -1,7 +1,6 @@
 """``est-stc``."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
@@ -130,9 +129,15 @@ est-stc mllt.mat 1.macc 2.macc    # as est-mllt
 )
 @click.option(
     "--init",
-    metavar="FILE|global",
-    help="Stacked transforms to start from: one, or one for each class. 'global' estimates that "
-    "one.  [default: those of --model, or the identity]",
+    metavar="FILE",
+    help="Stacked transforms to start from: one, or one for each class.  [default: those of "
+    "--model, or the identity]",
+)
+@click.option(
+    "--global-start",
+    type=bool,
+    default=False,
+    help="Estimate one transform for all, and start every class from it.",
 )
 @click.option(
     "--blocks",
@@ -194,6 +199,7 @@ def command(
     phones: str | None,
     phone_sets: str | None,
     init: str | None,
+    global_start: bool,
     tau: Any,
     reassign: bool,
     reassign_rounds: int,
@@ -223,13 +229,13 @@ def command(
         estimation["method"] = selection.inherited_method(previous, new_classes=bool(classes))
     if (reassign or init) and estimation["method"] != "ml":
         raise CovtoolsError("--reassign and --init apply to --method=ml only")
+    if global_start and (init or estimation["method"] != "ml"):
+        raise CovtoolsError("--global-start applies to --method=ml without --init only")
     options.warn_unused("phones phone_sets", "without --classes=phone", when=classes != "phone")
     options.warn_unused("phones", "beside --phone-sets", when=classes == "phone" and phone_sets)
     options.warn_unused("num_folds", "without --tau=auto", when=tau != "auto")
     folds = tying.read_validation_folds(stats, num_folds, "--tau=auto") if tau == "auto" else []
     total: Any = validation.total_of(folds) if folds else sum_stats(stats, GaussianStats, MlltStats)
-    from_global = init == "global" and not Path(init).exists()
-    init = None if from_global else init
     if not blocks and not init and isinstance(total, GaussianStats):
         blocks = tuple(selection.inherited_blocks(previous, total) or ())
     settings = StcOptions(
@@ -243,7 +249,7 @@ def command(
 
     if isinstance(total, MlltStats):
         with about(describe_files(stats)):
-            needs_gaussians = model_out or write_classes or tau or reassign or from_global
+            needs_gaussians = model_out or write_classes or tau or reassign or global_start
             if needs_gaussians or classes not in (None, "global") or settings.method != "ml":
                 raise CovtoolsError(
                     "MLLT accumulators give one global transform and no model; for classes, "
@@ -278,7 +284,7 @@ def command(
             tying.log_choice(best)
             settings = replace(settings, tau=best)
             folds.clear()
-        initial = selection.global_start(total, settings) if from_global else initial
+        initial = selection.global_start(total, settings, previous) if global_start else initial
         estimate = estimate_stc(total, tying_classes, settings, initial=initial, previous=previous)
     _log_estimate(estimate, total)
     write_stacked_transforms(Writer(transforms_output, binary), estimate.model.transforms)
