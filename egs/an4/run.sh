@@ -143,7 +143,7 @@ ours() {
   evaluate covtools "$1" "$2" "$4"
 }
 
-stc=(train_stc.sh --smoothing diagonal --num-iters 4)
+stc=(train_stc.sh --smoothing diagonal --num-iters 4 --stc-opts --global-start=false)
 rsc=("${stc[@]}" --classes rsc --num-classes 34 --num-full-iters 4 --realign-iters 7)
 mfa=(train_mfa.sh --num-analyzers 100 --num-background-iters 4 --num-iters 8 --realign-iters "3 6")
 
