@@ -6,7 +6,7 @@
 . "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
 
 classes=phone ## who shares a transform: global, phone, state, rsc, or a file of classes
-num_classes= ## with rsc: how many; by default held-out speakers choose. A list such as 20,40,80 needs two jobs
+num_classes= ## with rsc: how many, or auto to let held-out speakers choose, as they do given 200 frames a Gaussian; a list needs two jobs
 num_full_iters=0 ## with rsc: full-covariance iterations before the clustering
 num_iters= ## semi-tied iterations, or auto to stop when the likelihood settles; by default 2, and auto with rsc
 realign_iters="3 7" ## iterations that start by realigning, full-covariance ones counted

@@ -105,12 +105,15 @@ def test_sizes_follow_the_amount_of_speech(stages):
     assert (
         "--num-analyzers=4 " in stages.begin("train_mfa.sh" + TRAIN)["start_opts"]
     )  # 10,529 frames
+    assert stages.begin("train_stc.sh --classes rsc" + TRAIN)["num_classes"] == "2"
 
 
 def test_the_speakers_that_choose_the_number_of_classes_do_not_depend_on_the_jobs(stages):
     lists = []
     for jobs in (1, 3):
-        started = stages.begin(f"train_stc.sh --classes rsc --nj {jobs} data lang ali out{jobs}")
+        started = stages.begin(
+            f"train_stc.sh --classes rsc --num-classes auto --nj {jobs} data lang ali out{jobs}"
+        )
         assert (started["num_classes"], started["until_settled"]) == ("auto", "true")
         lists.append(Path(started["sdata"], "held_out").read_text().split())
     rows = [line.split() for line in Path("data/utt2spk").read_text().splitlines()]
@@ -137,6 +140,12 @@ def test_a_projection_after_fmllr_is_followed_by_later_stages(stages, run):
         "make_cpda_feats.sh data post other",
     ]:
         assert "post projects its features after fMLLR" in stages.refuses(line)
+
+
+def test_held_out_speakers_choose_by_default_where_gaussians_have_many_frames(stages, monkeypatch):
+    monkeypatch.setattr("covtools._src.experiment.plans.tying._FRAMES_TO_STAND_ALONE", 1)
+    started = stages.begin("train_stc.sh --classes rsc" + TRAIN)
+    assert started["num_classes"] == "auto" and "--by-state" not in started["rsc_opts"]
 
 
 def test_rsc_by_default_asks_for_nothing_that_two_iterations_would_not(stages):

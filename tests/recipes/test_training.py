@@ -56,7 +56,8 @@ def test_rsc(recipe, baseline_likelihood):
 
 
 def test_rsc_chooses_its_size_and_its_end_whatever_the_jobs(recipe):
-    line = "recipes/train_stc.sh --classes rsc {} data/four lang exp/base exp/rsc_{}"
+    line = "recipes/train_stc.sh --classes rsc --num-classes auto {} "
+    line += "data/four lang exp/base exp/rsc_{}"
     recipe.run("head -n 4 data/train/spk2utt >four")
     recipe.run("utils/subset_data_dir.sh --spk-list four data/train data/four")
     # Of three jobs, two have no speaker who is held out.

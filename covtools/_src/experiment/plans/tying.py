@@ -12,7 +12,8 @@ from covtools._src.rsc.selection import likely_size
 _USUAL_ITERS, _MOST_ITERS = 2, 12
 _ONE_IN, _MOST_HELD_OUT = 4, 40
 _FRAMES_TO_STAND_ALONE = 200
-"""With fewer for each Gaussian, its covariance is too noisy to cluster, and its state's serves."""
+"""With fewer for each Gaussian, its covariance is too noisy to cluster, and its state's serves.
+Held-out likelihood then asks for more classes than word errors reward."""
 _MOST_TO_CLUSTER = 20_000
 
 
@@ -28,13 +29,16 @@ def _hold_out(training: TrainingPlan) -> bool:
 def _plan_clustering(training: TrainingPlan, smooth: str) -> None:
     """Sets ``rsc_opts``, ``num_classes``, and ``holds_out`` if some speakers choose that."""
     plan, gaussians = training.plan, training.source.facts["num_gaussians"]
-    given = ",".join(plan.settings["num_classes"].replace(",", " ").split()).removeprefix("auto")
-    holds_out = not given and _hold_out(training)
-    options = ""
+    asked = ",".join(plan.settings["num_classes"].replace(",", " ").split())
+    is_sparse = training.frames < _FRAMES_TO_STAND_ALONE * gaussians
+    holds_out = (asked == "auto" or not (asked or is_sparse)) and _hold_out(training)
+    given, options = asked.removeprefix("auto"), ""
     if smooth:
-        by_state = not gaussians <= min(training.frames / _FRAMES_TO_STAND_ALONE, _MOST_TO_CLUSTER)
-        options = f"{smooth} --decorrelate=true --by-state={str(by_state).lower()} --start=split"
-        options += " --num-iters=3 --reassign-rounds=2"
+        options = f"{smooth} --decorrelate=true --start=split"
+        if is_sparse or gaussians > _MOST_TO_CLUSTER:
+            options += " --by-state=true --num-iters=6 --reassign-rounds=3"
+        else:
+            options += " --num-iters=3 --reassign-rounds=2"
     plan.variables |= {
         "rsc_opts": f"{options} {plan.settings['rsc_opts']}",
         "num_classes": given or ("auto" if holds_out else likely_size(training.frames)),
