@@ -27,6 +27,7 @@ stage train_slda.sh --alpha 0 --after-fmllr "$after_fmllr" --dim "$dim" --num-it
   "$parts/first" lda
 stage train_mfa.sh "${small[@]}" --init-opts --seed=2 "$parts/lda" third
 if $mmi; then
+  # Wider than the lattices of train_mmi.sh, since they also serve two models that did not make them.
   stage make_denlats.sh --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 "$parts/first" denlats
   for name in "${members[@]}"; do
     stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true "$parts/$name" "${name}_mmi"

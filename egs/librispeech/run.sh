@@ -14,7 +14,7 @@ nj=2
 noisy=false
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections sat sgmm2 best"
-all_parts="$clean_parts projections"
+all_parts="$clean_parts projections scale"
 parts=default
 work_dir=
 results=
@@ -29,7 +29,7 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --results FILE      where the table goes (egs/librispeech/RESULTS; RESULTS.noisy with noise)
   --parts LIST        what to run; the table has all that has finished
                       ($clean_parts;
-                      with noise: $noisy_parts)
+                      with noise: $noisy_parts; on request: scale)
   --cmd CMD           how to run jobs ($cmd)
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 
@@ -89,10 +89,12 @@ search=(--cmd "$cmd")
 . "$here/local/ours.sh"
 . "$here/local/papers.sh"
 . "$here/local/costs.sh"
+. "$here/local/scale.sh"
 
 if [ $# -eq 3 ]; then from_audio "${inputs[@]}"; else from_experiment "${inputs[0]}"; fi
 for part in $parts; do "run_$part"; done
 
+"$COVTOOLS_PYTHON" "$here/local/cost_tables.py" >COSTS.md
 "$COVTOOLS_PYTHON" "$here/local/results.py" >RESULTS.new
 mv RESULTS.new "$results"
 cat "$results"

@@ -26,12 +26,9 @@ estimate_fmllr() {
 
 # generate_lattices <log-name> <model> <graph-dir> [more options for the decoder]
 generate_lattices() {
-  local decoder=latgen-faster-mapped threads=${num_threads:-1}
-  [ "$threads" -eq 1 ] || decoder+="-parallel --num-threads=$threads"
-  job_threads=$threads job "$nj" "$1" "$features |" \
-    "compute-loglikes --select=$select --num-threads=$threads $2 ark:- ark:- |" \
-    "$decoder --acoustic-scale=$acwt --beam=$beam --lattice-beam=$lattice_beam" \
-    "--max-active=$max_active ${4:-} $2 $3/HCLG.fst ark:- ark:- | gzip -n >$scratch/lat.JOB.gz"
+  job_threads=${num_threads:-1} job "$nj" "$1" "$features |" \
+    "compute-loglikes --select=$select --num-threads=${num_threads:-1} $2 ark:- ark:- |" \
+    "$decoder ${4:-} $2 $3/HCLG.fst ark:- ark:- | gzip -n >$scratch/lat.JOB.gz"
   publish lat.JOB.gz
 }
 

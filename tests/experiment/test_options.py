@@ -165,3 +165,17 @@ def test_only_two_models_of_the_same_classes_can_show_that_a_run_has_settled(sta
     line = "train_stc.sh --classes rsc --num-full-iters 2" + TRAIN
     updates = stages.begin(line)["update_opts"].split("--method=")[1:]
     assert ["--write-if-settled" in each for each in updates] == [False] * 4 + [True] * 10
+
+
+@pytest.mark.parametrize(
+    ("options", "program", "interval"),
+    [
+        ("", "latgen-faster-mapped", 1428),
+        ("--num-threads 4", "latgen-faster-mapped-parallel", 357),
+        ("--max-active 200", "latgen-faster-mapped", 3000),
+        ("--max-active 2147483647", "latgen-faster-mapped", 25),
+    ],
+)
+def test_the_decoder_prunes_more_often_as_it_holds_more(stages, options, program, interval):
+    words = stages.begin(f"decode.sh --beam 9 {options}" + DECODE)["decoder"].split()
+    assert words[0] == program and {"--beam=9", f"--prune-interval={interval}"} <= {*words}

@@ -1,5 +1,6 @@
 """The parts of the experiments that need neither Kaldi nor a corpus."""
 
+import json
 import runpy
 import subprocess
 import sys
@@ -62,3 +63,16 @@ def test_a_spoilt_export_is_refused():
 def test_the_released_entry_points_reach_their_scripts(command, says):
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert says in done.stdout + done.stderr
+
+
+def test_the_meter_adds_up_a_pipeline_and_passes_on_its_failure(tmp_path):
+    runner = tmp_path / "runner"  # of job 7 alone
+    runner.write_text('#!/usr/bin/env bash\nshift 6\n"${@//JOB/7}"\n')
+    runner.chmod(0o755)
+    hold = f"{sys.executable} -S -c 'import time; b = b\"x\" * (100 << 20); time.sleep(1)'"
+    meter = [sys.executable, ROOT / "egs/librispeech/local/meter.py", tmp_path / "jobs", runner]
+    meter += ["--mem", "1G", "--mem", "2G", "JOB=7:7", "log/a.JOB.log"]
+    done = subprocess.run([*meter, *f"{hold} | {hold}; exit JOB".split()])
+    job = json.loads((tmp_path / "jobs/a.7.json").read_text())
+    assert done.returncode == 1 and job["asked"] == 2048 and job["is_local"]
+    assert 200 < job["megabytes"] < 260

@@ -25,8 +25,13 @@ sgmm2_rescoring() {
     exp/sgmm2/final.alimdl "ark:gunzip -c exp/sgmm2/decode_test/lat.*.gz |" ark,s,cs:- ark:- | gzip >"$1/lat.gz"
 }
 
+# dense_scoring <count> <dir>: of dev, with <count> analyzers selected.
+dense_scoring() {
+  sat_features dev exp/sat/decode_dev | compute-loglikes --select="$1" exp/mfa_tree/final.mdl ark:- ark:/dev/null
+}
+
 run_costs() {
-  local system
+  local system count
   train_sat
   once kaldi_alignment exp/costs/align_sat
   for system in mfa rsc; do
@@ -35,6 +40,9 @@ run_costs() {
   done
   [ ! -f exp/sgmm2/decode_test/.done ] || once sgmm2_rescoring exp/costs/rescore_sgmm2
   [ ! -f exp/mfa/.done ] || rescore_both mfa/rescore sat
+  for count in 0 16; do
+    [ ! -f exp/mfa_tree/.done ] || once dense_scoring $count exp/costs/score_$count
+  done
   # Where SAT came finished, its training is timed by repeating it.
   [ -s exp/sat/.done ] ||
     once steps/train_sat.sh --cmd "$cmd" 2500 15000 "${train[@]}" exp/sat_ali exp/costs/train_sat

@@ -43,12 +43,16 @@ run_mfa_parts() {
   rescore_both mfa_unpooled/rescore mfa_tree
 }
 
-run_mfa_mmi() {
+mfa_denlats() {
   run_mfa_best
   once "$recipes/align.sh" "${jobs[@]}" "${train[@]}" exp/mfa_tree{,_ali}
   # The lattices that train_mmi.sh would make, here so that they are timed apart.
-  once "$recipes/make_denlats.sh" "${jobs[@]}" --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 \
+  once "$recipes/make_denlats.sh" "${jobs[@]}" --acwt 0.04 --beam 7 --lattice-beam 5 --max-active 1000 \
     "${train[@]}" exp/mfa_tree_{ali,denlats}
+}
+
+run_mfa_mmi() {
+  mfa_denlats
   ours mfa_mmi mfa_tree_ali train_mmi.sh --denlat-dir exp/mfa_tree_denlats
   best_iteration mfa_mmi mfa_tree 4
 }

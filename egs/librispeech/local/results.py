@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from systems import COSTS, DELTAS, EXP, PLOTTED, PROJECTIONS, TABLES, System
+from systems import DELTAS, PLOTTED, PROJECTIONS, TABLES, System, seconds
 
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
 from covtools._src.search.wer import count_errors, rate_intervals
@@ -24,13 +24,6 @@ rescored the lattices of the decoded system that has its tree. CPU seconds are o
 
 
 _COLUMNS = "  system (MMI iteration)    parameters train   dev  LMWT    dev   test  against"
-
-
-def seconds(directories: str) -> float | None:
-    """The CPU time of some stages, if it is known for all."""
-    files = [EXP / name / ".done" for name in directories.split()]
-    times = [file.read_text().split() if file.exists() else [] for file in files]
-    return sum(float(each) for pair in times for each in pair) if all(times) else None
 
 
 def output(*command: object) -> str:
@@ -185,13 +178,6 @@ def main() -> None:
         print_ratios(list(by_title.values()))
     if judged := [each for each in PROJECTIONS if (each.home / "frames" / ".done").exists()]:
         print_frames(judged)
-    costs = [
-        f"  {title:<28}{mine:6.0f}   {peer:<33}{theirs:6.0f}   ratio {mine / theirs:.2f}"
-        for title, ours, peer, kaldis in COSTS
-        if (mine := seconds(ours)) and (theirs := seconds(kaldis))
-    ]
-    if costs:
-        print("\n== CPU seconds, ours beside Kaldi's", *costs, sep="\n")
     if len(plotted := [by_title[title] for title in PLOTTED if title in by_title]) > 1:
         plot(plotted)
 

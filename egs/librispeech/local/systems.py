@@ -6,6 +6,13 @@ from pathlib import Path
 EXP = Path("exp")
 
 
+def seconds(directories: str) -> float | None:
+    """The CPU time of some stages, if it is known for all."""
+    files = [EXP / name / ".done" for name in directories.split()]
+    times = [file.read_text().split() if file.exists() else [] for file in files]
+    return sum(float(each) for pair in times for each in pair) if all(times) else None
+
+
 @dataclass(frozen=True)
 class System:
     """A row. `decodes` is its directories less ``_dev`` and ``_test``."""
@@ -125,27 +132,5 @@ TABLES = {
         System("sLDA", "slda/rescore", "LDA", "sat_denlats slda"),
     ],
 }
-COSTS = [
-    ("align.sh, MFA", "costs/align_mfa", "gmm-align-compiled, SAT", "costs/align_sat"),
-    ("align.sh, RSC", "costs/align_rsc", "gmm-align-compiled, SAT", "costs/align_sat"),
-    (
-        "rescore.sh, MFA, test",
-        "mfa/rescore_test",
-        "sgmm2-gselect, -rescore-lattice",
-        "costs/rescore_sgmm2",
-    ),
-    ("decode.sh, MFA, dev", "mfa/decode_dev", "decode_sgmm2.sh", "sgmm2/decode_dev"),
-    ("decode.sh, adapted MFA, dev", "mfa_tree/decode_dev", "decode_sgmm2.sh", "sgmm2/decode_dev"),
-    ("train_mfa.sh", "mfa", "train_ubm.sh, train_sgmm2.sh", "ubm sgmm2"),
-    ("train_mfa.sh, adapted MFA", "mfa_tree", "train_ubm.sh, train_sgmm2.sh", "ubm sgmm2"),
-    (
-        "lattices, MMI, adapted MFA",
-        "mfa_tree_denlats mfa_mmi",
-        "the same for SGMM2",
-        "sgmm2_denlats sgmm2_bmmi",
-    ),
-    ("train_stc.sh --classes rsc", "rsc", "train_sat.sh", "sat"),
-    ("train_stc.sh --classes rsc", "rsc", "train_sat.sh, repeated", "costs/train_sat"),
-]
 PLOTTED = ["SAT", "one class", "phone classes", "40 random classes", "RSC, 40 classes"]
 PLOTTED += ["RSC", "full covariances"]

@@ -96,5 +96,6 @@ def plan_denlats(plan: Plan) -> None:
         plan.inputs |= transforms.inputs
         table = f"{plan.work.data}/trans.JOB"
     plan.variables["features"] = source.features.pipeline(source.folder, plan.job_data, table)
+    plan.use_decoder()
     plan.carried, plan.needed_to_resume = "dengraph/.*", ("dengraph/HCLG.fst",)
     plan.bind_inputs("tree", "lexicon", "transcripts", "words")

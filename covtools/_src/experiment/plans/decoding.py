@@ -147,6 +147,7 @@ def plan_decoding(plan: Plan) -> None:
     plan.inputs["graph"] = check_graph(graph, system)
     words = read_symbols(str(graph / "words.txt"))
     plan.job_files["words.txt"] = encoded(f"{word} {number}" for number, word in words.items())
+    plan.use_decoder()
     _adapt(plan, system, graph, data, None)
 
 

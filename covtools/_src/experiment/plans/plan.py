@@ -26,6 +26,11 @@ Variables = Mapping[str, object]
 
 DEFAULT_JOBS = 4
 NEVER_BINDING = ("cmd", "config", "stage", "cleanup", "num_threads", "fan_in", "reuse")
+_UNPRUNED_STATES = 10_000_000
+"""How many states, over all frames, a job's decoder may hold before it prunes: about 300 MB."""
+_KALDI_PRUNE_INTERVAL = 25
+_LONGEST_INTERVAL = 3000
+"""A frame makes more states than stay active, and in a narrow search many more."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +135,22 @@ class Plan:
         self.inputs["lexicon"] = Input(str(lang / "L.fst"), fingerprint(lang / "L.fst"))
         self.files["phones.txt"] = lang / "phones.txt"
         self.sources.append(system.folder)
+
+    def use_decoder(self) -> None:
+        """Sets ``decoder``: Kaldi's program, with the options of the search.
+
+        It prunes as seldom as memory allows, which gives the same lattices up to twice as fast.
+        """
+        settings = self.settings
+        threads = int(settings["num_threads"] or 1)
+        frames = _UNPRUNED_STATES // (int(settings["max_active"]) * threads)
+        words = ["latgen-faster-mapped" + f"-parallel --num-threads={threads}" * (threads > 1)]
+        words += [f"--acoustic-scale={settings['acwt']}"]
+        words += [
+            f"{option(name)}={settings[name]}" for name in ("beam", "lattice_beam", "max_active")
+        ]
+        words += [f"--prune-interval={min(max(frames, _KALDI_PRUNE_INTERVAL), _LONGEST_INTERVAL)}"]
+        self.variables["decoder"] = " ".join(words)
 
     def use_transforms(self, transforms: Transforms, split: Split, inside: str = "") -> str:
         """Put ``trans.JOB`` into the result, or a folder `inside` it. Returns that name."""
