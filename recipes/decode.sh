@@ -19,6 +19,7 @@ begin_stage decode "$@"
 if $has_work; then
   if [ "$step" -eq 0 ]; then
     generate_lattices decode.JOB "$model" "$lang" "--allow-partial=true --word-symbol-table=$sdata/words.txt"
+    ! $ends_rough || rescore_lattices rescore.JOB "$model"
     next_step
   fi
   adapt_and_finish decode.JOB

@@ -12,7 +12,7 @@ fail() { echo "ERROR (run.sh) $*" >&2; exit 1; }
 cmd=run.pl
 nj=2
 noisy=false
-clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
+clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections sat sgmm2 best"
 all_parts="$clean_parts projections scale"
 parts=default

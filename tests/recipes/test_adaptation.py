@@ -92,3 +92,32 @@ def test_semi_tied_models_adapt_and_take_lattices_cut_otherwise(recipe, denlats)
     assert (found["kind"], found["speaker_regions"]) == ("stc-model", 20)
     logs = "".join(log.read_text() for log in recipe.path.glob("exp/stc_mmi/log/acc.1.*.log"))
     assert sum(map(int, re.findall(r"Done (\d+) utterances, 0 failed", logs))) == 160
+
+
+def test_a_decode_ends_with_exact_scores_however_roughly_it_searched(recipe, tiny_sat, tiny_mfa):
+    options = f"--nj 1 --adapt false --skip-scoring true --transform-dir {tiny_sat}"
+    recipe.run(f"""
+        recipes/decode.sh {options} --select 1 --beam 8 exp/base/graph data/tiny {tiny_mfa}/rough
+        recipes/rescore.sh {options} lang data/tiny {tiny_mfa}/rough {tiny_mfa}/exact
+    """)
+    assert "All scores are exact" not in recipe.run(f"cat {tiny_mfa}/rough/log/decode.1.log")
+    rough, exact = (
+        recipe.run(f"gunzip -c {tiny_mfa}/{name}/lat.1.gz | lattice-copy ark:- ark,t:-")
+        for name in ("rough", "exact")
+    )
+    assert rough == exact
+
+
+def test_pruning_seldom_changes_no_lattice(recipe):
+    recipe.run(
+        "recipes/decode.sh --nj 1 --skip-scoring true exp/base/graph data/tiny exp/base/seldom"
+    )
+    job = recipe.run("head -n 1 exp/base/seldom/log/decode.1.log")
+    search = re.search(r"(latgen-faster-mapped .*) --prune-interval=1428", job)[1]
+    recipe.run(f"""
+        apply-cmvn --utt2spk=ark:data/tiny/utt2spk scp:data/tiny/{{cmvn,feats}}.scp ark:- |
+          splice-feats ark:- ark:- | transform-feats exp/base/final.mat ark:- ark:- |
+          compute-loglikes exp/base/final.mdl ark:- ark:- |
+          {search} --allow-partial=true exp/base/final.mdl exp/base/graph/HCLG.fst ark:- ark:- |
+          cmp - <(gunzip -c exp/base/seldom/lat.1.gz)
+    """)

@@ -14,7 +14,12 @@ run_best() {
   if [ -f exp/sgmm2_given/decode_test/lat.1.gz ]; then
     for name in dev test; do score $name exp/sgmm2_given/decode; done
   fi
-  # What each ingredient buys, on those lattices.
+}
+
+# What each ingredient buys, on those lattices.
+run_best_parts() {
+  local name
+  run_best
   once "$recipes/combine.sh" exp/best/parts/{first,first,second,third} exp/best_ml
   once "$recipes/combine.sh" exp/best/parts/{first,first} exp/single_ml
   once "$recipes/combine.sh" --scales 0.75 exp/best/parts/{first,first_mmi} exp/single
@@ -33,7 +38,7 @@ run_mfa_best() {
   decode mfa_tree mfa_tree "$recipes/decode.sh"
 }
 
-# What each ingredient of the best system buys.
+# What each ingredient of the adapted MFA buys.
 run_mfa_parts() {
   run_mfa_best
   rescore_both mfa_tree/unadapted mfa_tree --adapt false

@@ -138,7 +138,10 @@ def _adapt(
 
 
 def plan_decoding(plan: Plan) -> None:
-    """``<graph-dir> <data> <decode-dir>``."""
+    """``<graph-dir> <data> <decode-dir>``.
+
+    Sets ``ends_rough``: whether the search selects analyzers, and no adaptation rescores after it.
+    """
     graph, data, _ = plan.settings.arguments
     if _only_scores(plan, graph, data):
         return
@@ -149,6 +152,10 @@ def plan_decoding(plan: Plan) -> None:
     plan.job_files["words.txt"] = encoded(f"{word} {number}" for number, word in words.items())
     plan.use_decoder()
     _adapt(plan, system, graph, data, None)
+    is_rescored = any(plan.variables[name] for name in ("fmllr", "adapt", "members"))
+    plan.variables["ends_rough"] = (
+        system.is_mfa and plan.settings["select"] != "0" and not is_rescored
+    )
 
 
 def plan_rescoring(plan: Plan) -> None:
