@@ -48,8 +48,8 @@ def test_selected_components_are_exact_and_the_others_stand_at_their_average(rng
     ranks = dense_component_scores(shares.sum(1), centres, model.analyzers.covariances[:11], feats)
     selected = ranks >= np.sort(ranks)[:, [-count]]
     exact = dense_component_scores(weights, means, covariances, feats)
-    rough = dense_component_scores(weights, centres[ids], covariances, feats)
-    scores = np.where(selected[:, ids], exact, rough)
+    averages = (exact - np.log(weights)) @ shares.T / shares.sum(axis=1)
+    scores = np.where(selected[:, ids], exact, averages[:, ids] + np.log(weights))
     expected = np.column_stack(
         [logsumexp(scores[:, owners(model.offsets) == pdf], axis=1) for pdf in range(20)]
     )

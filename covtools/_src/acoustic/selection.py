@@ -18,9 +18,9 @@ _FLOOR = -64.0
 class SelectingScorer(MixtureScorer):
     """A *group* is the components that share a covariance: in an MFA, an analyzer's.
 
-    Each group gets a rough score, that of one Gaussian at its components' average mean. At each
-    frame the components of the `count` likeliest groups are scored exactly, and each of the others
-    takes its group's rough score. So scores far below the frame's best come out too high.
+    At each frame, groups are ranked by one Gaussian at their components' average mean. Components
+    of the `count` likeliest are scored exactly. The others take a rough score, the average of their
+    group's log scores: that Gaussian's own is higher, and would widen the search.
     """
 
     def __init__(self, gaussians: Gaussians, count: int) -> None:
@@ -35,6 +35,9 @@ class SelectingScorer(MixtureScorer):
         peaks = np.full(size, -1e30)
         np.maximum.at(peaks, groups, model.log_constants - log_weights(weights))
         self._rough = gaussians.linear_for(centres, np.arange(size), peaks)
+        constants = gaussians.linear[:, -1] - log_weights(weights)
+        averages = np.bincount(groups, weights * constants, size) / totals
+        self._spreads = np.maximum(self._rough[:, -1] - averages, 0).astype(np.float32)
         self._priors = np.log(totals / totals.sum()).astype(np.float32)
         self._weights = np.maximum(weights, 1e-9).astype(np.float32)
         order = np.argsort(groups, kind="stable")
@@ -56,7 +59,8 @@ class SelectingScorer(MixtureScorer):
         ranks = rough + self._priors
         selected = ranks >= np.partition(ranks, -self._count, axis=1)[:, -self._count, None]
         levels = rough.max(axis=1, keepdims=True) - np.float32(_HEADROOM)
-        rough = np.exp(np.maximum(np.where(selected, -np.inf, rough - levels), np.float32(_FLOOR)))
+        rough = np.where(selected, -np.inf, rough - self._spreads - levels)
+        rough = np.exp(np.maximum(rough, np.float32(_FLOOR)))
         out = np.empty((len(feats), self.num_pdfs), np.float32)
         kernels.back_off(rough, offsets, groups.view(np.uintp), self._weights, out)
         kernels.add_selected(points, forms - levels, selected.T.copy(), self._table, out)
