@@ -71,6 +71,10 @@ def threads() -> Iterator[str]:
         f"{lattices} /dev/null",
         "rescore-lattices, ten times AN4": f"rescore-lattices {adapted} ark:feats.10.ark "
         f"{lattices} ark:/dev/null",
+        "rescore-ensemble, ten times AN4": "rescore-ensemble --utt2spk=utt2spk.10 --num-rounds=1 "
+        f"{lattices} ark:/dev/null" + " adaptive.mdl ark:feats.10.ark" * 2,
+        "covtools decode, AN4": "covtools decode adaptive.mdl an4/clean/HCLG.fst ark:feats.1.ark "
+        "/dev/null",
         "align-graphs, ten times AN4": f"align-graphs {adapted} ark,s,cs:graphs.10.ark "
         "ark:feats.10.ark ark:/dev/null",
         **{

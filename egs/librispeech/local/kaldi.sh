@@ -72,6 +72,10 @@ train_sat() {
 run_sat() {
   train_sat
   decode sat sat steps/decode_fmllr.sh
+  if [ -f exp/sgmm2_given/decode_test/lat.1.gz ]; then
+    score dev exp/sgmm2_given/decode
+    score test exp/sgmm2_given/decode
+  fi
 }
 
 sat_denlats() {

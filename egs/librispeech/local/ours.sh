@@ -7,13 +7,9 @@ ours() {
 }
 
 run_best() {
-  local name
   run_sat
   ours best sat_ali train_best.sh
   decode best best "$recipes/decode.sh"
-  if [ -f exp/sgmm2_given/decode_test/lat.1.gz ]; then
-    for name in dev test; do score $name exp/sgmm2_given/decode; done
-  fi
 }
 
 # What each ingredient buys, on those lattices.

@@ -150,7 +150,7 @@ def print_frames(systems: list[System]) -> None:
 def main() -> None:
     """Print every table that has a finished row."""
     tables = {
-        heading: [each for each in systems if (each.part("test") / "hyp.txt").exists()]
+        heading: [each for each in systems if (each.part("test") / "lmwt").exists()]
         for heading, systems in TABLES.items()
     }
     by_title = {each.title: each for systems in tables.values() for each in systems}
