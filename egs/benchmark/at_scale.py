@@ -57,22 +57,15 @@ def long_utterance() -> Iterator[str]:
 
 
 def threads() -> Iterator[str]:
-    """Wall time with one thread and with two"""
+    """Wall time with one thread and with two, the better of two runs"""
     speech = "ark:feats.10.ark ark,s,cs:ali.10.ark /dev/null"
     run(f"acc-stc {synthesise('medium', 1000, 8, 40, 32, 800_000)} medium.acc")
     prepare_sequences()
     adapted = "--offsets=ark:offsets.ark --utt2spk=utt2spk.10 adaptive.mdl"
-    lattices = "ark,s,cs:lat.10.ark"
     lines = {
         "acc-stc, ten times AN4": f"acc-stc phone.mdl {speech}",
         "acc-slda, ten times AN4": f"acc-slda gmm.mdl {speech.replace('feats', 'spliced')}",
         "acc-mfa --offsets, ten times AN4": f"acc-mfa {adapted} {speech}",
-        "acc-mmi, ten times AN4": f"acc-mmi {adapted} ark:feats.10.ark ark,s,cs:ali.10.ark "
-        f"{lattices} /dev/null",
-        "rescore-lattices, ten times AN4": f"rescore-lattices {adapted} ark:feats.10.ark "
-        f"{lattices} ark:/dev/null",
-        "rescore-ensemble, ten times AN4": "rescore-ensemble --utt2spk=utt2spk.10 --num-rounds=1 "
-        f"{lattices} ark:/dev/null" + " adaptive.mdl ark:feats.10.ark" * 2,
         "covtools decode, AN4": "covtools decode adaptive.mdl an4/clean/HCLG.fst ark:feats.1.ark "
         "/dev/null",
         "align-graphs, ten times AN4": f"align-graphs {adapted} ark,s,cs:graphs.10.ark "
@@ -93,6 +86,6 @@ def threads() -> Iterator[str]:
         "est-cpda, AN4": "est-cpda gmm.mdl ark:spliced.1.ark ark,s,cs:ali.1.ark /dev/null",
     }
     for title, line in lines.items():
-        one, two = (run(f"{line} --num-threads={count}").wall for count in (1, 2))
+        one, two = (run(f"{line} --num-threads={count}", repeats=2).wall for count in (1, 2))
         yield f"{title:<42}{one:8.2f} s {two:8.2f} s"
         yield figure("speed-up", one / two)

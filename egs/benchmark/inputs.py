@@ -47,7 +47,7 @@ def prepare_an4(an4: Path) -> None:
 
 
 def prepare_sequences() -> None:
-    """Write an adaptive MFA and, for ten times AN4, its graphs, lattices, speakers and offsets."""
+    """Write an adaptive MFA and, for ten times AN4, its graphs, speakers and offsets."""
     if Path("offsets.ark").exists():
         return
     train = "an4/clean/train"
@@ -60,12 +60,7 @@ def prepare_sequences() -> None:
         f"an4/lang/words.txt {train}/text | compile-train-graphs an4/clean/tree gmm.mdl "
         "an4/lang/L.fst ark:- ark,scp:graphs.ark,graphs.scp"
     )
-    run(
-        "gmm-latgen-faster --acoustic-scale=0.1 --beam=13 --lattice-beam=7 gmm.mdl "
-        "an4/clean/HCLG.fst scp:feats.scp ark,scp:lat.ark,lat.scp"
-    )
     run(f"{_repeated('cat graphs.scp', 10)} | fstcopy scp:- ark:graphs.10.ark")
-    run(f"{_repeated('cat lat.scp', 10)} | lattice-copy scp:- ark:lat.10.ark")
     run(f"{_repeated(f'cat {train}/utt2spk', 10)} | sed -E 's/(..)(.*) /\\1\\2 \\1/' >utt2spk.10")
     run(
         "est-offsets --min-count=0 --utt2spk=utt2spk.10 adaptive.mdl ark:feats.10.ark "

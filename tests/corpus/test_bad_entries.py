@@ -254,7 +254,11 @@ def test_two_threads_give_the_same(run, speech, name):
     )
     one = run(name, "--print-args=false", *COMMANDS[name]).log
     Path("out").replace("one")
-    assert run(name, "--print-args=false", "--num-threads=2", *COMMANDS[name]).log == one
+    two = run(name, "--print-args=false", "--num-threads=2", *COMMANDS[name]).log
+    if name in ("rescore-lattices", "acc-mmi"):
+        warning, _, two = two.partition("\n")
+        assert "run several jobs" in warning
+    assert two == one
     if name.startswith("acc-"):
         found, expected = (
             getattr(each, "denominator", each) for each in map(read_any, ("out", "one"))

@@ -16,7 +16,6 @@ from covtools._src.acoustic.labels import Labels
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.acoustic.statistics import ModelStats
 from covtools._src.numerics.arrays import Floats
-from covtools._src.numerics.parallel import ordered_map
 from covtools._src.search.lattices import Lattice
 
 _LEAST_POSTERIOR = 0.01
@@ -70,7 +69,7 @@ class Ensemble:
             stats: ModelStats = accumulator.stats()
             return stats
 
-        parts = list(ordered_map(statistics, folds))
+        parts = list(map(statistics, folds))
         total = reduce(lambda one, other: one + other, parts)
         if total.count - max(part.count for part in parts) < max(self.min_count, 1):
             sources = [(range(len(utterances)), total)]  # too little speech to hold any out
@@ -82,7 +81,7 @@ class Ensemble:
             scorer = adapted(canonical, matrix)
             return {at: self._score(member, scorer, utterances[at]) for at in source[0]}
 
-        found = {at: each for part in ordered_map(score, sources) for at, each in part.items()}
+        found = {at: each for part in map(score, sources) for at, each in part.items()}
         return [found[at] for at in range(len(utterances))]
 
     def __call__(self, utterances: Sequence[Utterance]) -> list[Floats]:

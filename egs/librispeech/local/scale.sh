@@ -18,7 +18,8 @@ copy_table() {
 copies() {
   local number
   for number in $(seq 0 $(($1 - 1))); do
-    utils/copy_data_dir.sh --validate-opts --no-wav --{spk,utt}-prefix "$number-" data/train "$2/copy$number" || return
+    utils/copy_data_dir.sh --validate-opts --no-wav --spk-prefix "$number-" --utt-prefix "$number-" \
+      data/train "$2/copy$number" || return
   done
   utils/combine_data.sh "$2/data" "$2"/copy? &&
     mkdir -p "$2"/{sat_ali,lattices} &&

@@ -1,10 +1,6 @@
 """``acc-mmi``."""
 
 import math
-import operator
-import threading
-from collections import defaultdict
-from functools import reduce
 from typing import Any
 
 import click
@@ -53,7 +49,6 @@ def _read_graph(name: str, transitions: TransitionModel) -> SearchGraph:
 acc-mmi --graph=dengraph/HCLG.fst 1.mdl scp:feats.scp ark:ali.ark ark:den.lat 1.acc
 est-mmi 1.mdl 2.mdl 1.acc
 """,
-    threads=True,
 )
 @options.argument("model")
 @options.argument("feats")
@@ -129,8 +124,7 @@ def command(
     options.warn_unused("silence_phones", "with --boost=0", when=not criterion["boost"])
     whole = _read_graph(graph, source.transitions) if graph else None
     outputs.check_inputs_are_safe()
-    settings = source.model, id_map(source.transitions), Criterion(**criterion)
-    accumulators: dict[int, MmiAccumulator] = defaultdict(lambda: MmiAccumulator(*settings))
+    accumulator = MmiAccumulator(source.model, id_map(source.transitions), Criterion(**criterion))
     labels = LabelReader(source.transitions)
     corpus = Corpus(feats, dim=source.model.dim)
 
@@ -144,11 +138,10 @@ def command(
     def add(
         speech: Speech, fst: Fst, lattice: Lattice, reference: Posterior, scorer: PairScorer
     ) -> bool:
-        """Add to this thread's statistics. Says whether the graph lacks the reference."""
+        """Add to the statistics. Says whether the graph lacks the reference."""
         check_entry(alignments, reference, len(speech.feats))
         cost = whole.path_cost(reference.ids) if whole else 0.0
         path = reference.ids, 0.0 if math.isinf(cost) else cost
-        accumulator = accumulators[threading.get_ident()]
         accumulator.add(scorer, speech.feats, path, (lattice, fst.costs[lattice.arcs]))
         return math.isinf(cost)
 
@@ -160,7 +153,7 @@ def command(
         results = map_lattices(corpus, lattices, source.transitions, add, *joins)
         unpriced = sum(is_unpriced for _, is_unpriced in results)
     labels.finish()
-    stats = reduce(operator.add, (each.stats() for each in accumulators.values()))
+    stats = accumulator.stats()
     write_stats(Writer(output, binary), stats)
     numerator = stats.numerator
     check_features(feats, model, source.model, numerator.log_likelihood, numerator.count)
@@ -169,6 +162,6 @@ def command(
     log.info(
         f"MMI criterion{'' if graph else ', less the graph cost of the references,'} is "
         f"{stats.criterion / stats.count:.6f} per frame; "
-        f"{sum(each.dropped_frames for each in accumulators.values())} frames were dropped"
+        f"{accumulator.dropped_frames} frames were dropped"
     )
     return corpus.summary()

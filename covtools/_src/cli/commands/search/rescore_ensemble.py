@@ -34,7 +34,6 @@ def _read_models(names: tuple[str, ...]) -> list[ModelFile]:
 rescore-ensemble --utt2spk=utt2spk 'ark:gunzip -c lat.1.gz |' ark:new.lat \\
   a/final.mdl scp:feats.scp b/final.mdl scp:projected.scp
 """,
-    threads=True,
 )
 @options.argument("lattices")
 @options.argument("lattices-out")

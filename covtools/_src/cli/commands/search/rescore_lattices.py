@@ -25,7 +25,6 @@ def _rescored(speech: Speech, fst: Fst, lattice: Lattice, scorer: PairScorer) ->
 rescore-lattices final.mdl scp:feats.scp 'ark:gunzip -c lat.1.gz |' ark:- | \\
   lattice-best-path --lm-scale=12 ark:- ark,t:-
 """,
-    threads=True,
 )
 @options.argument("model")
 @options.argument("feats")
