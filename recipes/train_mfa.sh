@@ -43,6 +43,7 @@ build_tree() {
 }
 
 update() {
+  local job_gigabytes=$gigabytes
   job "$nj" "acc.$iter.JOB" "$features | acc-mfa $(offsets) $model ark:- $(alignments) $scratch/acc.JOB"
   sum_statistics acc
   job - "update.$iter" "est-mfa --pool=$pool $mfa_opts $model $next_model $statistics"

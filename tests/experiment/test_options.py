@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.experiment.conftest import write
+from tests.helpers import SAMPLES
 
 TRAIN = " data lang ali out"
 DECODE = " ali/graph data ali/decode"
@@ -24,6 +25,7 @@ DECODE = " ali/graph data ali/decode"
         ("align.sh --scale-opts 0.1" + TRAIN, "expected options of align-graphs, found '0.1'"),
         ("train_mfa.sh --num-iters auto" + TRAIN, "--num-iters must be a whole"),
         ("train_stc.sh --classes rsc --num-classes 0" + TRAIN, "--num-classes must be"),
+        ("train_mfa.sh --ubm ali/tree" + TRAIN, "expected a background model"),
         ("train_mfa.sh --pool maybe" + TRAIN, "--pool must be true or false"),
         ("train_mfa.sh --init-opts --num-background-iters=2" + TRAIN, "to the stage"),
         ("train_mmi.sh --acwt 0,1" + TRAIN, "--acwt must be a number, above 0"),
@@ -55,7 +57,7 @@ def test_a_mistake(stages, line, cause):
         ("train_stc.sh --realign-iters 5" + TRAIN, "--realign-iters"),
         ("train_mmi.sh --beam 20" + TRAIN, "--beam"),
         ("train_mfa.sh --tree-opts --thresh=1" + TRAIN, "--tree-opts"),
-        ("train_mfa.sh --ubm ali/tree --num-analyzers 3" + TRAIN, "--num-analyzers"),
+        (f"train_mfa.sh --ubm {SAMPLES}/full.ubm --num-analyzers 3" + TRAIN, "--num-analyzers"),
         ("train_slda.sh --slda-opts --dim=30" + TRAIN, "--dim in --slda-opts"),
         ("train_slda.sh --alpha 0 --denlat-dir none" + TRAIN, "--denlat-dir"),
         ("train_cpda.sh --projection ali/final.mat --cpda-opts --seed=1" + TRAIN, "--cpda-opts"),
@@ -165,6 +167,16 @@ def test_only_two_models_of_the_same_classes_can_show_that_a_run_has_settled(sta
     line = "train_stc.sh --classes rsc --num-full-iters 2" + TRAIN
     updates = stages.begin(line)["update_opts"].split("--method=")[1:]
     assert ["--write-if-settled" in each for each in updates] == [False] * 4 + [True] * 10
+
+
+@pytest.mark.parametrize(
+    ("options", "gigabytes"), [("", "0"), ("--num-leaves 4000 --num-analyzers 400", "3")]
+)
+def test_a_large_mfa_asks_for_its_memory(stages, options, gigabytes):
+    for name in ("sets.int", "roots.int", "extra_questions.int", "context_indep.csl"):
+        write(f"lang/phones/{name}", "1\n")
+    write("lang/topo", "")
+    assert stages.begin(f"train_mfa.sh {options}" + TRAIN)["gigabytes"] == gigabytes
 
 
 @pytest.mark.parametrize(

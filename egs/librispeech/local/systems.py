@@ -97,6 +97,7 @@ TABLES = {
     "MFA": [
         System("MFA, defaults", "mfa/decode", "SAT"),
         System(BEST, "mfa_tree/decode", "SGMM2"),
+        System(BEST, "mfa_tree/decode", _GIVEN),
         System("adapted MFA, boosted MMI", "mfa_mmi/best", BEST, f"mfa_tree {_MFA_MMI}"),
         System(
             "adapted MFA, boosted MMI", "mfa_mmi/best", "SGMM2, boosted MMI", f"mfa_tree {_MFA_MMI}"

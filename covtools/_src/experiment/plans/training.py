@@ -1,5 +1,6 @@
 """The training stages: ``<data> <lang> <ali-dir> <exp-dir>``."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from covtools._src.experiment.plans.plan import Iterations, Plan
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.system import GMM, ModelDirectory
 from covtools._src.experiment.tables import Alignments, Transforms
+from covtools._src.kaldi.gmm import read_ubm
+from covtools._src.kaldi.inputs import read_object
 
 _ALIGNMENT_OPTIONS = ("beam", "retry_beam", "scale_opts", "boost_silence")
 _ITERATION_OPTIONS = (
@@ -140,8 +143,18 @@ def plan_training(plan: Plan) -> None:
     training.iterate(adaptive=training.source.is_adaptive)
 
 
+def _mfa_gigabytes(num_pdfs: int, num_analyzers: int, dim: int) -> int:
+    """What an iteration's jobs ask for, or 0 if a gigabyte will do.
+
+    At first every state has a component at every analyzer, and acc-mfa takes about 36 bytes for
+    each number in their means.
+    """
+    needed = 0.5 + 40 * num_pdfs * num_analyzers * dim / 2**30
+    return math.ceil(needed) if needed > 1 else 0
+
+
 def plan_mfa(plan: Plan) -> None:
-    """Sets ``start_opts`` for init-mfa, ``pool`` and ``num_background_iters``."""
+    """Sets ``start_opts`` for init-mfa, ``pool``, ``gigabytes`` and ``num_background_iters``."""
     settings = plan.settings
     residual = settings.passed_to("est-mfa", "mfa_opts").get("residual_start")
     if "num_background_iters" in settings.passed_to("init-mfa", "init_opts"):
@@ -157,9 +170,10 @@ def plan_mfa(plan: Plan) -> None:
     if settings["ubm"]:
         training.use_file("ubm")
         settings.idle("with --ubm", "num_analyzers")
+        analyzers = len(read_object(settings["ubm"], read_ubm).weights)
         start = f"--ubm={settings['ubm']}"
     else:
-        analyzers = settings["num_analyzers"] or min(max(training.frames // 2500, 1), 400)
+        analyzers = int(settings["num_analyzers"] or min(max(training.frames // 2500, 1), 400))
         start = f"--num-analyzers={analyzers}"
         start += f" --occs={source.folder}/final.occs" * source.has("final.occs")
     if settings["num_leaves"]:
@@ -169,7 +183,9 @@ def plan_mfa(plan: Plan) -> None:
         start += f" --states={plan.scratch}/states.mdl"
     else:
         settings.idle("without --num-leaves", "tree_opts")
+    num_pdfs = int(settings["num_leaves"] or source.transitions.num_pdfs)
     plan.variables |= {
+        "gigabytes": _mfa_gigabytes(num_pdfs, analyzers, source.dim),
         "start_opts": f"{start} --num-background-iters={background}",
         "pool": settings["pool"] or bool(settings["num_leaves"]) or source.is_mfa,
     }
