@@ -56,8 +56,14 @@ def long_utterance() -> Iterator[str]:
         yield f"{line.split()[0]:<42}{run(line)}"
 
 
+def _wall(line: str) -> float:
+    """A short run is the better of two."""
+    first = run(line).wall
+    return first if first > 10 else min(first, run(line).wall)
+
+
 def threads() -> Iterator[str]:
-    """Wall time with one thread and with two, the better of two runs"""
+    """Wall time with one thread and with two"""
     speech = "ark:feats.10.ark ark,s,cs:ali.10.ark /dev/null"
     run(f"acc-stc {synthesise('medium', 1000, 8, 40, 32, 800_000)} medium.acc")
     prepare_sequences()
@@ -86,6 +92,6 @@ def threads() -> Iterator[str]:
         "est-cpda, AN4": "est-cpda gmm.mdl ark:spliced.1.ark ark,s,cs:ali.1.ark /dev/null",
     }
     for title, line in lines.items():
-        one, two = (run(f"{line} --num-threads={count}", repeats=2).wall for count in (1, 2))
+        one, two = (_wall(f"{line} --num-threads={count}") for count in (1, 2))
         yield f"{title:<42}{one:8.2f} s {two:8.2f} s"
         yield figure("speed-up", one / two)
