@@ -255,7 +255,7 @@ def test_two_threads_give_the_same(run, speech, name):
     one = run(name, "--print-args=false", *COMMANDS[name]).log
     Path("out").replace("one")
     two = run(name, "--print-args=false", "--num-threads=2", *COMMANDS[name]).log
-    if name in ("rescore-lattices", "acc-mmi"):
+    if not name.startswith("est-"):
         warning, _, two = two.partition("\n")
         assert "run several jobs" in warning
     assert two == one

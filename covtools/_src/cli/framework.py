@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -51,12 +51,15 @@ def _common_options() -> list[click.Option]:
 COMMON_OPTIONS = tuple(option.name for option in _common_options())
 
 
+Threads = bool | Literal["partly"]
+_ADVICE = "run several jobs side by side"
+
+
 def use_one_core(when: str) -> None:
     """Warn, if more threads were asked for, that the work cannot be shared."""
     if parallel.num_threads() > 1:
         log.warning(
-            f"--num-threads has no effect {when}: the work takes one core. To use more, run "
-            "several jobs side by side"
+            f"--num-threads has no effect {when}: the work takes one core. To use more, {_ADVICE}"
         )
         parallel.set_num_threads(1)
 
@@ -65,10 +68,11 @@ class KaldiCommand(click.Command):
     """A command whose function takes its `Outputs` first, and may return its last log line.
 
     The outputs are published, and that line is logged, only once the function has succeeded.
-    `threads` says whether it shares its work among ``--num-threads`` workers.
+    `threads` says whether it shares its work among ``--num-threads`` workers: "partly" if two
+    often give less than 1.5 times the speed of one, and jobs can do the same work.
     """
 
-    def __init__(self, *args: Any, threads: bool = False, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, threads: Threads = False, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.threads = threads
         self.context_settings.setdefault("help_option_names", ["-h", "--help"])
@@ -141,6 +145,8 @@ class KaldiCommand(click.Command):
             log.line(ctx.meta["command_line"])
         if not self.threads:
             use_one_core("here")
+        elif self.threads == "partly" and parallel.num_threads() > 1:
+            log.warning(f"--num-threads shares only part of this work. To gain more, {_ADVICE}")
         assert self.callback is not None
         with Outputs() as outputs:
             last_line = ctx.invoke(self.callback, outputs, **ctx.params)
@@ -149,7 +155,7 @@ class KaldiCommand(click.Command):
 
 
 def kaldi_command(
-    name: str, example: str, *, threads: bool = False
+    name: str, example: str, *, threads: Threads = False
 ) -> Callable[[Callable[..., str | None]], click.Command]:
     """Make a `KaldiCommand` of a function. `example` is a pipeline to end its usage with."""
     lines = "\n".join("  " + text for text in example.strip().splitlines())

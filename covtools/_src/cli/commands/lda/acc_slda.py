@@ -28,7 +28,7 @@ acc-slda --den-posts='ark:lattice-to-post --acoustic-scale=0.1 ark:den.lat ark:-
   --write-den-acc=den.acc final.mdl ark:spliced.ark ark:ali.ark num.acc
 est-slda --alpha=0.3 --den-acc=den.acc slda.mat num.acc
 """,
-    threads=True,
+    threads="partly",
 )
 @options.speech_arguments
 @options.argument("acc-out")

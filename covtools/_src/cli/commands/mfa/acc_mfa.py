@@ -15,7 +15,7 @@ from covtools._src.store.models import read_mfa_model
 acc-mfa 1.mdl scp:feats.1.scp 'ark:gunzip -c ali.1.gz |' 1.1.acc
 est-mfa 1.mdl 2.mdl 1.*.acc
 """,
-    threads=True,
+    threads="partly",
 )
 @options.speech_arguments
 @options.argument("stats-out")

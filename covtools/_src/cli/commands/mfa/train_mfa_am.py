@@ -76,7 +76,7 @@ def _passes(corpus: Corpus) -> Callable[[MfaModel], MfaStats]:
 @kaldi_command(
     "train-mfa-am",
     "train-mfa-am --num-analyzers=100 final.mdl scp:feats.scp 'ark:gunzip -c ali.*.gz |' mfa.mdl",
-    threads=True,
+    threads="partly",
 )
 @options.argument("gmm-model")
 @options.argument("feats")

@@ -20,7 +20,7 @@ def _run(line: str, log_path: Path) -> None:
     program, *words = shlex.split(line)
     click.echo(f"$ {line}")
     threads, command = parallel.num_threads(), words[0] if program == "covtools" else program
-    if getattr(main.load_command(command), "threads", False):
+    if getattr(main.load_command(command), "threads", False) is True:
         words.append(f"--num-threads={threads}")
     with open(log_path, "w", encoding="utf-8") as file, contextlib.redirect_stderr(file):
         status = main.run(program, words)

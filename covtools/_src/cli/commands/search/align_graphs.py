@@ -30,7 +30,7 @@ _SCALE = options.Real(min=0)
 compile-train-graphs tree final.mdl L.fst ark:text.int ark:- | \\
   align-graphs final.mdl ark:- scp:feats.scp ark:ali.ark
 """,
-    threads=True,
+    threads="partly",
 )
 @options.argument("model")
 @options.argument("graphs")

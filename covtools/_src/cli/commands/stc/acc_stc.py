@@ -17,7 +17,7 @@ from covtools._src.store.models import read_semi_tied_model
 acc-stc final.mdl scp:feats.scp 'ark:gunzip -c ali.1.gz |' 1.acc
 est-stc --classes=phone --model=final.mdl --write-model=stc.mdl stc.mat 1.acc
 """,
-    threads=True,
+    threads="partly",
 )
 @options.speech_arguments
 @options.argument("stats-out")
