@@ -6,6 +6,11 @@
 <experiment> is the AN4 directory that egs/an4/tables.sh takes, with Kaldi's mllt.acc and final.ubm
 in kaldi/. It takes about 45 minutes and 5 GB of disk. A rerun keeps the finished sections, which
 are the *.section files in <work-dir>.
+
+Whole processes are timed, start-up and reading included, on AN4's training set (252,734 frames,
+1,203 Gaussians) and on ten copies of it; large systems are drawn from a planted semi-tied model.
+Short runs are the best of two or more. "Products and reading alone" is the time of matrix products
+of the same shapes and of a plain read of the files. A load average above 2 means a shared machine.
 """
 
 import argparse
