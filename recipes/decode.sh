@@ -22,6 +22,6 @@ if $has_work; then
     ! $ends_rough || rescore_lattices rescore.JOB "$model"
     next_step
   fi
-  adapt_and_finish decode.JOB
+  if $ends_rough; then adapt_and_finish rescore.JOB; else adapt_and_finish decode.JOB; fi
 fi
 score

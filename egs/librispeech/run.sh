@@ -94,7 +94,7 @@ search=(--cmd "$cmd")
 if [ $# -eq 3 ]; then from_audio "${inputs[@]}"; else from_experiment "${inputs[0]}"; fi
 for part in $parts; do "run_$part"; done
 
-"$COVTOOLS_PYTHON" "$here/local/cost_tables.py" >COSTS.md
 "$COVTOOLS_PYTHON" "$here/local/results.py" >RESULTS.new
 mv RESULTS.new "$results"
 cat "$results"
+"$COVTOOLS_PYTHON" "$here/local/cost_tables.py" >COSTS.md

@@ -146,7 +146,10 @@ class KaldiCommand(click.Command):
         if not self.threads:
             use_one_core("here")
         elif self.threads == "partly" and parallel.num_threads() > 1:
-            log.warning(f"--num-threads shares only part of this work. To gain more, {_ADVICE}")
+            log.warning(
+                f"--num-threads shares only part of this work. To gain more, {_ADVICE}, as the "
+                "stages do"
+            )
         assert self.callback is not None
         with Outputs() as outputs:
             last_line = ctx.invoke(self.callback, outputs, **ctx.params)

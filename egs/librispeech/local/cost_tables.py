@@ -69,7 +69,7 @@ def scale_rows() -> Iterator[list[str]]:
 if __name__ == "__main__":
     print_table("Stage | CPU seconds | Beside | CPU seconds | Ratio", stage_rows())
     print_table(
-        "Stage | CPU seconds | ten times | Ratio | Largest job, MB | ten times | Ratio | "
-        "Most of a request used",
+        "Stage | CPU seconds | ten copies | Ratio | Largest job, MB | ten copies | Ratio | "
+        "Most used of a job's `--mem`",
         scale_rows(),
     )
