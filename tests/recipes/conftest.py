@@ -91,9 +91,11 @@ def recipe(tmp_path_factory):
     (path / "recipes").symlink_to(ROOT / "recipes")
     (path / "demo").symlink_to(DEMO)
     search = f"{path}/shims:{path}/utils:{ROOT}/bin:{os.environ['PATH']}"
+    # Slurm passes on only PATH, and other BLAS kernels round otherwise.
+    blas = {k: v for k, v in os.environ.items() if k.startswith(("OPENBLAS_", "MKL_"))}
     (path / "path.sh").write_text(
         f"export PATH={shlex.quote(search)} COVTOOLS_PYTHON={shlex.quote(sys.executable)}\n"
-        "export LC_ALL=C OPENBLAS_NUM_THREADS=1\n"
+        f"export {shlex.join(map('='.join, blas.items()))} LC_ALL=C OPENBLAS_NUM_THREADS=1\n"
     )
     recipe = Recipe(path)
     recipe.run(SET_UP)
