@@ -76,12 +76,11 @@ class Ensemble:
         else:
             sources = [(fold, _less(total, part)) for fold, part in zip(folds, parts, strict=True)]
 
-        def score(source: tuple[range, ModelStats]) -> dict[int, Floats]:
-            matrix = estimate_offsets(canonical, source[1], min_count=self.min_count)[0]
+        found: dict[int, Floats] = {}
+        for fold, stats in sources:
+            matrix = estimate_offsets(canonical, stats, min_count=self.min_count)[0]
             scorer = adapted(canonical, matrix)
-            return {at: self._score(member, scorer, utterances[at]) for at in source[0]}
-
-        found = {at: each for part in map(score, sources) for at, each in part.items()}
+            found |= {at: self._score(member, scorer, utterances[at]) for at in fold}
         return [found[at] for at in range(len(utterances))]
 
     def __call__(self, utterances: Sequence[Utterance]) -> list[Floats]:
