@@ -33,19 +33,12 @@ def are_paths(sequences: Iterable[NDArray[np.integer]], transitions: TransitionM
     ids = np.concatenate([np.append(each, 0) for each in sequences] or [np.zeros(1, int)])
     if ids.min() < 0 or ids.max() > transitions.num_transition_ids:
         return False
-    states = np.cumsum(np.append(0, (ids == 0) | _moves(transitions)[ids]))
+    states = np.cumsum(np.append(0, (ids == 0) | transitions.moves_on[ids]))
     try:
         check_graph_fits(states[:-1], ids, states[1:], transitions)
     except CovtoolsError:
         return False
     return True
-
-
-def _moves(transitions: TransitionModel) -> NDArray[np.bool_]:
-    """For each transition-id, whether it is no self-loop."""
-    rows = transitions.tuples[:, :2].tolist()
-    arcs = (to != at for phone, at in rows for to, _ in transitions.state(phone, at).arcs)
-    return np.array([False, *arcs])
 
 
 def _fits(fst: Fst, transitions: TransitionModel) -> bool:

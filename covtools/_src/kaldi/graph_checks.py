@@ -17,19 +17,6 @@ _MOST_MISFITS = 0.01
 _LONGEST_EPSILON_PATH = 1000
 
 
-def destinations(transitions: TransitionModel) -> tuple[_Ints, NDArray[np.bool_]]:
-    """For each transition-id, the HMM state that it enters, and whether that one emits."""
-    of_state = []
-    for states in transitions.topologies:
-        emitting = {at for at, state in enumerate(states) if state.forward_pdf_class != -1}
-        of_state.append([[(to, to in emitting) for to, _ in state.arcs] for state in states])
-    rows = [(-1, False)]
-    for phone, index in transitions.tuples[:, :2].tolist():
-        rows += of_state[transitions.topology_of_phone[phone]][index]
-    table = np.array(rows)
-    return table[:, 0], table[:, 1].astype(bool)
-
-
 def check_graph_fits(
     sources: _Ints, labels: _Ints, targets: _Ints, transitions: TransitionModel
 ) -> None:
@@ -45,8 +32,8 @@ def check_graph_fits(
             f"{transitions.num_transition_ids}; is the graph from another tree?"
         )
     phones, leaves = transitions.phone_of_id, transitions.state_of_id
-    enters, goes_on = destinations(transitions)
-    moves = np.flatnonzero((enters != leaves)[labels])
+    enters, goes_on = transitions.destination_of_id, transitions.stays_in_phone
+    moves = np.flatnonzero(transitions.moves_on[labels])
     into_state = np.zeros(max(sources.max(initial=0), targets.max(initial=0)) + 1, labels.dtype)
     into_state[targets[moves]] = labels[moves]  # any one of a state's incoming transitions
     first, second = into_state[sources[moves]], labels[moves]

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from covtools._src.kaldi.graph_checks import destinations
 from covtools._src.kaldi.transitions import TransitionModel
 
 
@@ -15,9 +14,8 @@ def phone_starts(transitions: TransitionModel, ids: NDArray[np.integer]) -> NDAr
     """
     if not len(ids):
         return np.zeros(0, np.intp)
-    enters, goes_on = destinations(transitions)
     phones, states = transitions.phone_of_id[ids], transitions.state_of_id[ids]
-    loops, ends = enters[ids] == states, ~goes_on[ids]
+    loops, ends = ~transitions.moves_on[ids], ~transitions.stays_in_phone[ids]
     new_phone = np.diff(phones, prepend=-1) != 0
     new_state = new_phone | (np.diff(states, prepend=-1) != 0)
     starts = new_phone.copy()

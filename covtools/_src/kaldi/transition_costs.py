@@ -14,11 +14,8 @@ def scaled_costs(
     `self_loop_scale` applies to the choice between staying and leaving, and `transition_scale`
     to the choice of where to go.
     """
-    states, loops = [0], [False]
-    for number, (phone, index) in enumerate(model.tuples[:, :2].tolist(), 1):
-        arcs = model.state(phone, index).arcs
-        states += [number] * len(arcs)
-        loops += [to == index for to, _ in arcs]
+    states = model.tuple_of_id + 1
+    loops = ~model.moves_on & (states > 0)
     log_probs = model.log_probs.astype(float)
     staying = np.bincount(states, np.exp(log_probs) * loops)[states]
     leaving = np.log(np.maximum(1 - staying, 1e-10))

@@ -50,29 +50,51 @@ class TransitionModel:
         return self.topologies[self.topology_of_phone[phone]][index]
 
     @cached_property
-    def _by_id(self) -> NDArray[np.intp]:
-        rows = [(-1, -1, -1)]
-        for phone, index, forward_pdf, self_loop_pdf in self.tuples.tolist():
-            arcs = self.state(phone, index).arcs
-            rows += [
-                (self_loop_pdf if to == index else forward_pdf, phone, index) for to, _ in arcs
-            ]
+    def _arcs(self) -> NDArray[np.intp]:
+        """Pickles hold this table under its name, so other columns need another name."""
+        rows = [(-1, -1, -1, -1, -1, False)]
+        for number, (phone, index, forward_pdf, self_loop_pdf) in enumerate(self.tuples.tolist()):
+            topology = self.topologies[self.topology_of_phone[phone]]
+            for to, _ in topology[index].arcs:
+                emits = 0 <= to < len(topology) and topology[to].forward_pdf_class != -1
+                pdf = self_loop_pdf if to == index else forward_pdf
+                rows.append((pdf, phone, index, number, to, emits))
         return np.array(rows, np.intp).T.copy()
 
     @property
     def pdf_of_id(self) -> NDArray[np.intp]:
         """The pdf of each transition-id; -1 at index 0."""
-        return self._by_id[0]
+        return self._arcs[0]
 
     @property
     def phone_of_id(self) -> NDArray[np.intp]:
         """The phone of each transition-id; -1 at index 0."""
-        return self._by_id[1]
+        return self._arcs[1]
 
     @property
     def state_of_id(self) -> NDArray[np.intp]:
         """The HMM state, within its phone, that each transition-id leaves; -1 at index 0."""
-        return self._by_id[2]
+        return self._arcs[2]
+
+    @property
+    def tuple_of_id(self) -> NDArray[np.intp]:
+        """The row of `tuples` that each transition-id belongs to; -1 at index 0."""
+        return self._arcs[3]
+
+    @property
+    def destination_of_id(self) -> NDArray[np.intp]:
+        """The HMM state that each transition-id enters; -1 at index 0."""
+        return self._arcs[4]
+
+    @cached_property
+    def stays_in_phone(self) -> NDArray[np.bool_]:
+        """For each transition-id, whether the state that it enters emits; False at index 0."""
+        return self._arcs[5].astype(bool)
+
+    @cached_property
+    def moves_on(self) -> NDArray[np.bool_]:
+        """For each transition-id, whether it is no self-loop; False at index 0."""
+        return np.asarray(self.destination_of_id != self.state_of_id)
 
     @property
     def phone_pdf_pairs(self) -> NDArray[np.intp]:
