@@ -3,8 +3,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from covtools._src.kaldi.outputs import open_output
+from covtools._src.kaldi.writer import Writer
+from covtools._src.mfa.model import Analyzers, MfaModel
+from covtools._src.store.models import read_model, write_model
 from tests.experiment.conftest import write
 from tests.helpers import SAMPLES
 
@@ -191,3 +196,16 @@ def test_a_large_mfa_asks_for_its_memory(stages, options, gigabytes):
 def test_the_decoder_prunes_more_often_as_it_holds_more(stages, options, program, interval):
     words = stages.begin(f"decode.sh --beam 9 {options}" + DECODE)["decoder"].split()
     assert words[0] == program and {"--beam=9", f"--prune-interval={interval}"} <= {*words}
+
+
+@pytest.mark.parametrize(("select", "is_rough"), [(0, "false"), (2, "true"), (3, "false")])
+def test_a_decode_rescores_only_if_its_search_selects(stages, select, is_rough):
+    transitions = read_model("ali/final.mdl").transitions
+    pdfs, ones = np.arange(transitions.num_pdfs), np.ones(transitions.num_pdfs)
+    shared = np.full(6, 1 / 6), np.zeros((6, 40)), np.ones((6, 40, 1)), np.full(6, 1)
+    analyzers = Analyzers(*shared, np.tile(np.eye(40), (6, 1, 1)))
+    model = MfaModel(analyzers, np.append(pdfs, len(pdfs)), pdfs % 6, ones, ones[:, None])
+    with open_output("ali/six.mdl") as output:
+        write_model(Writer(output, True), transitions, model)
+    started = stages.begin(f"decode.sh --iter six --select {select}" + DECODE)
+    assert started["ends_rough"] == is_rough

@@ -178,6 +178,12 @@ class MixtureModel(ABC, Generic[Stats]):
         return float(self.weights @ self.log_constants / self.weights.sum() - self.dim / 2)
 
 
+def gains_from_selection(model: MixtureModel, count: int) -> bool:
+    """Whether components share covariances, and `count` of those are a small part."""
+    is_shared = not model.HAS_OWN_COVARIANCES and model.tells_pdfs_apart
+    return is_shared and 0 < 3 * count <= model.num_covariances
+
+
 def settings_text(method: str, options: Any) -> str:
     """`Training.settings` for a dataclass of options."""
     values = {"method": method, **vars(options)}

@@ -6,7 +6,7 @@ from covtools._src.acoustic import selection_kernels as kernels
 from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.acoustic.gaussians import Gaussians
 from covtools._src.acoustic.mixtures import MixtureScorer, log_weights, outer_products
-from covtools._src.acoustic.model import MixtureModel
+from covtools._src.acoustic.model import MixtureModel, gains_from_selection
 from covtools._src.numerics.arrays import Floats, owners, sum_by_label
 
 _HEADROOM = 40.0
@@ -67,12 +67,6 @@ class SelectingScorer(MixtureScorer):
         np.log(out, out=out)
         out += levels
         return out
-
-
-def gains_from_selection(model: MixtureModel, count: int) -> bool:
-    """Whether components share covariances, and `count` of those are a small part."""
-    is_shared = not model.HAS_OWN_COVARIANCES and model.tells_pdfs_apart
-    return is_shared and 0 < 3 * count <= model.num_covariances
 
 
 def search_scorer(

@@ -23,7 +23,7 @@ class ModelDirectory:
         need(self.model)
         self.features = Features.read(folder)
         source = read_model(str(self.model))
-        self.transitions = source.transitions
+        self.transitions, self.mixtures = source.transitions, source.model
         self.dim: int = source.model.dim
         self.noun = kind_of(source.model).model_noun
         self.facts = source.model.facts()

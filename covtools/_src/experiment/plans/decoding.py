@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.ensembles import Member, ensemble_input, read_members
 from covtools._src.experiment.files import encoded, is_same, num_jobs, parts_of
@@ -153,9 +154,8 @@ def plan_decoding(plan: Plan) -> None:
     plan.use_decoder()
     _adapt(plan, system, graph, data, None)
     is_rescored = any(plan.variables[name] for name in ("fmllr", "adapt", "members"))
-    plan.variables["ends_rough"] = (
-        system.is_mfa and plan.settings["select"] != "0" and not is_rescored
-    )
+    selects = gains_from_selection(system.mixtures, plan.settings.count("select", 0))
+    plan.variables["ends_rough"] = selects and not is_rescored
 
 
 def plan_rescoring(plan: Plan) -> None:

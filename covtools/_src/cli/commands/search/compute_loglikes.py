@@ -8,7 +8,8 @@ import click
 
 from covtools._src import log
 from covtools._src.acoustic.mixtures import MixtureScorer
-from covtools._src.acoustic.selection import gains_from_selection, search_scorer
+from covtools._src.acoustic.model import gains_from_selection
+from covtools._src.acoustic.selection import search_scorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.speakers import open_speakers
