@@ -12,9 +12,10 @@ fail() { echo "ERROR (run.sh) $*" >&2; exit 1; }
 cmd=run.pl
 nj=2
 noisy=false
+train_from=
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections sat sgmm2 best"
-all_parts="$clean_parts projections scale"
+all_parts="$clean_parts tyings projections scale"
 parts=default
 work_dir=
 results=
@@ -25,11 +26,14 @@ dev and test. <lexicon> has a word and its phones on each line, and <arpa> may b
 <kaldi-dir> is a finished experiment, with data/{train,dev,test,lang} and exp/{sat,sat_ali}; it is copied.
 Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --noisy true        add noise to <audio-dir>'s speech, at 20, 15, 10 and 5 dB
-  --work-dir DIR      where data/ and exp/ go (egs/librispeech/work; work.noisy with noise)
-  --results FILE      where the table goes (egs/librispeech/RESULTS; RESULTS.noisy with noise)
+  --train-from DIR    take the training set and SAT from this <kaldi-dir>; <audio-dir>'s speakers,
+                      who must be new to it, are all dev and test
+  --work-dir DIR      where data/ and exp/ go (egs/librispeech/work)
+  --results FILE      where the table goes (egs/librispeech/RESULTS); both defaults end in .noisy
+                      with noise, and in .speakers with --train-from
   --parts LIST        what to run; the table has all that has finished
                       ($clean_parts;
-                      with noise: $noisy_parts; on request: scale)
+                      with noise: $noisy_parts; with --train-from: tyings; on request: scale)
   --cmd CMD           how to run jobs ($cmd)
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 
@@ -40,12 +44,24 @@ scripts=$(cd "$KALDI_ROOT/egs/wsj/s5" && pwd)
 . "$scripts/utils/parse_options.sh"
 [ $# -eq 1 ] || [ $# -eq 3 ] || { echo "$help_message" >&2; exit 1; }
 ! $noisy || [ $# -eq 3 ] || fail "--noisy true needs audio, not a finished experiment"
-if $noisy; then suffix=.noisy usual=$noisy_parts; else suffix='' usual=$clean_parts; fi
+suffix='' usual=$clean_parts test_lang=data/lang
+! $noisy || suffix=.noisy usual=$noisy_parts
+if [ -n "$train_from" ]; then
+  [[ $# -eq 3 && $noisy = false ]] || fail "--train-from needs audio to test on, and no --noisy"
+  suffix=.speakers usual=tyings test_lang=data/lang_new
+fi
 [ "$parts" != default ] || parts=$usual
 : "${work_dir:=$here/work$suffix}" "${results:=$here/RESULTS$suffix}"
 if [ $# -eq 3 ] && [ -f "$work_dir/data/.done" ]; then
   if [ -f "$work_dir/data/train/utt2snr" ]; then was_noisy=true; else was_noisy=false; fi
   [ $was_noisy = "$noisy" ] || fail "$work_dir was made with --noisy $was_noisy; give another --work-dir"
+fi
+if [ -f "$work_dir/data/.done" ] || [ -f "$work_dir/exp/sat_ali/ali.1.gz" ]; then
+  if [ -d "$work_dir/data/lang_new" ]; then
+    [ -n "$train_from" ] || fail "$work_dir was made with --train-from; give another --work-dir"
+  else
+    [ -z "$train_from" ] || fail "$work_dir was made without --train-from; give another --work-dir"
+  fi
 fi
 for part in $parts; do
   [[ " $all_parts " == *" $part "* ]] || fail "--parts: '$part' is none of: $all_parts"
@@ -54,12 +70,16 @@ for program in fstcompile gmm-latgen-faster latgen-faster-mapped sgmm2-est; do
   command -v $program >/dev/null || fail "$program is not on PATH"
 done
 inputs=()
-for path in "$@"; do
+for path in "$@" ${train_from:+"$train_from"}; do
   [ -e "$path" ] || fail "no such file or directory: $path"
   inputs+=("$(realpath "$path")")
 done
-[ $# -eq 3 ] || [ -f "$1/exp/sat_ali/ali.1.gz" ] || fail "$1 is not a finished experiment: no exp/sat_ali/ali.1.gz"
-[[ " $parts " != *" projections "* || $# -eq 3 ]] || fail "--parts: projections needs audio"
+experiment=
+[[ $# -eq 3 && -z $train_from ]] || experiment=${inputs[-1]}
+if [ -n "$experiment" ]; then
+  [ -f "$experiment/exp/sat_ali/ali.1.gz" ] || fail "$experiment is not a finished experiment: no exp/sat_ali/ali.1.gz"
+  [[ " $parts " != *" projections "* ]] || fail "--parts: projections needs audio to train on"
+fi
 results=$(realpath "$results")
 for path in "${inputs[@]}" "$(realpath -m "$work_dir")"; do
   [[ $path != *[[:space:]]* ]] || fail "'$path': Kaldi's scripts take no path with a space"
@@ -91,7 +111,9 @@ search=(--cmd "$cmd")
 . "$here/local/costs.sh"
 . "$here/local/scale.sh"
 
-if [ $# -eq 3 ]; then from_audio "${inputs[@]}"; else from_experiment "${inputs[0]}"; fi
+[ -z "$experiment" ] || from_experiment "$experiment"
+[ $# -eq 1 ] || once prepare "${inputs[@]:0:3}" data
+[ -n "$experiment" ] || train_lda
 for part in $parts; do "run_$part"; done
 
 "$COVTOOLS_PYTHON" "$here/local/results.py" >RESULTS.new

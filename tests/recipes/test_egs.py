@@ -51,6 +51,43 @@ def test_a_spoilt_export_is_refused():
         LM["read_arpa"](["ngram 2=2\n", "\\1-grams:\n", "0 a\n", "\\2-grams:\n", "0 a a\n", "-1 a"])
 
 
+def prepare_data(folder, *options):
+    """Twelve speakers of three utterances each. Returns the run, and each part's keys."""
+    for speaker in range(10, 22):
+        (chapter := folder / "audio" / str(speaker) / "1").mkdir(parents=True)
+        keys = [f"{speaker}-1-{number}" for number in range(3)]
+        (chapter / f"{speaker}-1.trans.txt").write_text("".join(f"{key} A\n" for key in keys))
+        for key in keys:
+            (chapter / f"{key}.flac").touch()
+    (folder / "lexicon").write_text("A AH0\n")
+    script = [sys.executable, ROOT / "egs/librispeech/local/prepare_data.py", *options]
+    done = subprocess.run(
+        [*script, "audio", "lexicon", "data"], cwd=folder, capture_output=True, text=True
+    )
+    return done, {
+        file.parent.name: file.read_text().split()[::2] for file in folder.glob("data/*/utt2spk")
+    }
+
+
+def test_only_held_out_speakers_are_cut_short(tmp_path):
+    _, parts = prepare_data(tmp_path, "--most-held-out=2")
+    assert parts["dev"] == ["11-1-0", "11-1-1", "21-1-0", "21-1-1"]
+    assert (len(parts["train"]), len(parts["test"])) == (7 * 3, 3 * 2)
+
+
+def test_new_speakers_are_all_dev_and_test(tmp_path):
+    (tmp_path / "trained").write_text("0100-1-0 0100\n")
+    _, parts = prepare_data(tmp_path, "--trained-on=trained")
+    assert {part: len(keys) for part, keys in parts.items()} == {"dev": 2 * 3, "test": 10 * 3}
+
+
+def test_a_speaker_of_the_training_set_is_not_tested_on(tmp_path):
+    (tmp_path / "trained").write_text("0013-1-0 0013\n")
+    done, parts = prepare_data(tmp_path, "--trained-on=trained")
+    assert done.returncode == 1 and not parts
+    assert "speaker 13 is not new: trained lists it" in done.stderr
+
+
 @pytest.mark.parametrize(
     ("command", "says"),
     [

@@ -8,10 +8,16 @@ from_experiment() {
   # Paths in scp files may be relative, so all comes along. Of the systems, SAT does, and
   # any SGMM2, whose lattices give the best system a peer without hours of training.
   find "$1/" -mindepth 1 -maxdepth 1 ! -name exp ! -name steps ! -name utils ! -name path.sh \
-    -exec cp -R {} . \;
+    ${train_from:+! -name data} -exec cp -R {} . \;
   mkdir -p exp
-  cp -R "$1"/exp/{sat,sat_ali} exp
-  [ ! -d "$1/exp/sgmm2" ] || cp -R "$1/exp/sgmm2" exp/sgmm2_given
+  if [ -n "$train_from" ]; then # its own dev and test stay behind, with their decodes
+    mkdir -p "$test_lang" exp/{sat,sat_ali}
+    cp -RL "$1"/data/{train,lang} data
+    for part in sat sat_ali; do find -L "$1/exp/$part/" -maxdepth 1 -type f -exec cp {} "exp/$part" \; ; done
+  else
+    cp -R "$1"/exp/{sat,sat_ali} exp
+    [ ! -d "$1/exp/sgmm2" ] || cp -R "$1/exp/sgmm2" exp/sgmm2_given
+  fi
   chmod -R u+w .
   for part in dev test; do
     [ ! -f "exp/sat/decode_$part/lat.1.gz" ] || touch "exp/sat/decode_$part/.done"
@@ -21,17 +27,16 @@ from_experiment() {
 
 # prepare <audio-dir> <lexicon> <arpa> data
 prepare() {
-  local part file
+  local part own=(train dev test) cut=() phones=()
   command -v flac >/dev/null || fail "flac is not on PATH"
-  "$COVTOOLS_PYTHON" "$here/local/prepare_data.py" "$1" "$2" data || return
+  # A search is slow, and like shares for the speakers narrow the intervals.
+  ! $noisy || cut=(--most-held-out 40)
+  if [ -n "$train_from" ]; then
+    own=(dev test) cut=(--most-held-out 30 --trained-on data/train/utt2spk)
+    phones=(--phone-symbol-table data/lang/phones.txt)
+  fi
+  "$COVTOOLS_PYTHON" "$here/local/prepare_data.py" ${cut[@]+"${cut[@]}"} "$1" "$2" data || return
   if $noisy; then
-    for part in dev test; do # noise is slow to decode, and like shares narrow the intervals
-      awk '++count[$2] <= 40' "data/$part/utt2spk" >data/local/kept
-      for file in utt2spk text wav.scp; do
-        utils/filter_scp.pl data/local/kept "data/$part/$file" >data/local/cut
-        mv data/local/cut "data/$part/$file"
-      done
-    done
     # Every part takes the same ratios in turn, so every speaker's mean is of the same mixture.
     cp data/train/wav.scp data/local/talkers.scp
     for part in train dev test; do
@@ -40,19 +45,18 @@ prepare() {
     done
   fi
   mkdir -p conf
-  echo --use-energy=false >conf/mfcc.conf
-  for part in train dev test; do
+  [ -f conf/mfcc.conf ] || echo --use-energy=false >conf/mfcc.conf
+  for part in "${own[@]}"; do
     utils/utt2spk_to_spk2utt.pl "data/$part/utt2spk" >"data/$part/spk2utt"
-    steps/make_mfcc.sh "${jobs[@]}" --write-utt2dur false "data/$part" "exp/mfcc/$part" mfcc &&
-      steps/compute_cmvn_stats.sh "data/$part" "exp/mfcc/$part" mfcc || return
+    steps/make_mfcc.sh "${jobs[@]}" --write-utt2dur false "data/$part" &&
+      steps/compute_cmvn_stats.sh "data/$part" || return
   done
-  utils/prepare_lang.sh data/local/dict "<UNK>" data/local/lang data/lang &&
-    gzip -dcf "$3" | arpa2fst --disambig-symbol='#0' --read-symbol-table=data/lang/words.txt - data/lang/G.fst
+  utils/prepare_lang.sh ${phones[@]+"${phones[@]}"} data/local/dict "<UNK>" data/local/lang "$test_lang" &&
+    gzip -dcf "$3" | arpa2fst --disambig-symbol='#0' "--read-symbol-table=$test_lang/words.txt" - "$test_lang/G.fst"
 }
 
-from_audio() {
+train_lda() {
   local short
-  once prepare "$@" data
   short=$(awk 'END { print (NR < 700 ? NR : 700) }' data/train/utt2spk)
   [ -d data/train_short ] || utils/subset_data_dir.sh --shortest data/train "$short" data/train_short
   once steps/train_mono.sh "${jobs[@]}" --boost-silence 1.25 data/train_short data/lang exp/mono

@@ -13,21 +13,29 @@ on_deltas() {
   decode "deltas_$1" deltas "$recipes/decode.sh" "${narrow[@]}"
 }
 
-# Few Gaussians, so that each has many frames, on features that nothing has decorrelated.
-run_deltas() {
-  local size settled=(--num-iters auto --realign-iters "")
+settled=(--num-iters auto --realign-iters "")
+
+# The comparison of RSC's paper. Few Gaussians, so that each has many frames, on features that
+# nothing has decorrelated.
+run_tyings() {
+  local size
   train_sat
   once steps/train_deltas.sh --cmd "$cmd" --num-iters 16 --max-iter-inc 10 --realign-iters "8 14" \
     2500 4000 "${train[@]}" exp/{sat_ali,deltas}
-  decode deltas deltas "$recipes/decode.sh" "${narrow[@]}"
-  on_deltas rsc --classes rsc
-  on_deltas full --method full "${settled[@]}"
   on_deltas phone --classes phone "${settled[@]}"
   for size in 80 40; do
     on_deltas "rsc$size" --classes rsc --num-classes $size "${settled[@]}"
     random_classes exp/deltas/final.mdl $size exp/deltas/random$size
     on_deltas "random$size" --classes exp/deltas/random$size "${settled[@]}"
   done
+}
+
+# With the two ends of the range, and the stage's defaults.
+run_deltas() {
+  run_tyings
+  decode deltas deltas "$recipes/decode.sh" "${narrow[@]}"
+  on_deltas rsc --classes rsc
+  on_deltas full --method full "${settled[@]}"
 }
 
 # Lattices with real rivals: each half of the speakers is decoded under a unigram, at a low

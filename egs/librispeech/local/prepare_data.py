@@ -3,11 +3,12 @@
 import argparse
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.textfiles import read_lines, read_transcripts
+from covtools._src.kaldi.textfiles import read_lines, read_pairs, read_transcripts
 
 SILENCES = {"!SIL": "SIL", "<UNK>": "SPN"}
 PART_OF_SPEAKER = ["test", "dev", "train", "train", "train", "test", *["train"] * 4]
@@ -20,8 +21,10 @@ def write(path: Path, lines: Iterable[str]) -> None:
     path.write_text("".join(f"{line}\n" for line in sorted(lines)), encoding="utf-8")
 
 
-def prepare_speech(audio: Path, data: Path) -> None:
-    """text, utt2spk and wav.scp of each part."""
+def prepare_speech(
+    audio: Path, data: Path, most_held_out: int | None = None, trained_on: Path | None = None
+) -> None:
+    """text, utt2spk and wav.scp of each part. Given `trained_on`, train's speakers join test."""
     utterances = {}
     for listing in audio.rglob("*.trans.txt"):
         for key, words in read_transcripts(str(listing)).items():
@@ -34,6 +37,16 @@ def prepare_speech(audio: Path, data: Path) -> None:
             f"{audio}: found {len(speakers)} speakers with a .trans.txt; 3 are needed"
         )
     parts = {speaker: PART_OF_SPEAKER[number % 10] for number, speaker in enumerate(speakers)}
+    if trained_on:
+        known = {name.lstrip("0") for name in read_pairs(str(trained_on)).values()}
+        if seen := [name for name in speakers if name.lstrip("0") in known]:
+            raise CovtoolsError(f"{audio}: speaker {seen[0]} is not new: {trained_on} lists it")
+        parts = {speaker: part.replace("train", "test") for speaker, part in parts.items()}
+    counts: Counter[str] = Counter()
+    for key, (speaker, _, _) in sorted(utterances.items()):
+        counts[speaker] += 1
+        if most_held_out and parts[speaker] != "train" and counts[speaker] > most_held_out:
+            del utterances[key]
     for part in set(parts.values()):
         own = {key: each for key, each in utterances.items() if parts[each[0]] == part}
         write(data / part / "utt2spk", (f"{key} {each[0]}" for key, each in own.items()))
@@ -73,9 +86,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("audio", "lexicon", "data"):
         parser.add_argument(name, type=Path)
+    parser.add_argument("--most-held-out", type=int, help="utterances of a dev or test speaker")
+    parser.add_argument("--trained-on", type=Path, help="utt2spk of a training set made elsewhere")
     arguments = parser.parse_args()
     try:
-        prepare_speech(arguments.audio, arguments.data)
+        prepare_speech(
+            arguments.audio, arguments.data, arguments.most_held_out, arguments.trained_on
+        )
         prepare_dictionary(arguments.lexicon, arguments.data / "local" / "dict")
     except CovtoolsError as error:
         sys.exit(f"ERROR (prepare_data.py) {error}")

@@ -17,7 +17,7 @@ score() {
   local weights=(--min-lmwt 8 --max-lmwt 22 --word-ins-penalty 0.0)
   [ "$1" = dev ] || weights=(--lmwt-from "$2_dev")
   [ -f "$2_$1/lmwt" ] ||
-    "$recipes/score.sh" --cmd "$cmd" "${weights[@]}" "data/$1" data/lang "$2_$1" | grep WER
+    "$recipes/score.sh" --cmd "$cmd" "${weights[@]}" "data/$1" "$test_lang" "$2_$1" | grep WER
 }
 
 # is_on_sat <system>: whether it takes the speakers' transforms from SAT.
@@ -28,7 +28,7 @@ is_on_sat() {
 # decode <system> <tree-of> <script> [option]...: both parts, on SAT's features if the system is.
 decode() {
   local part adapt
-  once utils/mkgraph.sh data/lang "exp/$2" "exp/$2/graph"
+  once utils/mkgraph.sh "$test_lang" "exp/$2" "exp/$2/graph"
   for part in dev test; do
     adapt=(--transform-dir "exp/sat/decode_$part")
     is_on_sat "$1" || adapt=()
@@ -44,7 +44,7 @@ rescore() {
   [[ $2 != sgmm2* ]] || script=steps/decode_sgmm2_rescore.sh
   is_on_sat "$2" || adapt=()
   once "$script" --cmd "$cmd" "${@:4}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
-    data/lang "data/$1" "exp/$3/decode_$1" "exp/$2_$1"
+    "$test_lang" "data/$1" "exp/$3/decode_$1" "exp/$2_$1"
   score "$1" "exp/$2"
 }
 
