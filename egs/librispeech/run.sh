@@ -14,8 +14,8 @@ nj=2
 noisy=false
 train_from=
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
-noisy_parts="projections sat sgmm2 best"
-all_parts="$clean_parts tyings projections scale"
+noisy_parts="projections subspaces sat sgmm2 best"
+all_parts="$clean_parts tyings projections subspaces scale"
 parts=default
 work_dir=
 results=
@@ -78,7 +78,9 @@ experiment=
 [[ $# -eq 3 && -z $train_from ]] || experiment=${inputs[-1]}
 if [ -n "$experiment" ]; then
   [ -f "$experiment/exp/sat_ali/ali.1.gz" ] || fail "$experiment is not a finished experiment: no exp/sat_ali/ali.1.gz"
-  [[ " $parts " != *" projections "* ]] || fail "--parts: projections needs audio to train on"
+  for part in projections subspaces; do
+    [[ " $parts " != *" $part "* ]] || fail "--parts: $part needs audio to train on"
+  done
 fi
 results=$(realpath "$results")
 for path in "${inputs[@]}" "$(realpath -m "$work_dir")"; do

@@ -90,3 +90,25 @@ run_projections() {
     exp/proj_slda*/frames/dev | sort -n | tail -n 1 | sed 's/.*slda//; s,/.*,,')
   decode "proj_slda$alpha" lda "$recipes/decode.sh"
 }
+
+# accumulate_spliced <data> <acc> [option]...: of the speech frames, on the baseline's alignments.
+accumulate_spliced() {
+  local options
+  read -ra options <exp/lda/splice_opts
+  apply-cmvn "--utt2spk=ark:$1/utt2spk" "scp:$1/cmvn.scp" "scp:$1/feats.scp" ark:- |
+    splice-feats "${options[@]}" ark:- ark:- |
+    acc-slda "--silence-phones=$(cat data/lang/phones/silence.csl)" --silence-weight=0 "${@:3}" \
+      exp/lda/final.mdl ark:- "ark:gunzip -c exp/lda/ali.*.gz |" "$2"
+}
+
+compare_subspaces() {
+  local posteriors="gunzip -c exp/lda_denlats/lat.*.gz | lattice-to-post --acoustic-scale=0.05 ark:- ark:-"
+  accumulate_spliced data/train "$1/num.acc" "--den-posts=ark:$posteriors |" "--write-den-acc=$1/den.acc" &&
+    accumulate_spliced data/train_half1 "$1/half.acc" &&
+    "$COVTOOLS_PYTHON" "$here/local/subspaces.py" "$1"/{num,den,half}.acc >"$1/table"
+}
+
+run_subspaces() {
+  once unseen_lattices exp/lda_denlats
+  once compare_subspaces exp/subspaces
+}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from systems import DELTAS, PLOTTED, PROJECTIONS, TABLES, System, seconds
+from systems import DELTAS, EXP, PLOTTED, PROJECTIONS, TABLES, System, seconds
 
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
 from covtools._src.search.wer import count_errors, rate_intervals
@@ -147,8 +147,8 @@ def print_frames(systems: list[System]) -> None:
         print(line)
 
 
-def main() -> None:
-    """Print every table that has a finished row."""
+def print_systems() -> None:
+    """Every table that has a finished row."""
     tables = {
         heading: [each for each in systems if (each.part("test") / "lmwt").exists()]
         for heading, systems in TABLES.items()
@@ -180,6 +180,13 @@ def main() -> None:
         print_frames(judged)
     if len(plotted := [by_title[title] for title in PLOTTED if title in by_title]) > 1:
         plot(plotted)
+
+
+def main() -> None:
+    """Print all that has finished."""
+    print_systems()
+    if (EXP / "subspaces" / ".done").exists():
+        print("\n" + (EXP / "subspaces" / "table").read_text(), end="")
 
 
 if __name__ == "__main__":
