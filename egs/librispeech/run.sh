@@ -13,6 +13,7 @@ cmd=run.pl
 nj=2
 noisy=false
 train_from=
+most_held_out=
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections subspaces sat sgmm2 best"
 all_parts="$clean_parts tyings projections subspaces scale"
@@ -28,6 +29,8 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --noisy true        add noise to <audio-dir>'s speech, at 20, 15, 10 and 5 dB
   --train-from DIR    take the training set and SAT from this <kaldi-dir>; <audio-dir>'s speakers,
                       who must be new to it, are all dev and test
+  --most-held-out N   the most utterances of a dev or test speaker (40 with noise, 30 with
+                      --train-from, otherwise all)
   --work-dir DIR      where data/ and exp/ go (egs/librispeech/work)
   --results FILE      where the table goes (egs/librispeech/RESULTS); both defaults end in .noisy
                       with noise, and in .speakers with --train-from
@@ -45,10 +48,11 @@ scripts=$(cd "$KALDI_ROOT/egs/wsj/s5" && pwd)
 [ $# -eq 1 ] || [ $# -eq 3 ] || { echo "$help_message" >&2; exit 1; }
 ! $noisy || [ $# -eq 3 ] || fail "--noisy true needs audio, not a finished experiment"
 suffix='' usual=$clean_parts test_lang=data/lang
-! $noisy || suffix=.noisy usual=$noisy_parts
+# A search in noise is slow, and like shares for the speakers narrow the intervals.
+! $noisy || suffix=.noisy usual=$noisy_parts most_held_out=${most_held_out:-40}
 if [ -n "$train_from" ]; then
   [[ $# -eq 3 && $noisy = false ]] || fail "--train-from needs audio to test on, and no --noisy"
-  suffix=.speakers usual=tyings test_lang=data/lang_new
+  suffix=.speakers usual=tyings test_lang=data/lang_new most_held_out=${most_held_out:-30}
 fi
 [ "$parts" != default ] || parts=$usual
 : "${work_dir:=$here/work$suffix}" "${results:=$here/RESULTS$suffix}"

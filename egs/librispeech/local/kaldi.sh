@@ -29,10 +29,9 @@ from_experiment() {
 prepare() {
   local part own=(train dev test) cut=() phones=()
   command -v flac >/dev/null || fail "flac is not on PATH"
-  # A search is slow, and like shares for the speakers narrow the intervals.
-  ! $noisy || cut=(--most-held-out 40)
+  [ -z "$most_held_out" ] || cut=(--most-held-out "$most_held_out")
   if [ -n "$train_from" ]; then
-    own=(dev test) cut=(--most-held-out 30 --trained-on data/train/utt2spk)
+    own=(dev test) cut+=(--trained-on data/train/utt2spk)
     phones=(--phone-symbol-table data/lang/phones.txt)
   fi
   "$COVTOOLS_PYTHON" "$here/local/prepare_data.py" ${cut[@]+"${cut[@]}"} "$1" "$2" data || return
