@@ -5,7 +5,10 @@
 # so. On a system with fMLLR, transforms are estimated unless <src-dir> has them for this speech.
 # Lists the utterances by their fit in worst_utts.txt, and those without a path in failed_utts.txt.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/alignment.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/alignment.sh
+. "$lib/alignment.sh" || exit
 
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 stage=0 ## 1 keeps the graphs of an earlier run

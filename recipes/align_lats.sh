@@ -4,7 +4,10 @@
 # As align.sh, and then lattices of each transcript's pronunciations, as steps/align_fmllr_lats.sh
 # makes them for chain training.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/alignment.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/alignment.sh
+. "$lib/alignment.sh" || exit
 
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 stage=0 ## 1 keeps the graphs of an earlier run

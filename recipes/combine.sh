@@ -4,7 +4,10 @@
 # Copies models on one tree into one directory. decode.sh then searches with the model of
 # <search-dir>, and rescores with the mean scores of the members, each adapted to the speaker.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/stage.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/stage.sh
+. "$lib/stage.sh" || exit
 
 scales= ## a factor on the members' scores: one for all, or one for each, with commas between
 reuse=false ## do nothing if the directory has the result of these options and inputs

@@ -2,10 +2,13 @@
 # Usage: decode.sh [options] <graph-dir> <data> <decode-dir>
 #  e.g.: decode.sh exp/tri2b/graph data/test exp/tri2b_rsc/decode_test
 # Decodes with the model in the parent of <decode-dir>: any covtools model, or a Kaldi GMM. A model
-# that was trained to adapt does so, without supervision. Scores with this folder's score.sh, and
-# with the recipe's local/score.sh if it has one.
+# that was trained to adapt does so, without supervision. Ends with this folder's score.sh, which
+# leaves the counting to the recipe's local/score.sh if it has one.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/decoding.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/decoding.sh
+. "$lib/decoding.sh" || exit
 
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 num_threads=1 ## threads of each job
@@ -14,14 +17,15 @@ lattice_beam=6.0 ## lattice beam
 max_active=7000 ## most active states
 select=16 ## with an MFA: the analyzers that the search scores exactly at each frame; 0 for all
 
+# search_leaves_estimates: the search selects analyzers, and no adaptation will rescore its lattices.
 begin_stage decode "$@"
 
 if $has_work; then
   if [ "$step" -eq 0 ]; then
     generate_lattices decode.JOB "$model" "$lang" "--allow-partial=true --word-symbol-table=$sdata/words.txt"
-    ! $ends_rough || rescore_lattices rescore.JOB "$model"
+    ! $search_leaves_estimates || rescore_lattices rescore.JOB "$model"
     next_step
   fi
-  if $ends_rough; then adapt_and_finish rescore.JOB; else adapt_and_finish decode.JOB; fi
+  if $search_leaves_estimates; then adapt_and_finish rescore.JOB; else adapt_and_finish decode.JOB; fi
 fi
 score

@@ -4,14 +4,14 @@
 # Stores the CPDA features of <data> as a new data directory. With it, Kaldi's own scripts (SAT,
 # MMI, ...) take <cpda-dir>/mapped as an ordinary LDA+MLLT system.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/stage.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/features.sh
+. "$lib/features.sh" || exit
 
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 
 begin_stage cpda-feats "$@"
 
-job "$nj" make_feats.JOB "$features | copy-feats --compress=true ark:- ark,scp:/dev/fd/3,- 3>$scratch/feats.JOB.ark |" \
-  "sed \"s| /dev/fd/3:| $archives/feats.JOB.ark:|\" >$scratch/feats.JOB.scp"
-LC_ALL=C sort -k1,1 "$scratch"/feats.*.scp >"$scratch/feats.scp"
-publish feats.JOB.ark feats.scp
+store_features "$features | copy-feats --compress=true ark:-"
 finish_stage make_feats.JOB

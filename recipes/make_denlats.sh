@@ -4,7 +4,12 @@
 # Denominator lattices, under a unigram model of the transcripts, with any covtools model or a
 # Kaldi GMM.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/search.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/search.sh
+. "$lib/search.sh" || exit
+# shellcheck source=lib/graph.sh
+. "$lib/graph.sh"
 
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 stage=0 ## 1 keeps the graph of an earlier run
@@ -19,12 +24,8 @@ select=16 ## with an MFA: the analyzers that the search scores exactly at each f
 begin_stage denlats "$@"
 
 if [ "$step" -eq 0 ]; then
-  cp -RL "$lang" "$scratch/lang"
-  chmod -R u+w "$scratch/lang"
-  rm -rf "$scratch/lang/tmp"
-  job - make_graph "sed 's/^[^[:space:]]*//' $sdata/all/text.int | utils/make_unigram_grammar.pl |" \
-    "fstcompile | fstarcsort --sort_type=ilabel >$scratch/lang/G.fst &&" \
-    "utils/mkgraph.sh $scratch/lang $srcdir $scratch/dengraph"
+  job - make_grammar "fstcompile $sdata/unigram.txt | fstarcsort --sort_type=ilabel >$scratch/G.fst"
+  compile_hclg "$scratch/G.fst" "$scratch/dengraph"
   publish dengraph
   next_step
 fi

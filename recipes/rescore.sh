@@ -5,10 +5,14 @@
 # and scores as decode.sh does, at a small part of its cost. The fMLLR transforms are by default
 # those of <old-decode-dir>.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/decoding.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/decoding.sh
+. "$lib/decoding.sh" || exit
 
 nj= ## parallel jobs; by default as many as <old-decode-dir> had
 
+# olddir: the decode directory that has the lattices.
 begin_stage rescore "$@"
 
 if $has_work; then

@@ -5,18 +5,24 @@
 # insertion penalty, through local/wer_ref_filter, wer_hyp_filter or wer_output_filter if they exist.
 # Leaves wer_LMWT_PENALTY for utils/best_wer.sh. For covtools compare and covtools report, leaves
 # ref.txt, utt2spk, and hyp.txt at the best weight and penalty, which are in lmwt and wip.
+# Prints the character error rate too. If the recipe has a local/score.sh, that script counts the
+# errors, and gets the options that it takes.
 
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
 # shellcheck source=lib/stage.sh
-. "$(dirname "${BASH_SOURCE[0]}")/lib/stage.sh"
+. "$lib/stage.sh" || exit
 
 min_lmwt=7 ## lowest weight to try
 max_lmwt=17 ## highest weight to try
 word_ins_penalty=0.0,0.5,1.0 ## penalties to try
 lmwt_from= ## use the weight and the penalty that were chosen in this decode directory
+cer=false ## choose the weight and the penalty by character errors, and leave cer_LMWT_PENALTY
+scorer=local/score.sh ## the recipe's own scoring script, used if it exists; "" sets it aside
 mode=present ## an utterance without a lattice is left out, as in Kaldi; with "all", it is deleted
 decode_mbr=false ## take the words of least expected error, not the best path
 beam=6 ## with --decode-mbr, prune the lattices to this beam
-stats=false ## write errors by utterance, speaker and word to scoring_kaldi/wer_details
+stats=false ## write errors by utterance, speaker and word to scoring_kaldi/wer_details; needs Kaldi's utils/
 stage=0 ## 1 takes the hypotheses of the last run, and does not read the lattices
 iter=final ## not used; Kaldi's decoding scripts pass it
 
@@ -41,7 +47,7 @@ search_lattices() {
 }
 
 write_details() {
-  local details=$dir/scoring_kaldi/wer_details texts="ark:$dir/ref.txt ark:$dir/hyp.txt"
+  local details=$scratch/wer_details texts="ark:$dir/ref.txt ark:$dir/hyp.txt"
   mkdir "$details"
   cp "$dir"/{lmwt,wip} "$details"
   job - wer_details "align-text --special-symbol='***' $texts ark,t:- |" \
@@ -50,12 +56,18 @@ write_details() {
     "utils/scoring/wer_ops_details.pl --special-symbol '***' <$details/per_utt |" \
     "sort -b -i -k 1,1 -k 4,4rn -k 2,2 -k 3,3 >$details/ops &&" \
     "compute-wer-bootci --mode=$mode $texts >$details/wer_bootci"
+  mv "$details" "$dir/scoring_kaldi"
 }
 
+# lattices: their files, or nothing with --stage 1. penalties: those of --word-ins-penalty.
+# scorer_call: a file that says how to run the recipe's script, if it has one.
 begin_stage score "$@"
-[ -z "$lattices" ] || search_lattices
-best=$(ask score --min-lmwt="$min_lmwt" --max-lmwt="$max_lmwt" --penalties="${penalties[*]}" --mode="$mode" \
-  ${lattices:+"--ids=$scratch/ids"} "$data/text" "$lang/words.txt" "$home" "$dir") || exit 1
-! $stats || write_details
+
+[[ -z $lattices || -n $scorer_call ]] || search_lattices
+supervise ask score --min-lmwt="$min_lmwt" --max-lmwt="$max_lmwt" --penalties="${penalties[*]}" --mode="$mode" \
+  --cer="$cer" --scorer-call="$scorer_call" ${lattices:+"--ids=$scratch/ids"} \
+  "$data/text" "$lang/words.txt" "$home" "$dir" >"$scratch/figures"
+figures=$(<"$scratch/figures")
+[[ $stats = false || -n $scorer_call ]] || write_details
 finish_stage ""
-echo "$best"
+echo "$figures"

@@ -4,13 +4,17 @@
 # Correlation-preserving discriminant analysis, then one semi-tied transform. The mapping is not
 # linear, so use this folder's align.sh and decode.sh on the result, or see make_cpda_feats.sh.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/projection.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/projection.sh
+. "$lib/projection.sh" || exit
 
 cpda_opts= ## more options for est-cpda, which runs as one job
 apply_opts= ## options for apply-cpda; recorded for the later stages
 projection= ## a matrix to use in place of est-cpda's
 silence_weight=1.0
 
+# mapping: the name under which CPDA's matrix is published.
 begin_stage cpda "$@"
 
 if [ "$step" -eq 0 ] && [ -z "$projection" ]; then

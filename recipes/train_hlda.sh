@@ -3,7 +3,10 @@
 #  e.g.: train_hlda.sh data/train data/lang exp/tri2b_ali exp/tri2b_hlda
 # Heteroscedastic LDA, started from LDA. The result is a plain Kaldi system with the source's tree.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/projection.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/projection.sh
+. "$lib/projection.sh" || exit
 
 hlda_opts= ## more options for est-hlda
 

@@ -4,7 +4,10 @@
 # A mixture-of-factor-analyzers model on the features of <ali-dir>, a GMM or MFA system, and on
 # its tree unless --num-leaves asks for a new one.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/training.sh
+. "$lib/training.sh" || exit
 
 num_analyzers= ## factor analyzers, shared by all states; by default one for 2,500 frames, at most 400
 ubm= ## a Kaldi UBM to start from, which then fixes their number
@@ -22,21 +25,20 @@ adapt_opts= ## options for make-adaptive
 
 # Replaces the tree and the alignments. Leaves $scratch/states.mdl, with the new tree's transitions.
 build_tree() {
-  local old=$alidir/final.mdl context
-  context=$(tree-info --print-args=false "$dir/tree" | sed -n 's/^\(c[a-z-]*\) /--\1=/p' | xargs)
+  local old=$alidir/final.mdl
   job "$nj" acc_tree.JOB "$features |" \
-    "acc-tree-stats $context --ci-phones=$context_indep $old ark:- $(alignments) $scratch/treeacc.JOB"
-  job_gigabytes=2 job - build_tree "sum-tree-stats $scratch/tree.acc $scratch/treeacc.* &&" \
-    "cluster-phones $context $scratch/tree.acc $lang/phones/sets.int $scratch/questions.int &&" \
+    "acc-tree-stats $context_opts --ci-phones=$context_indep $old ark:- $(alignments) $scratch/treeacc.JOB"
+  job_gigabytes=2 job - build_tree "sum-tree-stats $scratch/tree.acc $(existing "$scratch/treeacc.JOB") &&" \
+    "cluster-phones $context_opts $scratch/tree.acc $lang/phones/sets.int $scratch/questions.int &&" \
     "cat $lang/phones/extra_questions.int >>$scratch/questions.int &&" \
-    "compile-questions $context $lang/topo $scratch/questions.int $scratch/questions.qst &&" \
-    "build-tree $context --max-leaves=$num_leaves $tree_opts $scratch/tree.acc $lang/phones/roots.int" \
+    "compile-questions $context_opts $lang/topo $scratch/questions.int $scratch/questions.qst &&" \
+    "build-tree $context_opts --max-leaves=$num_leaves $tree_opts $scratch/tree.acc $lang/phones/roots.int" \
     "$scratch/questions.qst $lang/topo $scratch/tree &&" \
     "gmm-init-model $scratch/tree $scratch/tree.acc $lang/topo $scratch/new.mdl"
   job "$nj" convert.JOB "convert-ali $old $scratch/new.mdl $scratch/tree $(alignments) ark:- |" \
     "gzip -n >$scratch/ali.JOB.gz && $features | gmm-acc-stats-ali $scratch/new.mdl ark:-" \
     "\"ark,s,cs:gunzip -c $scratch/ali.JOB.gz |\" $scratch/counts.JOB"
-  job - transitions "gmm-sum-accs - $scratch/counts.* |" \
+  job - transitions "gmm-sum-accs - $(existing "$scratch/counts.JOB") |" \
     "gmm-est --update-flags=t --remove-low-count-gaussians=false $scratch/new.mdl - $scratch/states.mdl"
   cp "$scratch/states.mdl" "$scratch/start.mdl"
   publish tree ali.JOB.gz start.mdl
@@ -49,6 +51,8 @@ update() {
   job - "update.$iter" "est-mfa --pool=$pool $mfa_opts $model $next_model $statistics"
 }
 
+# gmm: the GMM that the analyzers start from. start_opts: options for init-mfa.
+# context_opts: the phonetic context of a new tree. gigabytes: what an iteration's jobs ask for.
 begin_stage mfa "$@"
 
 if [ "$step" -eq 0 ]; then

@@ -4,7 +4,10 @@
 # MMI training of the mixture-of-factor-analyzers model in <ali-dir>, by damped Newton steps.
 # train_mmi.sh takes any model, and lowers the error rate where this stage does not.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/training.sh
+. "$lib/training.sh" || exit
 
 denlat_dir= ## lattices on the same tree; made here if not given
 acwt=0.1 ## acoustic scale of the lattice posteriors

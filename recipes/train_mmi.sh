@@ -4,7 +4,10 @@
 # Boosted MMI training of the model in <ali-dir>: any covtools model, or a Kaldi GMM. Iteration N
 # leaves N.mdl, for the --iter of decode.sh and rescore.sh.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/training.sh
+. "$lib/training.sh" || exit
 
 denlat_dir= ## lattices on the same tree; by default the model makes its own
 denlat_opts="--beam 7 --lattice-beam 5 --max-active 1000" ## options for make_denlats.sh

@@ -3,7 +3,10 @@
 #  e.g.: train_slda.sh --denlat-dir exp/tri2b_denlats data/train data/lang exp/tri2b_ali exp/tri2b_slda
 # Sequence-discriminative LDA and MLLT. The result is a plain Kaldi system with the source's tree.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/projection.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/projection.sh
+. "$lib/projection.sh" || exit
 
 alpha=0.3 ## weight of the denominator; 0 is plain LDA, which needs no lattices
 denlat_dir= ## lattices of the source system; made here if not given
@@ -11,6 +14,7 @@ acwt=0.1 ## acoustic scale of the lattice posteriors
 acc_opts= ## more options for acc-slda
 slda_opts= ## more options for est-slda
 
+# sequential: false for plain LDA.
 begin_stage slda "$@"
 
 if [ "$step" -eq 0 ]; then

@@ -3,7 +3,10 @@
 #  e.g.: train_stc.sh --classes rsc data/train data/lang exp/tri2b_ali exp/tri2b_rsc
 # Gives the Gaussians of <ali-dir> semi-tied covariances, on the same features and tree.
 
-. "$(dirname "${BASH_SOURCE[0]}")/lib/training.sh"
+lib=$(dirname "$0")/lib
+[ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
+# shellcheck source=lib/training.sh
+. "$lib/training.sh" || exit
 
 classes=phone ## who shares a transform: global, phone, state, rsc, or a file of classes
 num_classes= ## with rsc: how many, or auto to let held-out speakers choose, as they do given 200 frames a Gaussian; a list needs two jobs
@@ -40,6 +43,8 @@ update() {
   [ ! -f "$scratch/settled" ] || publish settled
 }
 
+# update_opts: est-stc's options for each iteration. rsc_iter: the iteration that clusters, or 0.
+# holds_out: whether the speakers listed in $sdata/held_out choose the number of classes.
 begin_stage stc "$@"
 iterate update
 finish_training

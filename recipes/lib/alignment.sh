@@ -1,5 +1,8 @@
 # shellcheck shell=bash
-# Forced alignment, into $dir/ali.JOB.gz.
+# Forced alignment, into $dir/ali.JOB.gz. For adapt_and_align, the plan gives:
+#   fmllr_passes   the passes that estimate the speakers' transforms; none if they have them
+#   first_model    the model that aligns in the first of those passes
+#   is_adaptive    whether the model has speaker offsets
 
 . "$(dirname "${BASH_SOURCE[0]}")/search.sh"
 option_files+=("${BASH_SOURCE[0]}")

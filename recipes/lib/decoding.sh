@@ -1,5 +1,10 @@
 # shellcheck shell=bash
-# What decode.sh and rescore.sh share: unsupervised adaptation, and scoring.
+# What decode.sh and rescore.sh share: unsupervised adaptation, and scoring. The plan gives:
+#   data, lang                 the arguments; lang may be a graph directory
+#   has_work, can_score        whether lattices are to be made; whether they are to be scored
+#   fmllr, adapt               whether the speakers' transforms, and their offsets, are estimated
+#   keep_transforms            whether trans.* belong to the result
+#   members, member_features   the models of an ensemble, and a pipeline of features for each
 
 . "$(dirname "${BASH_SOURCE[0]}")/search.sh"
 option_files+=("${BASH_SOURCE[0]}")
@@ -14,7 +19,7 @@ ensemble_opts= ## options for rescore-ensemble, in a directory of combine.sh or 
 fmllr= ## estimate fMLLR transforms against the model; by default, if it was trained so
 acwt=0.083333 ## acoustic scale of the search and of adaptation
 skip_scoring=false ## stop at the lattices
-scoring_opts= ## options for score.sh and local/score.sh
+scoring_opts= ## options for score.sh, or for the recipe's own local/score.sh
 
 # rescore_with_members <log-name>
 rescore_with_members() {
@@ -54,15 +59,7 @@ adapt_and_finish() {
 
 score() {
   local options
-  ! $skip_scoring || return 0
+  $can_score || return 0
   read -ra options <<<"$scoring_opts"
-  options=(--cmd "$cmd" "${options[@]}" "$data" "$lang" "$home")
-  if [ -x local/score.sh ]; then
-    # The options may be for that script alone.
-    [ ! -f "$data/text" ] || "$recipes/score.sh" "${options[@]}" 2>/dev/null ||
-      "$recipes/score.sh" --cmd "$cmd" "$data" "$lang" "$home"
-    local/score.sh "${options[@]}" || fail "local/score.sh failed on $home"
-  elif [ -f "$data/text" ]; then
-    "$recipes/score.sh" "${options[@]}"
-  fi
+  supervise "$recipes/score.sh" --cmd "$cmd" "${options[@]}" "$data" "$lang" "$home"
 }

@@ -2,6 +2,11 @@
 # What sLDA, HLDA and CPDA share. Step 0 estimates a projection of the features $spliced, 0.mat.
 # Iteration 1 moves the source's Gaussians to the new features in a single pass, every iteration
 # estimates one global semi-tied transform (MLLT), and the result is a plain Kaldi GMM.
+# The plan gives:
+#   spliced, all_spliced   pipelines that write the features to project, of job JOB and of all jobs
+#   source_features        a pipeline that writes the features of the source's model
+#   silence_opts           the options that weight silence in the statistics
+#   matrix, full_matrix    the names under which the projection is published
 
 . "$(dirname "${BASH_SOURCE[0]}")/training.sh"
 option_files+=("${BASH_SOURCE[0]}")

@@ -1,6 +1,9 @@
 # shellcheck shell=bash
-# Alignments, lattices and speakers' parameters, with any model of ours or a Kaldi GMM. $features
-# writes job JOB's features, which follow $dir/trans.JOB if there is one.
+# Alignments, lattices and speakers' parameters, with any model of ours or a Kaldi GMM. The plan gives:
+#   features                    a pipeline that writes job JOB's features, after $dir/trans.JOB if any
+#   model                       the model's file
+#   silence, optional_silence   lists of phone ids
+#   decoder                     Kaldi's decoder, with the options of the search
 
 . "$(dirname "${BASH_SOURCE[0]}")/stage.sh"
 
@@ -42,7 +45,9 @@ rescore_lattices() {
 # copy_lattices <source-dir> <name>: its lattices as <name>.JOB.gz, sorted and cut for our jobs.
 # The archive is named by its descriptor, since Kaldi would cut a path at a comma.
 copy_lattices() {
-  job - index_lat "gunzip -c $(numbered "$1/lat.JOB.gz" "$(tr -dc 0-9 <"$1/num_jobs")" | xargs) |" \
+  local parts="$1/lat.[0-9]*.gz"
+  [ ! -f "$1/num_jobs" ] || parts=$(numbered "$1/lat.JOB.gz" "$(tr -dc 0-9 <"$1/num_jobs")")
+  job - index_lat "gunzip -c $parts |" \
     "lattice-copy ark:- ark,scp:/dev/fd/3,$scratch/all.scp 3>$scratch/all.ark"
   job "$nj" copy_lat.JOB "LC_ALL=C sort -su -k1,1 $scratch/all.scp |" \
     "LC_ALL=C join -o 1.1,1.2 - $sdata/JOB/utt2spk |" \

@@ -1,5 +1,15 @@
 # shellcheck shell=bash
-# What every stage shares: its two ends, its jobs and its steps.
+# What every stage shares: its options, its two ends and its steps.
+#
+# begin_stage sets every option's variable, and these:
+#   home         the output directory, which keeps its earlier result until finish_stage
+#   work         the folder in it that holds the next four
+#   dir          the result so far
+#   scratch      where jobs write; next_step empties it
+#   logs         the jobs' logs
+#   sdata        the data directory of each job, as $sdata/JOB
+#   nj, step     the number of jobs, and the first step to run
+# Each library and each stage lists the others that its plan gives it.
 #
 # Jobs write under $scratch. `publish` moves their files into $dir, the result so far, where files
 # are replaced and never rewritten. `finish_stage` moves $dir into the directory itself, $home.
@@ -7,6 +17,7 @@
 set -euo pipefail
 
 recipes=$(dirname "$(dirname "${BASH_SOURCE[0]}")")
+. "$(dirname "${BASH_SOURCE[0]}")/jobs.sh"
 # A line `name=default ## text` in one of these files is an option, and is listed in the usage.
 option_files=("$0" "${BASH_SOURCE[0]}")
 
@@ -37,79 +48,65 @@ usage() {
   done
 }
 
+# The options that advice may name: those of the stage that the user started.
+offered_options() {
+  echo "${COVTOOLS_CALLERS_OPTIONS:-$(list_options | sed 's/ .*//; s/_/-/g; s/^/--/' | xargs)}"
+}
+
 # begin_stage <plan> "$@": checks everything, and then sets the options and the plan's variables.
-# $step is the first step to run.
 begin_stage() {
-  local name request=() assignments
+  local _name _request _assignments # named so as to hide no option
   case ${2-} in
     '') usage >&2; exit 1 ;;
     -h | --help) usage; exit 0 ;;
   esac
   echo "$0 ${*:2}"
-  [ -d utils ] || fail "no utils/ here: run from the directory of a Kaldi run.sh"
   set +eu # path.sh is not written for strict mode
   # shellcheck source=/dev/null
   [ ! -f path.sh ] || . ./path.sh
   set -eu
   command -v covtools >/dev/null || fail "covtools is not on PATH: add it in path.sh"
-  while read -r name _; do request+=("--default=$name=${!name}"); done < <(list_options)
-  for name in "${@:2}"; do request+=("--word=$name"); done
-  assignments=$(ask begin --pid=$$ "${request[@]}" "$1") || exit 1
-  eval "$assignments"
+  [ -f "$recipes/score.sh" ] || recipes=$(covtools recipes) # lib/ was copied without the stages
+  _request=("--pid=$$" "--callers-options=${COVTOOLS_CALLERS_OPTIONS:-}")
+  while read -r _name _; do _request+=("--default=$_name=${!_name}"); done < <(list_options)
+  for _name in "${@:2}"; do _request+=("--word=$_name"); done
+  _assignments=$(ask begin "${_request[@]}" "$1") || exit 1
+  eval "$_assignments"
   if $is_reused; then
     echo "$0: $home has this result already"
     exit 0
   fi
   trap 'rm -rf "$scratch"' EXIT
-  for name in INT TERM HUP; do
+  for _name in INT TERM HUP; do
     # shellcheck disable=SC2064 # the signal's name is fixed now
-    trap "(fail \"stopped by SIG$name; \$(how_to_go_on)\") || exit $((128 + $(kill -l $name)))" $name
+    trap "stop $_name" $_name
   done
   [ "$step" -eq 0 ] || echo "$0: going on from step $step"
   # The jobs do not read this split, but Kaldi's scripts pair it with what they leave.
-  [ ! -d "$sdata" ] || utils/split_data.sh "$data" "$nj" >/dev/null 2>&1 || true
+  [ ! -d "$sdata/all" ] || utils/split_data.sh "$data" "$nj" >/dev/null 2>&1 || true
+}
+
+# stop <signal>: ends the jobs and the stages that this one has started, and then this one.
+stop() {
+  local child
+  trap '' INT TERM HUP
+  for child in $(jobs -p); do terminate_tree "$child"; done
+  wait
+  [ -n "${COVTOOLS_CALLERS_OPTIONS:-}" ] || (fail "stopped by SIG$1; $(how_to_go_on)") || true
+  exit $((128 + $(kill -l "$1")))
+}
+
+# run_stage <script> <argument>...: runs another stage as a part of this one.
+run_stage() {
+  local status=0
+  COVTOOLS_CALLERS_OPTIONS=$(offered_options) supervise "$recipes/$1" --cmd "$cmd" "${@:2}" || status=$?
+  [ $status -le 128 ] || fail "$1 was stopped from outside; repeat the command to go on"
+  [ $status -eq 0 ] || exit $status
 }
 
 how_to_go_on() {
   echo -n "repeat the command to go on"
   [ "$step" -eq 0 ] || ! $takes_stage || echo -n ", or resume with --stage $step"
-}
-
-# numbered <pattern> [N]: the pattern with JOB = 1..N, or 1..$nj, one a line.
-numbered() {
-  local number
-  for ((number = 1; number <= ${2:-$nj}; number++)); do
-    echo "${1//JOB/$number}"
-  done
-}
-
-# existing <pattern>: those of them that exist. A job that had no usable utterance leaves nothing.
-existing() {
-  local name
-  for name in $(numbered "$1"); do
-    [ ! -e "$name" ] || echo "$name"
-  done
-}
-
-# job <$nj|FIRST:LAST|-> <log-name> <shell text>...: runs a job for each part of the data, any other
-# array, or with "-" a single one. In the name and the text, JOB stands for the job's number.
-# A caller asks the scheduler for more by setting $job_gigabytes or $job_threads.
-job() {
-  local range=${1/#-/1:1} log=$logs/$2.log request=("${runner[@]}") of_data=false words names=() n
-  [[ $range == *:* ]] || range=1:$range of_data=true
-  [ "${job_gigabytes:-0}" -le "$cmd_gigabytes" ] || request+=(--mem "${job_gigabytes}G")
-  [ "${job_threads:-1}" -eq 1 ] || request+=(--num-threads "$job_threads")
-  [ "$1" = - ] || request+=("JOB=$range")
-  for ((n = ${range%:*}; n <= ${range#*:}; n++)); do names+=("${log//JOB/$n}"); done
-  rm -f "${names[@]}" "${names[@]/%.log/.jsonl}"
-  # $cmd joins its arguments with spaces, which puts the text back together. pipefail keeps a dead
-  # program from passing for the end of the data. Status 137 would make a scheduler's wrapper wait
-  # for a rerun, so every failure becomes 1.
-  read -ra words <<<"set -o pipefail && export COVTOOLS_FIGURES=${log%.log}.jsonl && ${*:3} ||\
-    { echo \\# Statuses: \${PIPESTATUS[*]}; exit 1; }"
-  n=$("${request[@]}" "$log" "${words[@]}" 2>&1) ||
-    ask explain --may-be-empty=$of_data --scheduler="$n" --advice="$(how_to_go_on)" "${names[@]}" ||
-    exit 1
 }
 
 # as_rspecifier <pipeline>: a quoted rspecifier, for a program whose standard input is taken.

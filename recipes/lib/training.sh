@@ -1,6 +1,15 @@
 # shellcheck shell=bash
 # The frame of a training stage: <data> <lang> <ali-dir> <exp-dir>, a step 0 that prepares, and
-# iterations 1..N, each of which turns one model into the next.
+# iterations 1..N, each of which turns one model into the next. Its plan gives:
+#   data, lang, alidir         the arguments
+#   last_iter, until_settled   the number of iterations; whether a file "settled" may end them sooner
+#   model_lag                  1 if N.mdl is what iteration N writes, 0 if it is what it reads
+#   kept_model                 a model that --cleanup spares
+#   realign_iters, fmllr_iters, offset_iters, adaptive_iters
+#                              the iterations that start by realigning, by estimating the speakers'
+#                              transforms or offsets, or by giving the model speaker parameters
+#   denlat_dir, make_denlats   where denominator lattices are; whether the stage must make them
+#   boost_opts                 acc-mmi's options for boosting
 
 . "$(dirname "${BASH_SOURCE[0]}")/alignment.sh"
 option_files+=("${BASH_SOURCE[0]}")
@@ -13,8 +22,7 @@ cleanup=true ## delete each iteration's model once the next one exists
 
 # inherit_lattices <option for make_denlats.sh>...: leaves $dir/denlat.JOB.gz.
 inherit_lattices() {
-  ! $make_denlats ||
-    "$recipes/make_denlats.sh" --cmd "$cmd" --nj "$nj" "$@" "$data" "$lang" "$alidir" "$denlat_dir"
+  ! $make_denlats || run_stage make_denlats.sh --nj "$nj" "$@" "$data" "$lang" "$alidir" "$denlat_dir"
   copy_lattices "$denlat_dir" denlat
   [ ! -f "$denlat_dir/dengraph/HCLG.fst" ] || cp "$denlat_dir/dengraph/HCLG.fst" "$dir/den.fst"
 }

@@ -80,13 +80,13 @@ class Stages:
         given = [*defaults, "--default=cmd=true", *(f"--word={word}" for word in words)]
         return ["--print-args=false", f"--script={script}", *given, plan]
 
-    def begin(self, line):
-        return Started(self._run, self._run("stage-begin", *self._arguments(line)))
+    def begin(self, line, *options):
+        return Started(self._run, self._run("stage-begin", *options, *self._arguments(line)))
 
-    def refuses(self, line):
+    def refuses(self, line, *options):
         """Returns the error, which must come alone and with nothing changed."""
         before = contents(".")
-        result = self._run.attempt("stage-begin", *self._arguments(line))
+        result = self._run.attempt("stage-begin", *options, *self._arguments(line))
         (error,) = result.log.splitlines()
         assert result.status == 1 and error.startswith(f"ERROR ({line.split()[0]}) ")
         assert contents(".") == before

@@ -1,10 +1,13 @@
 """Directories with several models, and stages that find their result already there."""
 
+import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import covtools
 from tests.experiment.conftest import contents, write
 
 TRAIN = "train_stc.sh --reuse true {} data lang ali exp"
@@ -69,3 +72,24 @@ def test_only_the_same_untouched_result_is_reused(stages):
     assert not is_reused("--num-iters 3") and not is_reused("--stage 0")
     write("ali/cmvn_opts", "--norm-vars=true\n")
     assert not is_reused()
+
+
+def test_a_member_that_has_members_keeps_its_share_of_the_score(stages):
+    stages.begin("combine.sh --scales 1,0.5 ali ali ali inner").finish(note=b"")
+    stages.begin("combine.sh --scales 2,1 ali inner ali outer").finish(note=b"")
+    scales = [float(each) for each in Path("outer/ensemble").read_text().split()[1::2]]
+    assert [each / 3 for each in scales] == [2 * 1 / 4, 2 * 0.5 / 4, 1 / 2]
+    assert "takes only inner/final.mdl" in stages.begin("train_mmi.sh data lang inner o").warnings
+
+
+@pytest.mark.parametrize("location", ["made.ark:2", "cat made.mat |"])
+def test_features_that_were_made_again_are_not_the_same_input(stages, location):
+    def make_features(value):
+        covtools.write_matrices("ark:made.ark", {"a": np.full((3, 13), value)})
+        covtools.write_matrix("made.mat", np.full((3, 13), value))
+        return stages.begin(TRAIN.format(""))
+
+    write("data/feats.scp", re.sub(r"feats.ark:\d+", location, Path("data/feats.scp").read_text()))
+    make_features(1.0).steps(3).finish()
+    assert make_features(1.0)["is_reused"] == "true"
+    assert make_features(2.0)["is_reused"] == "false"

@@ -1,5 +1,6 @@
 """Things that do not belong together are refused, and what is out of date is marked."""
 
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -142,3 +143,68 @@ def test_what_a_directory_is(stages, run):
     stages.begin("train_mfa.sh data lang ali out").steps(3)
     assert run.info("out")["unfinished"] == "stopped at step 3: train_mfa.sh data lang ali out"
     assert "found no model" in run.fails("cov-info", "lang/phones")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "step"),
+    [
+        ("cmvn_opts", "--norm-vars", "CMVN"),
+        ("splice_opts", "--left-context=5 --right-context=3", "splicing"),
+        ("cmvn_opts", "--norm_vars=False --norm-means=true", None),
+        ("splice_opts", "--right-context=4", None),
+    ],
+)
+def test_transforms_need_the_same_steps_however_they_are_spelled(stages, name, options, step):
+    shutil.copytree("sat", "given")
+    write(f"given/{name}", options)
+    line = DECODE.format("--transform-dir given", "sat")
+    if step:
+        assert f"{step} is not as it was in given" in stages.refuses(line)
+    else:
+        assert not stages.begin(line).warnings
+
+
+def test_rescoring_refuses_transforms_that_have_been_replaced(stages):
+    write_transforms("given", speakers_of("data"))
+    stages.begin(DECODE.format("--transform-dir given", "sat")).finish()
+    write_transforms("given", speakers_of("data")[::-1])
+    line = "rescore.sh lang data sat/decode sat/again"
+    assert "transforms in given are newer than the decode" in stages.refuses(line)
+    shutil.rmtree("given")
+    assert "transforms of sat/decode are not in given" in stages.refuses(line)
+
+
+def test_kaldis_logs_tell_of_transforms_that_its_mmi_directory_does_not_keep(stages):
+    job = "# gmm x 'ark:a | transform-feats --utt2spk=ark:data/utt2spk ark,s,cs:{}/trans.1 ark:- ark:- |'"
+    write("ali/log/acc.0.1.log", job.format("sat"))
+    assert "trained with fMLLR; give --transform-dir" in stages.refuses(DECODE.format("", "ali"))
+    assert not stages.begin(DECODE.format("--transform-dir sat", "ali")).warnings
+    write_transforms("given", speakers_of("data")[::-1])
+    kaldis_decode("ali/old")
+    write("ali/old/log/decode.1.log", job.format("given"))
+    again = stages.begin("rescore.sh lang data ali/old ali/again")
+    assert next(covtools.read_matrices(f"ark:{again.dir}/trans.1"))[1][0, 0] == 5
+
+
+def test_a_projection_under_another_name(stages):
+    covtools.write_matrix("one.mat", np.ones((3, 13)))
+    write("data/feats.scp", re.sub(r"feats.ark:\d+", "one.mat", Path("data/feats.scp").read_text()))
+    Path("ali/final.mat").rename("ali/lda.mat")
+    error = stages.refuses("align.sh data lang ali out")
+    assert "its steps make 39 of them" in error and "if ali/lda.mat is the model's proj" in error
+
+
+def test_a_decode_is_stale_once_its_models_features_change(stages):
+    stages.begin(DECODE.format("", "ali")).finish()
+    assert why_scores_are_stale(Path("ali/decode")) is None
+    write("ali/cmvn_opts", "--norm-vars=true")
+    assert "other feature files than ali has" in why_scores_are_stale(Path("ali/decode"))
+
+
+def test_a_directory_that_was_copied_without_num_jobs(stages):
+    kaldis_decode("ali/old")
+    for folder in ("ali/old", "sat"):
+        Path(folder, "num_jobs").unlink()
+    assert stages.begin("score.sh data lang ali/old")["lattices"] == "ali/old/lat.1.gz"
+    assert stages.begin("rescore.sh lang data ali/old ali/new")["nj"] == "1"
+    assert "trans.JOB" in stages.begin("train_stc.sh data lang sat out")["features"]

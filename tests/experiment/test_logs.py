@@ -34,6 +34,7 @@ def explain(run, *logs):
         (failed(f"{EMPTY}\nERROR (apply-cmvn[5]:f():x.cc:2) Dim mismatch"), "Dim mismatch", False),
         (failed("bash: line 1: lattice-copy: command not found", "127"), "not found", False),
         (failed(EMPTY, "1 1"), "the table is empty", False),
+        (failed("ERROR (apply-cmvn[5]:f():x.cc:2) Failed to open a.ark", "255 1"), "a.ark", False),
         (failed(PIPE), "failed with exit status 1", False),
         (failed(EMPTY, "137 1"), "stopped from outside", True),
         (failed(f"gzip: stdout: No space left on device\n{SKIPPED}"), "No space left", True),
@@ -80,7 +81,39 @@ def test_the_end_counts_the_utterances_and_lists_them_by_fit(stages, run):
     assert Path("out/failed_utts.txt").read_text().split() == keys[9:]
 
 
-def test_of_equal_error_rates_the_first_penalty_and_the_middle_weight_win():
+def test_of_equal_error_rates_the_first_wins_as_in_kaldi():
     errors = {(p, w): 5 if w > 7 else 6 for p in ("0.5", "0.0") for w in range(7, 12)}
-    assert best_choice(errors) == ("0.5", 9)
+    assert best_choice(errors) == ("0.5", 8)
     assert best_choice(errors | {("0.0", 7): 4}) == ("0.0", 7)
+
+
+@pytest.mark.parametrize(
+    ("offered", "advice"),
+    [
+        ("--dim --slda-opts", "; lower --dim, or pass --allow-large-dim (in --slda-opts); see"),
+        ("--dim", "too wide; lower --dim; see"),
+        ("--nj", "too wide; see"),
+    ],
+)
+def test_advice_names_only_options_that_the_user_has(run, offered, advice):
+    write("a.log", failed("ERROR (est-slda) too wide; lower --dim, or pass --allow-large-dim"))
+    assert advice in run.fails("stage-explain", f"--offered={offered}", "a.log")
+
+
+def test_a_lost_utterance_is_blamed_on_a_warning_that_names_it(stages, run):
+    started = stages.begin("align.sh --nj 1 data lang ali out")
+    key = Path("data/utt2spk").read_text().split()[0]
+    others = "WARNING (est-slda) 3 of 9 classes are empty\nWARNING (x) Could not see why\n"
+    write(f"{started['logs']}/a.log", GOOD.replace("LOG", f"{others}LOG"))
+    write(f"{started['logs']}/b.1.log", GOOD.replace("LOG", f"WARNING (y) skipping {key}: no\nLOG"))
+    assert f"y: skipping {key}" in run("stage-finish", "--count=b.JOB", started["work"]).warnings
+
+
+@pytest.mark.parametrize(("few", "is_told"), [((4, 3), True), ((4, 0), False)])
+def test_a_stage_says_if_most_speakers_stay_unadapted(stages, run, few, is_told):
+    started = stages.begin("align.sh --nj 2 data lang ali out")
+    for job, count in enumerate(few, 1):
+        line = f"LOG (est-offsets) Overall; {count} of 4 speakers have too few to adapt\nLOG"
+        write(f"{started['logs']}/offsets.{job}.log", GOOD.replace("LOG", line))
+    warnings = run("stage-finish", "--count=offsets.JOB", started["work"]).warnings
+    assert ("7 of 8 speakers have too little speech" in warnings) == is_told

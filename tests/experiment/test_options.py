@@ -208,4 +208,42 @@ def test_a_decode_rescores_only_if_its_search_selects(stages, select, is_rough):
     with open_output("ali/six.mdl") as output:
         write_model(Writer(output, True), transitions, model)
     started = stages.begin(f"decode.sh --iter six --select {select}" + DECODE)
-    assert started["ends_rough"] == is_rough
+    assert started["search_leaves_estimates"] == is_rough
+
+
+@pytest.mark.parametrize(
+    ("cmd", "gigabytes"),
+    [
+        ("true", 0),
+        ("true --mem 16g", 16),
+        ("true --mem 16000", 15),
+        ("true --mem=1T", 1024),
+        ("true --mem 8GB --mem 512M", 0),
+        ("true -l mem_free=6G,ram_free=6G", 6),
+        ("true --mem plenty", 10**9),
+    ],
+)
+def test_the_memory_that_cmd_asks_for(stages, cmd, gigabytes):
+    assert int(stages.begin(f"align.sh --cmd '{cmd}'" + TRAIN)["cmd_gigabytes"]) == gigabytes
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ([], "needs an option: add 'num_iters=N"),
+        (["num_iters=1", "work=mine"], "--work needs another name"),
+        (["num_iters=1", "features=mine"], "--features needs another name"),
+        (["num_iters=1", "model=mine"], "--model needs another name"),
+    ],
+)
+def test_mistakes_in_a_stage_of_ones_own(stages, run, options, cause):
+    words = [f"--default={each}" for each in ("cmd=true", *options)]
+    words += [f"--word={word}" for word in TRAIN.split()]
+    assert cause in run.fails("stage-begin", *words, "training")
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("name", ["cmvn_opts", "splice_opts"])
+def test_a_file_of_options_is_never_run_as_shell_text(stages, name):
+    write(f"ali/{name}", "--config=$(touch ran)\n")
+    assert f"ali/{name}: expected plain options" in stages.refuses("align.sh" + TRAIN)

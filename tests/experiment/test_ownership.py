@@ -1,8 +1,12 @@
 """A stage removes only what a record lists, and publishes whole results."""
 
+import errno
+import fcntl
+import itertools
 import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -91,18 +95,71 @@ def test_the_earlier_logs_stay_until_the_new_result_is_whole(stages):
     first.finish()
     before, second = contents("out"), stages.begin(TRAIN + "out")
     write(f"{second['logs']}/acc.1.1.log", JOB_LOG)
-    assert {k: v for k, v in contents("out").items() if not k.startswith(WORK)} == before
+    assert outside_work("out") == before
     second.finish()
     assert list(contents("out/log")) == ["acc.1.1.log"]
 
 
-def test_two_stages_do_not_share_a_directory(stages):
+@pytest.mark.parametrize("host", ["this", "other"])
+def test_a_directory_is_locked_for_as_long_as_its_stage_lives(stages, run, host):
     if not Path("/proc/self/stat").exists():
         pytest.skip("needs /proc")
-    work = Workspace(Path("out"))
+    with subprocess.Popen(["sleep", "60"]) as stage:
+        stages.begin(TRAIN + "out", f"--pid={stage.pid}")
+        if host == "other":
+            Path("out", WORK, "owner").write_text(f"{stage.pid} elsewhere 1")
+        assert f"at work here, as process {stage.pid} on" in stages.refuses(TRAIN + "out")
+        assert run.info("out")["unfinished"].startswith("running")
+        stage.kill()
+    assert stages.begin(TRAIN + "out").step == 0
+
+
+def test_without_locks_a_run_on_another_machine_is_taken_to_be_alive(stages, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
     stages.begin(TRAIN + "out")
-    work.open(os.getpid(), work.record, [], 0)
-    assert f"at work here, as process {os.getpid()}" in stages.refuses(TRAIN + "out")
+    stages.begin(TRAIN + "out")
+    Path("out", WORK, "owner").write_text("7 elsewhere 1")
+    assert f"on elsewhere; if it has ended, remove out/{WORK}" in stages.refuses(TRAIN + "out")
+
+
+def outside_work(folder):
+    return {k: v for k, v in contents(folder).items() if not k.startswith(WORK)}
+
+
+def test_an_error_at_any_move_leaves_the_earlier_result_in_place(stages, run, monkeypatch):
+    stages.begin("train_hlda.sh --nj 3 data lang sat out").finish(final_mdl=b"old")
+    write("out/offsets.1", "foreign")
+    old, move = outside_work("out"), shutil.move
+    for failing in itertools.count(1):
+        started, calls = stages.begin(TRAIN + "out"), itertools.count(1)
+        write(started.dir / "final.mdl", "new")
+
+        def flaky(source, target, calls=calls, failing=failing):
+            if next(calls) == failing:
+                raise OSError(errno.EIO, "Input/output error", str(target))
+            return move(source, target)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(shutil, "move", flaky)
+            result = run.attempt("stage-finish", started["work"])
+        if not result.status:
+            break
+        assert "out, which is as it was" in result.log and outside_work("out") == old
+    assert failing > 15 and Path("out/final.mdl").read_text() == "new"
+
+
+def test_logs_that_cannot_move_cost_no_model(stages):
+    stages.begin(TRAIN + "out").finish(final_mdl=b"old")
+    write("out/log/acc.1.1.log", JOB_LOG)
+    started = stages.begin(TRAIN + "out")
+    write(f"{started['logs']}/acc.1.1.log", JOB_LOG)
+    shutil.rmtree("out/log")
+    Path("out/log").symlink_to("/no/such/disk")
+    assert "logs are in out/log.1" in started.finish(final_mdl=b"new").warnings
+    assert Path("out/final.mdl").read_text() == "new" and contents("out/log.1")
 
 
 class Crash(BaseException):
@@ -142,10 +199,10 @@ def test_a_crash_at_any_move_of_publishing_leaves_no_mix_and_is_mended(stages, m
     for move in range(1, moves + 1):
         with pytest.raises(Crash):
             publish(move)
-        left = {k: v for k, v in contents("out").items() if not k.startswith(WORK)}
+        left = outside_work("out")
         assert left in (old, new) or "final.mdl" not in left
         Workspace(Path("out")).complete_publishing()
-        assert contents("out") == new or left == old
+        assert outside_work("out") == new or left == old
 
 
 def test_the_stored_record_of_format_1(stages, run):

@@ -1,5 +1,6 @@
 """A rerun goes on where it stopped, and refuses what contradicts the finished part."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -108,3 +109,20 @@ def test_a_decode_that_stopped_in_scoring_only_scores(stages):
     stages.begin(line.format("")).finish()
     assert stages.begin(line.format(""))["has_work"] == "false"
     assert stages.begin(line.format("--beam 9"))["has_work"] == "true"
+
+
+def test_a_stage_that_another_has_called_starts_again_and_advises_nothing_of_its_own(
+    stages, stopped
+):
+    caller = "--callers-options=--nj --num-leaves"
+    assert "--stage 0" not in stages.refuses(MFA.format("--stage 3"), caller)
+    again = stages.begin(MFA.format("--num-leaves 90"), caller)
+    assert (again.step, again["takes_stage"]) == (0, "false")
+
+
+def test_a_run_that_release_0_3_began_goes_on(stages, stopped):
+    """Its fingerprints had one part."""
+    record = Path(stopped["work"], "record.json")
+    text, shortened = re.subn(r"(\+[0-9a-f]{16})+", "", record.read_text())
+    write(record, text)
+    assert shortened and stages.begin(MFA.format("")).step == 5

@@ -1,4 +1,8 @@
-"""A Kaldi recipe directory made from the demo experiment, in which the stages run for real."""
+"""A recipe directory made from the demo experiment, in which the stages run for real.
+
+`recipe` has Kaldi's programs, but neither steps/ nor utils/. `scripted` has those too, and is for
+tests of what Kaldi's own scripts do. $COVTOOLS_BASH names another bash for the stages to run in.
+"""
 
 import os
 import shlex
@@ -12,6 +16,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 DEMO = ROOT / "covtools" / "_src" / "demo" / "data"
+TOOLS = shlex.quote(str(Path(__file__).with_name("data_tools.sh")))
 PROGRAMS = ["fstcompile", "gmm-est", "latgen-faster-mapped", "align-compiled-mapped"]
 
 SET_UP = """
@@ -21,18 +26,16 @@ for part in train test; do
   mkdir -p data/$part
   cat demo/$part/text >data/$part/text
   cat demo/$part/utt2spk >data/$part/utt2spk
-  utils/utt2spk_to_spk2utt.pl data/$part/utt2spk >data/$part/spk2utt
   copy-feats ark:demo/$part/mfcc.ark ark,scp:data/$part/feats.ark,data/$part/feats.scp
-  steps/compute_cmvn_stats.sh data/$part
+  complete_data data/$part
 done
-utils/subset_data_dir.sh --per-spk data/train 4 data/small
-head -n 3 data/train/spk2utt >three
-utils/subset_data_dir.sh --spk-list three data/train data/tiny
+subset_data data/train data/small 'nth % 3 == 1'
+subset_data data/train data/tiny 'rank <= 3'
 mkdir -p exp/base
 for name in final.mdl final.mat tree lang/phones.txt; do cat demo/$name >exp/base/${name#*/}; done
 cat demo/train/ali.ark.gz >exp/base/ali.1.gz
 echo 1 >exp/base/num_jobs
-utils/mkgraph.sh lang exp/base exp/base/graph
+recipes/make_graph.sh lang exp/base exp/base/graph
 """
 
 
@@ -43,7 +46,7 @@ class Recipe:
         self.path = path
 
     def attempt(self, script):
-        command = ["bash", "-e", "-o", "pipefail", "-c", f". ./path.sh\n{script}"]
+        command = ["bash", "-e", "-o", "pipefail", "-c", f". ./path.sh; . {TOOLS}\n{script}"]
         return subprocess.run(
             command, cwd=self.path, capture_output=True, text=True, timeout=900, check=False
         )
@@ -81,16 +84,15 @@ class Recipe:
 def recipe(tmp_path_factory):
     missing = [name for name in PROGRAMS if not shutil.which(name)]
     if missing:
-        pytest.skip(f"Kaldi is not on PATH (no {missing[0]})")
-    scripts = Path(os.environ.get("KALDI_ROOT", "")).resolve() / "egs" / "wsj" / "s5"
-    if not (scripts / "steps").is_dir():
-        pytest.skip("KALDI_ROOT does not name a Kaldi checkout with steps/ and utils/")
+        stop = pytest.fail if os.environ.get("COVTOOLS_REQUIRE_KALDI") else pytest.skip
+        stop(f"Kaldi is not on PATH (no {missing[0]})")
     path = tmp_path_factory.mktemp("recipe")
-    for name in ["steps", "utils"]:
-        (path / name).symlink_to(scripts / name)
+    if bash := os.environ.get("COVTOOLS_BASH"):
+        (path / "shell").mkdir()
+        (path / "shell" / "bash").symlink_to(bash)
     (path / "recipes").symlink_to(ROOT / "recipes")
     (path / "demo").symlink_to(DEMO)
-    search = f"{path}/shims:{path}/utils:{ROOT}/bin:{os.environ['PATH']}"
+    search = f"{path}/shims:{path}/shell:{ROOT}/bin:{os.environ['PATH']}"
     # Slurm passes on only PATH, and other BLAS kernels round otherwise.
     blas = {k: v for k, v in os.environ.items() if k.startswith(("OPENBLAS_", "MKL_"))}
     (path / "path.sh").write_text(
@@ -100,6 +102,21 @@ def recipe(tmp_path_factory):
     recipe = Recipe(path)
     recipe.run(SET_UP)
     return recipe
+
+
+@pytest.fixture(scope="session")
+def scripted(recipe, tmp_path_factory):
+    """A second directory, which shares the data and the experiments of the first."""
+    scripts = Path(os.environ.get("KALDI_ROOT", "")).resolve() / "egs" / "wsj" / "s5"
+    if not (scripts / "steps").is_dir():
+        pytest.skip("KALDI_ROOT does not name a Kaldi checkout with steps/ and utils/")
+    path = tmp_path_factory.mktemp("scripted")
+    for name in ("steps", "utils"):
+        (path / name).symlink_to(scripts / name)
+    for name in ("recipes", "demo", "lang", "data", "exp"):
+        (path / name).symlink_to(recipe.path / name)
+    (path / "path.sh").write_bytes(recipe.bytes("path.sh") + b"export PATH=$PWD/utils:$PATH\n")
+    return Recipe(path)
 
 
 @pytest.fixture(scope="session")
@@ -117,10 +134,12 @@ def denlats(recipe):
 
 @pytest.fixture(scope="session")
 def tiny_sat(recipe):
-    """The base model with three speakers' fMLLR transforms, as Kaldi aligns for SAT."""
+    """The base model with three speakers' fMLLR transforms, and no record, as Kaldi leaves it."""
     recipe.run("""
-        steps/align_fmllr.sh --nj 2 data/tiny lang exp/base exp/tiny_sat
-        cp exp/base/final.mdl exp/tiny_sat/final.alimdl
+        mkdir exp/base_sat && cp exp/base/{final.*,tree} exp/base_sat
+        cp exp/base/final.mdl exp/base_sat/final.alimdl
+        recipes/align.sh --nj 2 data/tiny lang exp/base_sat exp/tiny_sat
+        rm -r exp/tiny_sat/{covtools.json,log}
     """)
     return "exp/tiny_sat"
 

@@ -19,7 +19,7 @@ def adapted(recipe):
     recipe.run(f"""
         {MFA} --num-leaves 200 --tree-opts --thresh=100 --adapt true --fmllr true \
           data/train lang exp/base exp/adapted
-        utils/mkgraph.sh lang exp/adapted {GRAPH}
+        recipes/make_graph.sh lang exp/adapted {GRAPH}
         recipes/decode.sh {TEST} --lattice-beam 4 {GRAPH} data/test exp/adapted/decode
     """)
     return "exp/adapted"
@@ -51,7 +51,7 @@ def test_rescoring_adapts_too_whatever_the_jobs(recipe, adapted):
 
 def test_with_one_short_utterance_a_speaker_nothing_changes(recipe, adapted):
     recipe.run(f"""
-        utils/subset_data_dir.sh --per-spk data/test 1 data/lone
+        subset_data data/test data/lone 'nth == 1'
         for adapt in true false; do
           recipes/rescore.sh --adapt $adapt lang data/lone {adapted}/decode {adapted}/lone_$adapt
         done

@@ -27,6 +27,7 @@ def test_the_model_scores_the_features_that_the_manual_describes(recipe, tiny_sa
     assert not (recipe.path / lda / "denlats").exists()
     for name in ("final.mat", "trans.1", "trans.2"):
         assert recipe.bytes(f"{lda}/{name}") == recipe.bytes(f"{tiny_sat}/{name}")
+    recipe.run("word_ids lang data/tiny >tiny.int")
     recipe.run(f"""
         apply-cmvn --utt2spk=ark:data/tiny/utt2spk scp:data/tiny/{{cmvn,feats}}.scp ark:- |
           splice-feats ark:- ark:- | transform-feats {lda}/final.mat ark:- ark:- |
@@ -34,7 +35,7 @@ def test_the_model_scores_the_features_that_the_manual_describes(recipe, tiny_sa
           splice-feats --left-context=2 --right-context=2 ark:- ark:- |
           transform-feats {lda}/post.mat ark:- ark:- |
           gmm-align {lda}/tree {lda}/final.mdl lang/L.fst ark:- \
-            "ark:utils/sym2int.pl -f 2- lang/words.txt data/tiny/text |" ark:by_hand.ali
+            ark:tiny.int ark:by_hand.ali
         gunzip -c {lda}/ali.?.gz >trained.ali
     """)
     found, trained = (

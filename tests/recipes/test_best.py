@@ -21,7 +21,7 @@ def costs(recipe, folder):
 def best(recipe, tiny_sat):
     recipe.run(f"""
         {BEST.format("")}
-        utils/mkgraph.sh lang exp/best exp/best/graph
+        recipes/make_graph.sh lang exp/best exp/best/graph
         recipes/decode.sh {ADAPT} --lattice-beam 3 exp/best/graph data/tiny exp/best/decode
     """)
     return "exp/best"

@@ -21,13 +21,13 @@ def assert_same_alignments(recipe, first, second):
 
 
 @pytest.fixture(scope="module")
-def sat(recipe):
-    recipe.run(SAT)
+def sat(scripted):
+    scripted.run(SAT)
     return "exp/sat"
 
 
-def test_deltas_with_their_options(recipe):
-    recipe.run("""
+def test_deltas_with_their_options(recipe, scripted):
+    scripted.run("""
         steps/train_mono.sh --nj 1 --num-iters 5 --max-iter-inc 3 --totgauss 100 \
           --cmvn-opts --norm-vars=true --delta-opts --delta-order=1 data/small lang exp/mono
         steps/align_si.sh --nj 1 data/small lang exp/mono exp/mono_kaldi

@@ -19,7 +19,7 @@ if [ -n "${TRIP:-}" ] && [ -z "${IN_A_CALL:-}" ]; then
 fi
 IN_A_CALL=1 exec "${0##*/}" "$@"
 """
-WATCHED = ("run.pl", "covtools", "mv", "cp")
+WATCHED = ("awk", "covtools", "mv", "cp")
 
 TRAIN = "--nj 1 --num-iters 2 {} data/tiny lang exp/{}"
 PROJECT = TRAIN.format("--realign-iters 2 --dim 13 --splice-opts --left-context=0 {}", "tiny_sat")
@@ -39,6 +39,7 @@ LINES = {
     "make_cpda_feats": "--nj 1 data/tiny exp/mapping",
     "decode": f"{SEARCH} --lattice-beam 2 exp/base/graph data/tiny",
     "rescore": f"{SEARCH} --fmllr true lang data/tiny exp/tiny_denlats",
+    "make_graph": "lang exp/tiny_mfa",
     "combine": "exp/tiny_sat exp/tiny_mfa exp/base",
     "score": "--min-lmwt 9 --max-lmwt 10 data/tiny lang",
 }

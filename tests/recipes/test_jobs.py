@@ -40,7 +40,7 @@ def kill_jobs_when(recipe):
 
 
 @pytest.fixture
-def slurm(recipe):
+def slurm(recipe, scripted):
     if not shutil.which("sbatch") or os.geteuid() != 0:
         pytest.skip("needs root, and Debian's slurm-wlm and munge")
     # munged wants a short socket path that everyone can reach, which pytest's directories are not.
@@ -96,19 +96,19 @@ def test_earlier_model_survives_a_failed_rerun(recipe, reference):
     assert recipe.bytes("exp/rerun/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
 
 
-def test_slurm_gives_the_model_of_run_pl(recipe, reference, slurm):
-    recipe.run(slurm + TRAIN.format("--nj 2 --cmd slurm.pl", "exp/slurm"))
+def test_slurm_gives_the_model_of_run_pl(recipe, scripted, reference, slurm):
+    scripted.run(slurm + TRAIN.format("--nj 2 --cmd slurm.pl", "exp/slurm"))
     assert b"SLURM_ARRAY_TASK_ID=2" in recipe.bytes("exp/slurm/log/acc.2.2.log")
     assert recipe.bytes("exp/slurm/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
 
 
 def test_the_default_number_of_jobs_fits_few_speakers(recipe):
     recipe.run("""
-        utils/subset_data_dir.sh --first data/test 1 data/lone
-        recipes/decode.sh --skip-scoring true exp/base/graph data/lone exp/base/decode_lone
-        recipes/align.sh data/lone lang exp/base exp/lone_ali
+        subset_data data/test data/alone 'NR == 1'
+        recipes/decode.sh --skip-scoring true exp/base/graph data/alone exp/base/decode_lone
+        recipes/align.sh data/alone lang exp/base exp/lone_ali
     """)
     for folder in ("base/decode_lone", "lone_ali"):
         assert recipe.bytes(f"exp/{folder}/num_jobs") == b"1\n"
-    refused = recipe.attempt("recipes/align.sh --nj 2 data/lone lang exp/base exp/lone_ali")
+    refused = recipe.attempt("recipes/align.sh --nj 2 data/alone lang exp/base exp/lone_ali")
     assert "--nj 2 is more than the 1 speakers" in refused.stderr

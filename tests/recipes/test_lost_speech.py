@@ -8,9 +8,8 @@ import pytest
 def holed(recipe):
     """The second of three speakers has one utterance, whose transcript is too long to align."""
     recipe.run("""
-        second=$(sed -n 2p three | cut -d' ' -f1)
-        { grep -v "^$second" data/tiny/utt2spk; grep -m 1 "^$second" data/tiny/utt2spk; } >kept
-        utils/subset_data_dir.sh --utt-list kept data/tiny data/holed
+        second=$(sed -n 2p data/tiny/spk2utt | cut -d' ' -f1)
+        subset_data data/tiny data/holed 'rank != 2 || nth == 1'
         sed -i "/^$second/s/$/$(printf ' SEVEN%.0s' {1..200})/" data/holed/text
     """)
     return "data/holed"
@@ -52,11 +51,12 @@ def test_features_of_another_dimension(recipe):
     result = recipe.attempt("""
         mkdir data/narrow && cp data/tiny/{utt2spk,spk2utt,text} data/narrow
         select-feats 0-9 scp:data/tiny/feats.scp ark,scp:narrow.ark,data/narrow/feats.scp 2>said
-        steps/compute_cmvn_stats.sh data/narrow >/dev/null
+        complete_data data/narrow
         recipes/decode.sh --nj 2 exp/base/graph data/narrow exp/base/decode_narrow
     """)
     (line,) = result.stderr.splitlines()
-    assert result.returncode == 1 and "has bad dimension 40x117 versus feat dim 90" in line
+    assert result.returncode == 1 and "data/narrow has features of dimension 10" in line
+    assert "a 40 x 117 matrix does not fit features of dimension 90" in line
     assert "go on" not in line
 
 

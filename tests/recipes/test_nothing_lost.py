@@ -39,7 +39,7 @@ def die_at(recipe):
 def sat(recipe):
     """A system with fMLLR, whose first speaker has no transform and whose second has two."""
     recipe.run("""
-        utils/subset_data_dir.sh --per-spk data/test 2 data/few
+        subset_data data/test data/few 'nth <= 2'
         cp -R exp/base exp/fake_sat
         cp exp/base/final.mdl exp/fake_sat/final.alimdl
         { tail -n +2 data/small/spk2utt; sed -n 2p data/small/spk2utt; } | awk '{ print $1, "[";
@@ -82,7 +82,7 @@ def test_alignment_estimates_the_transforms_that_are_missing(recipe, sat):
 
 def test_training_speakers_transforms_are_not_used_silently(recipe, sat):
     result = recipe.attempt(
-        f"utils/subset_data_dir.sh data/small 6 data/six; recipes/decode.sh --nj 1 --num-threads 2 "
+        f"subset_data data/small data/six 'NR % 27 == 1'; recipes/decode.sh --nj 1 --num-threads 2 "
         f"--model {sat}/final.alimdl --beam 8 exp/base/graph data/six {sat}/decode"
     )
     assert result.returncode == 0, result.stderr
@@ -92,8 +92,7 @@ def test_training_speakers_transforms_are_not_used_silently(recipe, sat):
 def test_a_speaker_with_no_alignment_and_a_job_to_itself(recipe):
     result = recipe.attempt(
         """
-        head -n 4 data/train/spk2utt >four
-        utils/subset_data_dir.sh --spk-list four data/train data/four
+        subset_data data/train data/four 'rank <= 4'
         cp -R exp/base exp/holed
         gunzip -c exp/base/ali.1.gz | copy-int-vector ark:- ark,t:- |
           tail -n +13 | gzip >exp/holed/ali.1.gz

@@ -29,10 +29,16 @@ def mfa(recipe):
 
 
 def kaldi_decodes(recipe, system, data="data/test"):
-    """WER through steps/decode.sh, which knows nothing of covtools."""
+    """WER through Kaldi's programs alone, which read the directory as steps/decode.sh does."""
     recipe.run(f"""
-        steps/decode.sh --nj 2 --acwt 0.0714 --lattice-beam 2 --skip-scoring true \
-          exp/base/graph {data} {system}/decode_kaldi
+        mkdir {system}/decode_kaldi
+        apply-cmvn $(cat {system}/cmvn_opts) --utt2spk=ark:{data}/utt2spk \
+          scp:{data}/{{cmvn,feats}}.scp ark:- |
+          splice-feats $(cat {system}/splice_opts) ark:- ark:- |
+          transform-feats {system}/final.mat ark:- ark:- |
+          gmm-latgen-faster --acoustic-scale=0.0714 --beam=13 --lattice-beam=2 --allow-partial \
+            {system}/final.mdl exp/base/graph/HCLG.fst ark:- ark:- |
+          gzip >{system}/decode_kaldi/lat.1.gz
         recipes/score.sh {data} exp/base/graph {system}/decode_kaldi
     """)
     return recipe.error_rate(f"{system}/decode_kaldi/hyp.txt")
@@ -41,7 +47,7 @@ def kaldi_decodes(recipe, system, data="data/test"):
 def test_phone_classes(recipe, baseline_wer, baseline_likelihood):
     recipe.run(f"""
         recipes/train_stc.sh {SHORT} {SOURCE} exp/stc
-        utils/mkgraph.sh lang exp/stc exp/stc/graph
+        recipes/make_graph.sh lang exp/stc exp/stc/graph
     """)
     assert recipe.matrix("exp/stc/transforms.mat").shape == (20 * 40, 40)
     assert recipe.likelihood("exp/stc") > baseline_likelihood
@@ -58,8 +64,7 @@ def test_rsc(recipe, baseline_likelihood):
 def test_rsc_chooses_its_size_and_its_end_whatever_the_jobs(recipe):
     line = "recipes/train_stc.sh --classes rsc --num-classes auto {} "
     line += "data/four lang exp/base exp/rsc_{}"
-    recipe.run("head -n 4 data/train/spk2utt >four")
-    recipe.run("utils/subset_data_dir.sh --spk-list four data/train data/four")
+    recipe.run("subset_data data/train data/four 'rank <= 4'")
     # Of three jobs, two have no speaker who is held out.
     logs = [recipe.run(line.format(f"--nj {jobs}", jobs)) for jobs in (1, 3)]
     first, other = (recipe.matrix(f"exp/rsc_{jobs}/transforms.mat") for jobs in (1, 3))
@@ -110,7 +115,7 @@ def test_cpda_decodes_alike_here_and_in_kaldi(recipe, baseline_wer):
 
 def test_mfa(recipe, mfa, baseline_wer):
     assert (recipe.path / mfa / "log" / "align.4.1.log").exists()
-    recipe.run(f"utils/mkgraph.sh lang {mfa} {mfa}/graph")
+    recipe.run(f"recipes/make_graph.sh lang {mfa} {mfa}/graph")
     assert recipe.decode(mfa, graph=f"{mfa}/graph") < baseline_wer + MARGIN
 
 
@@ -127,3 +132,39 @@ def test_mfa_mmi_makes_its_lattices_and_mends_training_errors(recipe, mfa):
         for sweep in [f"{mfa}/decode_small/lmwt_sweep", "exp/mmi/decode_small/lmwt_sweep"]
     )
     assert after < before
+
+
+def test_alignment_lattices_hold_the_transcripts_and_every_utterance_is_listed(recipe, tiny_mfa):
+    recipe.run(f"""
+        recipes/align_lats.sh --nj 2 --generate-ali-from-lats true \
+          data/tiny lang {tiny_mfa} exp/lats
+        gunzip -c exp/lats/lat.?.gz | lattice-best-path ark:- ark,t:- | sed 's/ $//' |
+          cmp - <(word_ids lang data/tiny)
+    """)
+    fits = [float(x) for x in recipe.bytes("exp/lats/worst_utts.txt").split()[1::3]]
+    assert len(fits) == 36 and fits == sorted(fits)
+    assert recipe.bytes("exp/lats/failed_utts.txt") == b""
+
+
+def test_a_new_tree_after_monophones_is_of_triphones(recipe):
+    recipe.run("""
+        mkdir exp/monophones && cd exp/monophones && cp ../base/{final.mat,num_jobs} .
+        gmm-init-mono --shared-phones=../../lang/phones/sets.int ../../lang/topo 40 final.mdl tree
+        convert-ali ../base/final.mdl final.mdl tree 'ark:gunzip -c ../base/ali.1.gz |' ark:- |
+          gzip >ali.1.gz
+        cd ../..
+        recipes/train_mfa.sh --num-leaves 100 --num-analyzers 2 --num-iters 1 --realign-iters '' \
+          data/tiny lang exp/monophones exp/triphones
+    """)
+    assert "context-width 3" in recipe.run("tree-info exp/triphones/tree")
+
+
+def test_the_best_system_on_a_few_utterances_of_one_speaker(recipe, tiny_sat):
+    line = "recipes/train_best.sh --mmi false data/{0} lang " + tiny_sat + " exp/best_{0}"
+    recipe.run(
+        "subset_data data/tiny data/five 'NR <= 5'; subset_data data/tiny data/one 'NR == 1'"
+    )
+    recipe.run(line.format("five"))
+    assert recipe.matrix("exp/best_five/member3/post.mat").shape == (60, 200)
+    assert "data/one has too little speech" in recipe.attempt(line.format("one")).stderr
+    assert not (recipe.path / "exp/best_one").exists()

@@ -1,28 +1,31 @@
 """A data directory, cut into jobs as Kaldi's ``utils/split_data.sh`` cuts it."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import Contents, encoded, fingerprint, need, one_word
+from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts, need, one_word
 from covtools._src.experiment.record import Input
 from covtools._src.kaldi.inputs import split_offset
-from covtools._src.kaldi.scripts import read_script
+from covtools._src.kaldi.matrices import read_matrix
+from covtools._src.kaldi.scripts import ScriptLoader, read_script
 from covtools._src.kaldi.tables import sort_key
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs, read_symbols
+from covtools._src.numerics.arrays import Floats
 
 _SPLIT_AGAIN_AFTER = (
     *("utt2spk", "spk2utt", "spk2warp", "feats.scp", "text", "wav.scp", "cmvn.scp", "spk2gender"),
     *("vad.scp", "segments", "reco2file_and_channel", "utt2lang"),
 )
 _MANY_UNKNOWN_WORDS = 0.05
+_SAMPLED_UTTERANCES, _SAMPLED_BYTES = 64, 1 << 14
 
 
-def some(keys: Sequence[str]) -> str:
-    """Keys, for a message."""
+def first_few_keys(keys: Sequence[str]) -> str:
     return " ".join(keys[:10]) + (f" and {len(keys) - 10} more" if len(keys) > 10 else "")
 
 
@@ -73,7 +76,10 @@ class Data:
         self._check_covers("feats.scp", self.feats, self.speaker_of, "utterances")
         self._check_covers("cmvn.scp", self.cmvn, self.speakers, "speakers")
         if extra := [key for key in self.feats if key not in self.speaker_of]:
-            warn(f"{folder / 'utt2spk'} lacks these utterances, which are left out: {some(extra)}")
+            warn(
+                f"{folder / 'utt2spk'} lacks these utterances, which are left out: "
+                f"{first_few_keys(extra)}"
+            )
 
     def _check_covers(self, name: str, table: dict, keys: dict, noun: str) -> None:
         missing = [key for key in keys if key not in table]
@@ -83,15 +89,40 @@ class Data:
                 f"as {missing[0]}"
             )
         if missing:
-            warn(f"{self.folder / name} lacks these {noun}, which are left out: {some(missing)}")
+            warn(
+                f"{self.folder / name} lacks these {noun}, which are left out: "
+                f"{first_few_keys(missing)}"
+            )
+
+    def frames_of(self, key: str) -> Floats | None:
+        """An utterance's features, or None if they cannot be read: the jobs will then say why."""
+        with closing(ScriptLoader("feats.scp", read_matrix)) as loader, suppress(CovtoolsError):
+            return loader.load(key, self.feats[key]) if key in self.feats else None
+        return None
+
+    @cached_property
+    def first_frames(self) -> Floats | None:
+        """The features of the first utterance that has any."""
+        return self.frames_of(next(key for key in self.speaker_of if key in self.feats))
+
+    def _sampled_bytes(self) -> Iterator[bytes]:
+        """The start of evenly spaced utterances, and of the first one in each archive."""
+        places = [split_offset(self.feats[key]) for key in sorted(self.feats)]
+        firsts = {path: offset for path, offset in reversed(places) if offset is not None}
+        for path, offset in [*firsts.items(), *places[:: len(places) // _SAMPLED_UTTERANCES + 1]]:
+            with suppress(OSError, ValueError), open(path, "rb") as file:
+                file.seek(offset or 0)
+                yield file.read(_SAMPLED_BYTES)
+        if self.first_frames is not None:  # a pipe has no bytes to sample
+            yield self.first_frames.tobytes()
 
     @cached_property
     def as_input(self) -> Input:
-        """The archives of CMVN statistics stand for the features, being small and made of them."""
+        """The fingerprint is of the lists and the CMVN statistics, and of a sample of features."""
         archives = sorted({Path(split_offset(place)[0]) for place in self.cmvn.values()})
         rows = [f"{key} {name} {self.feats.get(key)}" for key, name in self.speaker_of.items()]
-        found = (path for path in archives if path.is_file())
-        return Input(str(self.folder), fingerprint(encoded(sorted(rows)), *found))
+        lists = fingerprint(encoded(sorted(rows)), *filter(Path.is_file, archives))
+        return Input(str(self.folder), in_parts(lists, fingerprint(*self._sampled_bytes())))
 
     def transcripts(self, lang: Path) -> dict[str, list[str]]:
         """The word ids of each utterance that has a transcript."""

@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import Contents, encoded, fingerprint
+from covtools._src.errors import CovtoolsError, warn
+from covtools._src.experiment.features import Features
+from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.settings import NUMBER
 from covtools._src.experiment.system import ModelDirectory
@@ -68,9 +69,30 @@ def read_members(search: ModelDirectory) -> list[Member]:
     return members
 
 
+def flattened(members: list[Member]) -> list[Member]:
+    """Replace each member that has members by those, with scales that give the same mean score."""
+    groups = [read_members(each.system) or [Member(each.system, "1")] for each in members]
+    if all(group[0].system is each.system for group, each in zip(groups, members, strict=True)):
+        return members
+    share = sum(map(len, groups)) / len(groups)
+    return [
+        Member(inner.system, f"{float(outer.scale) * float(inner.scale) * share / len(group):.6g}")
+        for outer, group in zip(members, groups, strict=True)
+        for inner in group
+    ]
+
+
+def warn_of_unused_members(system: ModelDirectory) -> None:
+    """Warn if a stage that takes one model is given a directory with several."""
+    if system.has(ENSEMBLE):
+        warn(f"{system.folder} combines several models; this stage takes only {system.model}")
+
+
 def ensemble_input(folder: Path) -> Input | None:
     """What changes with the list, or with any model in it."""
     if not (path := folder / ENSEMBLE).is_file():
         return None
     models = (folder / name / "final.mdl" for name in read_keyed_lines(str(path)))
-    return Input(str(path), fingerprint(path, *filter(Path.is_file, models)))
+    features = (Features.read(folder / name).fingerprint for name in read_keyed_lines(str(path)))
+    listed = fingerprint(path, *filter(Path.is_file, models))
+    return Input(str(path), in_parts(listed, fingerprint(encoded(features))))

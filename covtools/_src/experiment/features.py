@@ -1,15 +1,27 @@
-"""The features of an experiment directory, from its files to a shell pipeline.
+"""The features of an experiment directory, from its files to a list of steps.
 
 CMVN -> deltas, or a projection -> [fMLLR] -> [a second projection]
 
 A projection is splicing, then CPDA's mapping if there is one, then a matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import Contents, encoded, fingerprint, words_of
+from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts, words_of
+from covtools._src.experiment.steps import (
+    CpdaMapping,
+    Deltas,
+    LinearMap,
+    Normalisation,
+    Options,
+    Places,
+    SpeakerTransform,
+    Splicing,
+    FeatureStep,
+    pipeline_of,
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +46,9 @@ SECOND = ProjectionFiles(
 )
 OWN_FMLLR = "own_fmllr"
 """Marks a model that estimates transforms itself, from the "identity" or from those "given"."""
-FILES = (OWN_FMLLR, "cmvn_opts", "delta_opts", *FIRST.names, *SECOND.names)
+TAKES_FMLLR = "takes_fmllr"
+"""Marks a model that was trained on adapted features, though it has no transforms beside it."""
+FILES = (OWN_FMLLR, TAKES_FMLLR, "cmvn_opts", "delta_opts", *FIRST.names, *SECOND.names)
 
 
 @dataclass(frozen=True)
@@ -42,19 +56,20 @@ class Features:
     """The feature files of a directory, by name. Text is held as one clean line."""
 
     files: Contents
+    folder: Path = Path()
+    """Where they were read, for messages."""
 
     @classmethod
     def read(cls, folder: Path) -> "Features":
-        """Those of Kaldi's directories, and ours."""
+        """Read the feature files of a directory of Kaldi's or of ours."""
         if (folder / "raw_trans.1").is_file():
             raise CovtoolsError(f"{folder} uses fMLLR on the raw MFCCs, which is not supported")
         paths = (folder / name for name in FILES if (folder / name).is_file())
-        return cls(
-            {
-                path.name: path if path.suffix == ".mat" else encoded([" ".join(words_of(path))])
-                for path in paths
-            }
-        )
+        files: Contents = {
+            path.name: path if path.suffix == ".mat" else encoded([" ".join(words_of(path))])
+            for path in paths
+        }
+        return cls(files, folder)
 
     def text(self, name: str) -> str:
         """The line of a file of options; nothing if there is no such file."""
@@ -63,54 +78,75 @@ class Features:
         return content.decode(errors="surrogateescape").strip()
 
     def with_text(self, name: str, text: str) -> "Features":
-        """With one more file of options."""
-        return Features(self.files | {name: encoded([text])})
+        """A copy with one more file of options."""
+        return replace(self, files=self.files | {name: encoded([text])})
 
     def without(self, *names: str) -> "Features":
-        """Less some files."""
-        return Features({name: each for name, each in self.files.items() if name not in names})
+        """A copy that lacks the named files."""
+        return replace(self, files={n: each for n, each in self.files.items() if n not in names})
 
     @property
     def projects_after_fmllr(self) -> bool:
         """Whether the model's features are not the ones that the speakers' transforms give."""
         return SECOND.matrix in self.files
 
+    def _options(self, name: str) -> Options:
+        return Options(self.text(name), str(self.folder / name))
+
+    def _path(self, name: str) -> Path:
+        path = self.files[name]
+        assert isinstance(path, Path)
+        return path
+
+    @property
+    def normalisation(self) -> list[FeatureStep]:
+        """The steps that every system starts with."""
+        return [Normalisation(self._options("cmvn_opts"))]
+
+    def before_matrix(self, names: ProjectionFiles) -> list[FeatureStep]:
+        """The steps of a projection, less its last."""
+        steps: list[FeatureStep] = [Splicing(self._options(names.splice_opts))]
+        if names.mapping in self.files:
+            options = self._options(names.mapping_opts)
+            steps.append(CpdaMapping(names.mapping, self._path(names.mapping), options))
+        return steps
+
+    def _projection(self, names: ProjectionFiles) -> list[FeatureStep]:
+        if names.matrix not in self.files:
+            return []
+        return [*self.before_matrix(names), LinearMap(names.matrix, self._path(names.matrix))]
+
+    @property
+    def before_fmllr(self) -> list[FeatureStep]:
+        """The steps that make the features which a speaker's transform takes."""
+        deltas: list[FeatureStep] = [Deltas(self._options("delta_opts"))]
+        return self.normalisation + (self._projection(FIRST) or deltas)
+
+    def steps(self, with_fmllr: bool) -> list[FeatureStep]:
+        """All steps, from the stored features to the model's."""
+        transform = [SpeakerTransform()] * with_fmllr
+        return [*self.before_fmllr, *transform, *self._projection(SECOND)]
+
+    def pipeline(self, folder: Path, data: str, transforms: str | None) -> str:
+        """Shell text that writes the model's features. `transforms` is an rxfilename, if any."""
+        return pipeline_of(self.steps(bool(transforms)), Places(folder, data, transforms))
+
     @property
     def fingerprint(self) -> str:
-        """Of all the files."""
+        """A hash of all the files."""
         return fingerprint(*(part for n, each in self.files.items() for part in (n.encode(), each)))
 
     @property
     def fmllr_space(self) -> str:
-        """The same for any two directories whose speakers' transforms can be exchanged."""
-        return fingerprint(*(self.files.get(name, b"") for name in (FIRST.mapping, FIRST.matrix)))
+        """A fingerprint that two directories share if their speakers' transforms can be swapped.
 
-    def normalised(self, data: str) -> str:
-        """The pipeline up to CMVN, for the data directory `data`."""
-        return (
-            f"apply-cmvn {self.text('cmvn_opts')} --utt2spk=ark:{data}/utt2spk "
-            f"scp:{data}/cmvn.scp scp:{data}/feats.scp ark:-"
-        )
+        Its first part, of the matrices' files alone, is all that release 0.3 recorded.
+        """
+        matrices = (self.files.get(name, b"") for name in (FIRST.mapping, FIRST.matrix))
+        steps = encoded(step.fingerprint for step in self.before_fmllr)
+        return in_parts(fingerprint(*matrices), fingerprint(steps))
 
-    def splicing(self, names: ProjectionFiles, folder: Path) -> str:
-        """What a projection adds to a pipeline before its matrix. `folder` has its files."""
-        text = f" | splice-feats {self.text(names.splice_opts)} ark:- ark:-"
-        if names.mapping in self.files:
-            options = self.text(names.mapping_opts)
-            text += f" | apply-cpda {options} {folder / names.mapping} ark:- ark:-"
-        return text
-
-    def _projection(self, names: ProjectionFiles, folder: Path) -> str:
-        matrix = folder / names.matrix
-        return f"{self.splicing(names, folder)} | transform-feats {matrix} ark:- ark:-"
-
-    def pipeline(self, folder: Path, data: str, transforms: str | None) -> str:
-        """The model's features, on standard output. `transforms` is an rxfilename, if any."""
-        text = self.normalised(data)
-        if FIRST.matrix in self.files:
-            text += self._projection(FIRST, folder)
-        else:
-            text += f" | add-deltas {self.text('delta_opts')} ark:- ark:-"
-        if transforms:
-            text += f" | transform-feats --utt2spk=ark:{data}/utt2spk ark:{transforms} ark:- ark:-"
-        return text + (self._projection(SECOND, folder) if self.projects_after_fmllr else "")
+    def first_difference(self, other: "Features") -> str:
+        """The name of the first step before fMLLR in which the two differ."""
+        pairs = zip(self.before_fmllr, other.before_fmllr, strict=False)
+        return next((a.name for a, b in pairs if a.fingerprint != b.fingerprint), "")

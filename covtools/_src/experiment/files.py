@@ -47,11 +47,26 @@ def num_jobs(folder: Path) -> int:
 
 
 def parts_of(folder: Path, pattern: str) -> list[Path]:
-    """The files of a table such as ``ali.JOB.gz``, all of which must be there."""
-    need(folder / pattern.replace("JOB", "1"))
-    parts = [folder / pattern.replace("JOB", str(job + 1)) for job in range(num_jobs(folder))]
+    """The files of a table such as ``ali.JOB.gz``. Without ``num_jobs``, any number will do."""
+    if (folder / "num_jobs").is_file():
+        numbers = list(range(1, num_jobs(folder) + 1))
+    else:
+        names = (path.name for path in folder.glob(pattern.replace("JOB", "*")))
+        matches = (re.fullmatch(re.escape(pattern).replace("JOB", "([0-9]+)"), n) for n in names)
+        numbers = sorted(int(match[1]) for match in matches if match) or [1]
+    parts = [folder / pattern.replace("JOB", str(number)) for number in numbers]
     need(*parts)
     return parts
+
+
+def check_is_plain(path: str) -> None:
+    """Raise unless a path can stand in the text of a job as it is."""
+    if not path:
+        raise CovtoolsError("an argument is empty")
+    if re.search(r"""[\s"'\\$`|&;<>()*?[{]|JOB|^[#~]""", path):
+        raise CovtoolsError(
+            f"'{path}': a path may hold no space, no shell metacharacter and no JOB"
+        )
 
 
 def fingerprint(*contents: bytes | Path) -> str:
@@ -71,6 +86,16 @@ def fingerprint(*contents: bytes | Path) -> str:
                 file.seek(block * (size - _BLOCK) // (_BLOCKS - 1))
                 digest.update(file.read(_BLOCK))
     return digest.hexdigest()[:16]
+
+
+def in_parts(*fingerprints: str) -> str:
+    """One fingerprint from several. A later release may add a part, and never changes one."""
+    return "+".join(fingerprints)
+
+
+def agree(first: str, second: str) -> bool:
+    """Whether two fingerprints are equal in all the parts that both have."""
+    return all(a == b for a, b in zip(first.split("+"), second.split("+"), strict=False))
 
 
 def table_fingerprint(path: Path) -> str:

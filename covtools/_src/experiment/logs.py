@@ -1,9 +1,11 @@
 """What the logs of a stage's jobs say: why one failed, and how many utterances they used."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+from covtools._src.experiment.advice import followable
 
 _OURS = b"set -o pipefail &&"
 """How the text of every job of a stage starts, and so the log that ``$cmd`` makes of it."""
@@ -19,10 +21,14 @@ _ACCIDENT = re.compile(
     r"|[Ww]rite fail|[Ee]rror (closing|writing)"
 )
 _LOSS = re.compile(
-    r"skipping|No .* available|bad dimension|Not producing|Failed to|[Ee]mpty|Could not|Did not"
+    r"skipping|No .* available|bad dimension|Not producing|Failed to|Empty|Could not|Did not"
+    r"|(?i:empty) (feature|utterance|lattice|alignment|graph)"
 )
 _NONE_DONE = re.compile(r"\b(Done|Wrote|for|to|copying|converting) 0 [a-z]")
-_BROKEN_PIPE = 141
+_ABORTED, _BROKEN_PIPE = 134, 141
+_KILLED_BY_A_SIGNAL = set(range(129, 193)) - {_ABORTED, _BROKEN_PIPE}
+"""Exit statuses. 255 is not among them: it is how Kaldi's programs end after any error."""
+_UNADAPTED = re.compile(r"\((\S+)\) .*\b([0-9]+) of ([0-9]+) speakers have too few")
 
 
 def is_ours(log: Path) -> bool:
@@ -57,7 +63,7 @@ class JobLog:
     @property
     def had_an_accident(self) -> bool:
         """Whether the machine stopped the job, so that it may succeed as it is."""
-        killed = any(128 < status != _BROKEN_PIPE and status != 134 for status in self._statuses)
+        killed = not _KILLED_BY_A_SIGNAL.isdisjoint(self._statuses)
         return killed or not self._statuses or any(map(_ACCIDENT.search, self._lines))
 
     @property
@@ -75,6 +81,18 @@ class JobLog:
     def loss(self) -> str | None:
         """The first warning that an utterance was left out."""
         return next(map(_shortened, filter(_LOSS.search, self.warnings)), None)
+
+    def loss_of(self, keys: Collection[str]) -> str | None:
+        """The first such warning that names one of these utterances."""
+        losses = filter(_LOSS.search, self.warnings)
+        named = (line for line in losses if any(w.strip(":,.'\"") in keys for w in line.split()))
+        return next(map(_shortened, named), None)
+
+    @property
+    def unadapted(self) -> tuple[str, int, int] | None:
+        """The command that adapted, its speakers with too little speech, and all its speakers."""
+        found = next(filter(None, map(_UNADAPTED.search, self._lines)), None)
+        return (found[1], int(found[2]), int(found[3])) if found else None
 
     @property
     def complaint(self) -> str:
@@ -102,10 +120,12 @@ class Failure:
     can_resume: bool
 
 
-def explain(logs: Sequence[Path], may_be_empty: bool, scheduler: str = "") -> Failure | None:
+def explain(
+    logs: Sequence[Path], may_be_empty: bool, scheduler: str = "", offered: Collection[str] = ()
+) -> Failure | None:
     """None if the only jobs that failed had nothing to do, and others did the work.
 
-    `scheduler` is what ``$cmd`` itself printed.
+    `scheduler` is what ``$cmd`` itself printed, and `offered` are the options that the user has.
     """
     jobs = [JobLog(path) for path in logs]
     failed = [job for job in jobs if not job.succeeded]
@@ -117,10 +137,12 @@ def explain(logs: Sequence[Path], may_be_empty: bool, scheduler: str = "") -> Fa
         return None
     job = min(broken or failed, key=lambda each: each.had_an_accident)
     what = "a job failed" if broken else "no utterance is left"
-    return Failure(f"{what}: {job.complaint}; see {job.path}", job.had_an_accident)
+    return Failure(
+        f"{what}: {followable(job.complaint, offered)}; see {job.path}", job.had_an_accident
+    )
 
 
-def logs_with_warnings(folder: Path) -> list[JobLog]:
-    """Of a folder of logs, from the earliest to the latest."""
+def logs_in(folder: Path) -> list[JobLog]:
+    """The logs of a stage's jobs, from the earliest to the latest."""
     paths = sorted(filter(is_ours, folder.glob("*.log")), key=lambda p: (p.stat().st_mtime_ns, p))
-    return [log for log in map(JobLog, paths) if log.warnings]
+    return list(map(JobLog, paths))

@@ -15,8 +15,8 @@ _SPEAKERS = r"(raw_trans|trans|offsets)\.\d+"
 _SYSTEM = "|".join(map(re.escape, features.FILES)) + rf"|{_SPEAKERS}|final\.(mdl|alimdl|occs)"
 _SYSTEM += r"|ensemble|start\.mdl|tree|phones\.txt|num_jobs|(ali|fsts|lat)\.\d+\.gz"
 _TRAINING = r"\d+\.mdl|(0|transforms)\.mat|denlat\.\d+\.gz|den\.fst|classes\.vec|num_classes"
-_SCORES = r"wer_\d+(_-?[\d.]+)?|hyp\.txt|lmwt|wip|lmwt_sweep"
-_SCORES += r"|scoring_kaldi/(best_wer|penalty_-?[\d.]+/\d+\.txt|wer_details/\w+)"
+SCORE_FILES = r"[wc]er_\d+(_-?[\d.]+)?|hyp\.txt|lmwt|wip|lmwt_sweep"
+SCORE_FILES += r"|scoring_kaldi/(best_[wc]er|penalty_-?[\d.]+/\d+\.txt|wer_details/\w+)"
 _LATTICES = r"num_jobs|lat\.\d+\.gz"
 
 
@@ -39,14 +39,17 @@ KINDS = {
         "a trained model", "final.mdl", _SYSTEM, rf"{_TRAINING}|(source|mapped)/({_SYSTEM})"
     ),
     "alignments": ResultKind("alignments", "final.mdl", _SYSTEM),
-    "decode": ResultKind("a decode", "num_jobs", f"{_LATTICES}|{_SPEAKERS}|{_SCORES}"),
+    "decode": ResultKind("a decode", "num_jobs", f"{_LATTICES}|{_SPEAKERS}|{SCORE_FILES}"),
     "denlats": ResultKind(
         "denominator lattices", "num_jobs", _LATTICES, r"dengraph/.*|phones\.txt"
+    ),
+    "graph": ResultKind(
+        "a graph", "HCLG.fst", r"HCLG\.fst|(words|phones)\.txt|num_pdfs|disambig_tid\.int"
     ),
     "data": ResultKind(
         "features", "feats.scp", r"(feats|cmvn)\.scp|text|segments", r"feats\.\d+\.ark"
     ),
-    "scores": ResultKind("scores", "hyp.txt", _SCORES, record=SCORE_RECORD),
+    "scores": ResultKind("scores", "hyp.txt", SCORE_FILES, record=SCORE_RECORD),
 }
 
 

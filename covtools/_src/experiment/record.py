@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import fingerprint
+from covtools._src.experiment.files import agree, fingerprint
 
 FORMAT = 1
 RECORD = "covtools.json"
@@ -21,6 +21,10 @@ class Input:
     path: str
     """In a record, relative to its directory."""
     fingerprint: str
+
+    def agrees_with(self, other: "Input") -> bool:
+        """Whether the two have the same content, wherever they are."""
+        return agree(self.fingerprint, other.fingerprint)
 
     def seen_from(self, folder: Path) -> "Input":
         """As the record of `folder` holds it."""

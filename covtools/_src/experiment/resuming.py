@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import files_under, need, num_jobs
+from covtools._src.experiment.files import agree, files_under, need, num_jobs
 from covtools._src.experiment.ownership import KINDS, result_files
 from covtools._src.experiment.plans.plan import NEVER_BINDING, Plan
 from covtools._src.experiment.record import RECORD, Record, read_record
@@ -27,7 +27,8 @@ def contradiction(earlier: Record, plan: Plan, step: int) -> str | None:
     ours, theirs = plan.depends, earlier.depends
     for name in {**ours, **theirs}:
         (first, now), (_, before) = ours.get(name, (0, "")), theirs.get(name, (0, ""))
-        if now == before or (first if name in ours else theirs[name][0]) >= step:
+        is_unchanged = agree(now, before) if name in plan.inputs else now == before
+        if is_unchanged or (first if name in ours else theirs[name][0]) >= step:
             continue
         if name in plan.inputs and name in earlier.inputs:
             return f"{plan.inputs[name].path} does not have the {name} that the run had"
@@ -107,7 +108,8 @@ def find_start(plan: Plan) -> Start:
             cause = f"it has done {reached - 1} iterations, more than --num-iters asks for"
         if not cause:
             return Start(reached, work.saved(reached))
-        if asked is None and plan.schedule and reached > 1:
+        # A stage that another one calls has no --stage to be told with, so it starts again.
+        if asked is None and plan.schedule and reached > 1 and not plan.is_nested:
             raise CovtoolsError(
                 f"cannot resume the unfinished run in {work.home}: {cause}; {_START_AGAIN}"
             )
@@ -120,10 +122,10 @@ def is_finished(plan: Plan) -> bool:
     if record is None or plan.work.record or plan.settings.stage is not None:
         return False
     options = {**plan.settings.values, "nj": str(plan.nj)}
-    inputs = {name: each.fingerprint for name, each in plan.inputs.items()}
     return (
         record.command.split()[:1] == [plan.settings.script]
         and all(options.get(n) == v for n, v in record.options.items() if n not in NEVER_BINDING)
-        and inputs == {name: each.fingerprint for name, each in record.inputs.items()}
+        and plan.inputs.keys() == record.inputs.keys()
+        and all(each.agrees_with(record.inputs[name]) for name, each in plan.inputs.items())
         and all(record.made(home, name) for name in record.files)
     )

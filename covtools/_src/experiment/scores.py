@@ -7,9 +7,11 @@ from pathlib import Path
 from unicodedata import normalize
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import encoded, need
+from covtools._src.experiment.files import Contents, encoded, need
 from covtools._src.experiment.workspace import write_files
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_symbols, split_fields
+from covtools._src.search.vocabulary import spacing_doubt, vocabulary_doubt
+from covtools._src.search.wer import characters_of
 
 Transcripts = dict[str, list[str]]
 Choice = tuple[str, int]
@@ -20,20 +22,26 @@ def _text(transcripts: Transcripts) -> bytes:
     return encoded(" ".join([key, *words]) for key, words in transcripts.items())
 
 
-def filtered(transcripts: Transcripts, side: str) -> bytes:
-    """Through the recipe's filter for "ref" or "hyp", and with accents composed (NFC).
+def _parsed(text: bytes) -> Transcripts:
+    lines = text.decode(errors="surrogateescape").split("\n")
+    rows = (split_fields(line.strip(" \t\r")) for line in lines if line.strip())
+    return {key: words for key, *words in rows}
 
-    ``covtools compare`` composes them too, whereas compute-wer compares bytes.
-    """
+
+def cleaned(text: bytes) -> bytes:
+    """Transcripts with accents composed (NFC), since compute-wer compares bytes."""
+    return _text({k: [normalize("NFC", w) for w in words] for k, words in _parsed(text).items()})
+
+
+def filtered(transcripts: Transcripts, side: str) -> bytes:
+    """Transcripts that have passed the recipe's filter for "ref" or "hyp", and `cleaned`."""
     text, scripts = _text(transcripts), [f"local/wer_{name}_filter" for name in (side, "output")]
     if script := next((each for each in scripts if os.access(each, os.X_OK)), None):
         result = subprocess.run(script, shell=True, input=text, stdout=subprocess.PIPE, check=False)
         if result.returncode:
             raise CovtoolsError(f"{script} failed")
         text = result.stdout
-    lines = text.decode(errors="surrogateescape").split("\n")
-    rows = (split_fields(line.strip(" \t\r")) for line in lines if line.strip())
-    return encoded(" ".join([key, *(normalize("NFC", w) for w in words)]) for key, *words in rows)
+    return cleaned(text)
 
 
 def spelled(ids: Path, words: dict[int, str], table: Path, home: Path) -> Transcripts:
@@ -47,19 +55,66 @@ def spelled(ids: Path, words: dict[int, str], table: Path, home: Path) -> Transc
         ) from None
 
 
-def best_choice(errors: dict[Choice, int]) -> Choice:
-    """Of penalties that tie, the first wins; of weights, the middle one."""
-    penalty = min(errors, key=errors.__getitem__)[0]
-    tied = [each for each in errors if each[0] == penalty and errors[each] == min(errors.values())]
-    return tied[(len(tied) - 1) // 2]
+def best_choice(rates: dict[Choice, float]) -> Choice:
+    """Of choices that tie, the first wins, as in Kaldi's ``utils/best_wer.sh``."""
+    return min(rates, key=rates.__getitem__)
 
 
-def _compute_wer(mode: str, ref: Path, hyp: Path) -> str:
+def rate_in(report: str) -> float:
+    """The error rate, as compute-wer has rounded it."""
+    return float(report.split()[1])
+
+
+def choice_files(choice: Choice, sweep: dict[int, str] | None = None) -> Contents:
+    """``lmwt`` and ``wip``; and ``lmwt_sweep``, given the error rate's line at each weight."""
+    files: Contents = {"lmwt": encoded([str(choice[1])]), "wip": encoded([choice[0]])}
+    if sweep:
+        files["lmwt_sweep"] = encoded(f"{weight} {line}" for weight, line in sweep.items())
+    return files
+
+
+def compute_wer(mode: str, ref: Path, hyp: Path) -> str:
+    """What Kaldi's compute-wer prints."""
     command = ["compute-wer", "--print-args=false", f"--mode={mode}", f"ark:{ref}", f"ark:{hyp}"]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
     if result.returncode or "%WER" not in result.stdout:
         raise CovtoolsError(f"compute-wer failed on {hyp}: {result.stderr.strip()[:200]}")
     return result.stdout
+
+
+def _character_report(mode: str, ref: bytes, hyp: bytes, scratch: Path) -> str:
+    files = {"ref.characters": ref, "hyp.characters": hyp}
+    for name, text in files.items():
+        spelled_out = {key: characters_of(words) for key, words in _parsed(text).items()}
+        write_files(scratch, {name: _text(spelled_out)})
+    return compute_wer(mode, *(scratch / name for name in files))
+
+
+def character_line(mode: str, ref: bytes, hyp: bytes, scratch: Path) -> str:
+    """The character error rate, in the form of compute-wer's first line."""
+    return _character_report(mode, ref, hyp, scratch).split("\n")[0].replace("%WER", "%CER")
+
+
+def _warn_of_spelling(ref: bytes, hyp: bytes, text: Path, table: Path, words: list[str]) -> None:
+    references = _parsed(ref)
+    if doubt := spacing_doubt(references, _parsed(hyp)):
+        warn(
+            f"{text}: {doubt}; judge by the character error rate, and choose by it with --cer true"
+        )
+    elif words and (
+        doubt := vocabulary_doubt(references, [*words, *hyp.decode(errors="ignore").split()])
+    ):
+        warn(f"{text}: {doubt} in {table}")
+
+
+def _warn_if_at_an_end(rates: dict[int, float], best: int) -> None:
+    others = [rate for weight, rate in rates.items() if weight != best]
+    if len(rates) > 2 and best in (min(rates), max(rates)) and rates[best] < min(others):
+        warn(
+            f"the best language-model weight, {best}, is at the end of those tried; widen them "
+            f"with --{'max' if best == max(rates) else 'min'}-lmwt (in a decoding stage, inside "
+            "--scoring-opts)"
+        )
 
 
 def _check_coverage(ref: Path, hyp: Path, text: Path, home: Path, mode: str) -> None:
@@ -83,9 +138,11 @@ def write_scores(
     table: Path,
     ids: str | None,
     mode: str,
-) -> str:
-    """Fill `result` with the scores of the decode directory `home`. Returns the best one's line.
+    by_characters: bool = False,
+) -> list[str]:
+    """Fill `result` with the scores of the decode directory `home`.
 
+    Returns the lines of the character and the word error rate at the best weight and penalty.
     The hypotheses are in the files `ids`, followed by ``.PENALTY.LMWT``, or else those of the last
     scoring.
     """
@@ -94,6 +151,7 @@ def write_scores(
     words = read_symbols(str(table)) if ids else {}
     names = {each: "scoring_kaldi/penalty_{}/{}.txt".format(*each) for each in choices}
     lines: dict[Choice, str] = {}
+    rates: dict[Choice, float] = {}
     for (penalty, weight), name in names.items():
         if ids:
             hyp = filtered(spelled(Path(f"{ids}.{penalty}.{weight}"), words, table, home), "hyp")
@@ -103,23 +161,26 @@ def write_scores(
         write_files(result, {name: hyp})
         if not lines:
             _check_coverage(result / "ref.txt", result / name, text, home, mode)
-        report = _compute_wer(mode, result / "ref.txt", result / name)
+        report = compute_wer(mode, result / "ref.txt", result / name)
         write_files(result, {f"wer_{weight}_{penalty}": report.encode()})
         lines[penalty, weight] = re.findall("%WER.*", report)[0]
-    penalty, weight = best = best_choice({k: int(line.split()[3]) for k, line in lines.items()})
+        if by_characters:  # Kaldi's cer_* files say "WER" too, for utils/best_wer.sh
+            report = _character_report(mode, ref, hyp, result.parent)
+            write_files(result, {f"cer_{weight}_{penalty}": report.encode()})
+        rates[penalty, weight] = rate_in(report)
+    penalty, weight = best = best_choice(rates)
+    hyp = (result / names[best]).read_bytes()
+    _warn_if_at_an_end(
+        {each[1]: rate for each, rate in rates.items() if each[0] == penalty}, weight
+    )
+    if not by_characters:
+        _warn_of_spelling(ref, hyp, text, table, list(words.values()))
+    characters = character_line(mode, ref, hyp, result.parent)
     sweep = {each[1]: line for each, line in lines.items() if each[0] == penalty}
-    if len(sweep) > 2 and weight in (min(sweep), max(sweep)):
-        warn(
-            f"the best language-model weight, {weight}, is at the end of those tried; widen them "
-            f"with --{'max' if weight == max(sweep) else 'min'}-lmwt (in a decoding stage, inside "
-            "--scoring-opts)"
-        )
     files = {
-        "lmwt": [str(weight)],
-        "wip": [penalty],
-        "lmwt_sweep": [f"{each} {line}" for each, line in sweep.items()],
-        "scoring_kaldi/best_wer": [f"{lines[best]} {home}/wer_{weight}_{penalty}"],
+        "hyp.txt": hyp,
+        "scoring_kaldi/best_wer": encoded([f"{lines[best]} {home}/wer_{weight}_{penalty}"]),
+        "scoring_kaldi/best_cer": encoded([f"{characters} {home}/hyp.txt"]),
     }
-    write_files(result, {name: encoded(each) for name, each in files.items()})
-    write_files(result, {"hyp.txt": result / names[best]})
-    return f"{lines[best]} {home}, penalty {penalty}, LM weight {weight}"
+    write_files(result, {**files, **choice_files(best, sweep)})
+    return [f"{characters} {home}", f"{lines[best]} {home}, penalty {penalty}, LM weight {weight}"]

@@ -16,8 +16,8 @@ def recipes_folder() -> Path:
 def declared_options(script: Path) -> dict[str, str]:
     """The lines ``name=default ## text`` of a script, and of the libraries that it sources."""
     text, options = script.read_text(encoding="utf-8"), dict[str, str]()
-    for library in re.findall(r'^\. .*\)/(\S+\.sh)"$', text, re.MULTILINE):
-        options |= declared_options(script.parent / library)
+    for start, library in re.findall(r'^\. .*(\)|\$lib)/(\S+\.sh)"', text, re.MULTILINE):
+        options |= declared_options(script.parent / ("lib" if start == "$lib" else "") / library)
     for name, value in re.findall(r"^(\w+)=(.*) ## ", text, re.MULTILINE):
         options[name] = "".join(shlex.split(value))
     return options

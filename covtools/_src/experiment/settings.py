@@ -7,11 +7,12 @@ import shlex
 import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from covtools._src.errors import CovtoolsError, about, warn
-from covtools._src.experiment.files import encoded, need
+from covtools._src.experiment.files import check_is_plain, encoded, need
 from covtools._src.experiment.scripts import declared_options, recipes_folder
 from covtools._src.kaldi.textfiles import read_lines
 
@@ -27,10 +28,16 @@ _LEAST_COUNT = {
     ["nj", "num_iters", "num_threads", "num_leaves", "num_analyzers", "dim", "max_active"], 1
 )
 _ABOVE_ZERO = ("acwt", "acoustic_scale", "boost_silence", "beam", "lattice_beam", "final_beam")
-_FROM_ZERO = ("alpha", "boost", "silence_weight", "retry_beam")
+_FROM_ZERO = (
+    *("alpha", "boost", "silence_weight", "retry_beam"),
+    *("transition_scale", "self_loop_scale"),
+)
 _FLAGS = ("fmllr", "pool")
 """Options that are true or false, though their default may be neither."""
-_PATHS = ("transform_dir", "denlat_dir", "ubm", "classes", "model", "projection", "lmwt_from")
+_PATHS = (
+    *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),
+    *("lmwt_from", "scorer"),
+)
 NUMBER = r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 
@@ -50,6 +57,8 @@ class Settings:
     given: frozenset[str]
     arguments: tuple[Path, ...]
     parse_options: OptionParser
+    unknown: tuple[str, ...] = ()
+    """Words that score.sh has no option for, and hands to the recipe's own scoring script."""
 
     def __getitem__(self, name: str) -> str:
         """An option's value, which is empty if the stage has no such option."""
@@ -64,7 +73,9 @@ class Settings:
         return Path(self[name]) if self[name] else None
 
     def count(self, name: str, least: int) -> int:
-        """A whole number."""
+        """An option's value, which must be a whole number from `least` up."""
+        if name not in self.values:
+            raise CovtoolsError(f"this stage's plan needs an option: add '{name}=N ## text' to it")
         if not re.fullmatch("0|[1-9][0-9]{0,17}", self[name]) or int(self[name]) < least:
             raise CovtoolsError(
                 f"{option(name)} must be a whole number, at least {least}, not '{self[name]}'"
@@ -161,15 +172,6 @@ def _configured(path: Path, values: Mapping[str, str]) -> dict[str, str]:
     return dict(zip(values, found, strict=True))
 
 
-def _check_path(path: str) -> None:
-    if not path or re.search(r"""[\s"'\\$`|&;<>()*?[{]|JOB""", path):
-        raise CovtoolsError(
-            f"'{path}': a path may hold no space, no shell metacharacter and no JOB"
-            if path
-            else "an argument is empty"
-        )
-
-
 def _check_values(settings: Settings) -> None:
     for name, value in settings.values.items():
         default = settings.defaults[name]
@@ -185,17 +187,28 @@ def _check_values(settings: Settings) -> None:
         elif default in ("true", "false") or name in _FLAGS:
             settings.choice(name, "true", "false")
         elif name in _PATHS and value:
-            _check_path(value)
+            check_is_plain(value)
+
+
+def _may_hand_on(words: Sequence[str], defaults: Mapping[str, str]) -> bool:
+    """Whether the stage has the option ``--scorer``, and the script that it names exists."""
+    named = [value for name, value in pairwise(words) if name == "--scorer"]
+    return Path([defaults.get("scorer", ""), *named][-1]).is_file()
 
 
 def parse_settings(
     script: str, words: Sequence[str], defaults: Mapping[str, str], parse_options: OptionParser
 ) -> Settings:
     """Read a command line. An option that several stages share is checked here."""
-    typed, rest = {}, list(words)
+    typed, rest, unknown = {}, list(words), list[str]()
     while rest and rest[0].startswith("--"):
-        word, equals, value = rest.pop(0).partition("=")
+        whole = rest.pop(0)
+        word, equals, value = whole.partition("=")
         name = word[2:].replace("-", "_")
+        if name not in defaults and _may_hand_on(words, defaults):
+            has_value = not equals and len(rest) not in (0, 3) and not rest[0].startswith("--")
+            unknown += [whole, rest.pop(0)] if has_value else [whole]
+            continue
         if name not in defaults:
             close = "".join(difflib.get_close_matches(name, defaults, 1))
             hint = f"did you mean {option(close)}?" if close else "try --help"
@@ -210,10 +223,12 @@ def parse_settings(
     for path in rest:
         if path.startswith("--"):
             raise CovtoolsError(f"{path}: options come before the other arguments")
-        _check_path(path)
+        check_is_plain(path)
     # A line break in a value would end a job's text.
     values = {name: " ".join(value.split()) for name, value in (values | typed).items()}
     arguments = tuple(map(Path, rest))
-    settings = Settings(script, tuple(words), defaults, values, given, arguments, parse_options)
+    settings = Settings(
+        script, tuple(words), defaults, values, given, arguments, parse_options, tuple(unknown)
+    )
     _check_values(settings)
     return settings

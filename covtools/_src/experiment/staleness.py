@@ -5,6 +5,7 @@ from pathlib import Path
 from covtools._src.experiment.ensembles import ensemble_input
 from covtools._src.experiment.files import fingerprint
 from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record, record_of
+from covtools._src.experiment.system import read_features
 
 
 def unrecorded_decodes(folder: Path) -> dict[str, str]:
@@ -24,8 +25,12 @@ def why_stale(folder: Path) -> str | None:
         if not model.is_file() and Path(made_with.path).parent == Path(".."):
             return f"it was decoded with {model}, which is gone"
         members, now = record.inputs.get("ensemble"), ensemble_input(model.parent)
-        if members and (now is None or now.fingerprint != members.fingerprint):
+        if members and (now is None or not now.agrees_with(members)):
             return f"it was decoded with an earlier {members.located(folder)}"
+        features = record.inputs.get("features")
+        system = features.located(folder) if features and model.is_file() else None
+        if features and system and read_features(system).fingerprint != features.fingerprint:
+            return f"it was decoded with other feature files than {system} has"
     above = None if record or not lattices.is_file() else read_record(parent / RECORD)
     if above and above.outdated.get(folder.resolve().name) == fingerprint(lattices):
         return f"it was decoded with an earlier {folder.parent / 'final.mdl'}"

@@ -5,12 +5,13 @@ from typing import Any
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.ensembles import ENSEMBLE
-from covtools._src.experiment.features import FIRST, SECOND, Features
 from covtools._src.experiment.files import num_jobs, words_of
+from covtools._src.experiment.locking import is_locked
 from covtools._src.experiment.ownership import KINDS
 from covtools._src.experiment.record import RECORD, Record, read_record
 from covtools._src.experiment.settings import option
 from covtools._src.experiment.staleness import why_scores_are_stale
+from covtools._src.experiment.system import read_features, takes_fmllr
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.textfiles import read_keyed_lines
 from covtools._src.store.describe import describe, read_any
@@ -26,17 +27,8 @@ _SIGNS = {
 
 
 def _chain(folder: Path) -> str:
-    files = Features.read(folder).files
-    steps = ["CMVN"]
-    for names in (FIRST, SECOND):
-        if names.matrix in files:
-            steps += ["splicing", *([names.mapping] if names.mapping in files else [])]
-            steps += [names.matrix]
-        elif names is FIRST:
-            steps += ["deltas"]
-        if names is FIRST and any((folder / n).is_file() for n in ("trans.1", "final.alimdl")):
-            steps += ["fMLLR"]
-    return " -> ".join(steps)
+    features = read_features(folder)
+    return " -> ".join(step.name for step in features.steps(takes_fmllr(features)))
 
 
 def _recorded(folder: Path, record: Record) -> dict[str, Any]:
@@ -64,7 +56,7 @@ def describe_directory(folder: Path) -> dict[str, Any]:
     kind = known.kind if known and known.kind in KINDS else signs[0] if signs else "unknown"
     facts: dict[str, Any] = {"kind": f"{kind}-directory"}
     if attempt := work.record:
-        state = "running" if work.is_running else "stopped"
+        state = "running" if is_locked(work.folder) else "stopped"
         facts["unfinished"] = f"{state} at step {work.step}: {attempt.command}"
     if reason := why_scores_are_stale(folder):
         facts["stale"] = reason

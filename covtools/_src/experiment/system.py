@@ -1,18 +1,51 @@
 """A directory with a model: Kaldi's, or ours."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 
-from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.features import FIRST, OWN_FMLLR, Features
+from covtools._src.errors import CovtoolsError, warn
+from covtools._src.experiment.data import Data
+from covtools._src.experiment.features import FIRST, OWN_FMLLR, TAKES_FMLLR, Features
 from covtools._src.experiment.files import fingerprint, need, table_fingerprint
-from covtools._src.experiment.record import Input, Record, record_of
+from covtools._src.experiment.logs import is_ours
+from covtools._src.experiment.record import RECORD, Input, Record, record_of
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_matrix
+from covtools._src.kaldi.reader import Reader
 from covtools._src.store.models import read_model
 from covtools._src.store.registry import kind_of
 
 GMM = "start.mdl"
+
+
+def transforms_in_log(log: Path) -> Path | None:
+    """The directory of the fMLLR transforms that a job of Kaldi's applied, by its log's head."""
+    if not log.is_file():
+        return None
+    with log.open(errors="replace") as file:
+        found = re.search(
+            r"transform-feats +--utt2spk=\S+ +\W?[a-z,]+:(\S+)/trans\.\w+", file.read(1 << 14)
+        )
+    return Path(found[1]) if found else None
+
+
+def read_features(folder: Path) -> Features:
+    """The features of a model's directory.
+
+    Kaldi's discriminative training leaves no sign of the transforms that it used but its logs.
+    """
+    features, signs = Features.read(folder), ("trans.1", "final.alimdl", RECORD)
+    log = min(folder.glob("log/*acc*.1.log"), default=None)
+    if not log or is_ours(log) or any((folder / name).is_file() for name in signs):
+        return features
+    return features.with_text(TAKES_FMLLR, "true") if transforms_in_log(log) else features
+
+
+def takes_fmllr(features: Features) -> bool:
+    """Whether the model in the folder of `features` was trained with speakers' transforms."""
+    has_files = any((features.folder / name).is_file() for name in ("trans.1", "final.alimdl"))
+    return has_files or features.projects_after_fmllr or TAKES_FMLLR in features.files
 
 
 class ModelDirectory:
@@ -21,7 +54,7 @@ class ModelDirectory:
     def __init__(self, folder: Path, model: Path | None = None) -> None:
         self.folder, self.model = folder, model or folder / "final.mdl"
         need(self.model)
-        self.features = Features.read(folder)
+        self.features = read_features(folder)
         source = read_model(str(self.model))
         self.transitions, self.mixtures = source.transitions, source.model
         self.dim: int = source.model.dim
@@ -42,6 +75,16 @@ class ModelDirectory:
             return self.model
         return self.folder / GMM if self.has(GMM) else None
 
+    @property
+    def context(self) -> tuple[int, int]:
+        """How many phones the tree asks about, and which of them, from 0, is the central one."""
+
+        def parse(reader: Reader) -> tuple[int, int]:
+            reader.expect("ContextDependency")
+            return reader.integer(), reader.integer()
+
+        return read_object(str(self.folder / "tree"), parse)
+
     @cached_property
     def record(self) -> Record | None:
         """None for Kaldi's directories, and for ours from before there were records."""
@@ -50,7 +93,7 @@ class ModelDirectory:
     @property
     def has_fmllr(self) -> bool:
         """Whether the model was trained on features with speakers' transforms."""
-        return self.has("trans.1") or self.has("final.alimdl") or self.features.projects_after_fmllr
+        return takes_fmllr(self.features)
 
     @property
     def own_fmllr(self) -> str:
@@ -76,6 +119,34 @@ class ModelDirectory:
         if self.has("tree"):
             found["tree"] = Input(str(self.folder / "tree"), fingerprint(self.folder / "tree"))
         return found
+
+    def why_data_does_not_fit(self, data: Data) -> str | None:
+        """Why the features of `data` are not this system's, where their dimension shows it."""
+        if data.first_frames is None or not data.first_frames.size:
+            return None
+        stored = width = data.first_frames.shape[1]
+        steps = self.features.steps(with_fmllr=False)
+        start = f"{data.folder} has features of dimension {stored}, which do not fit {self.folder}"
+        try:
+            for step in steps:
+                width = step.width(width)
+        except CovtoolsError as error:
+            return f"{start}: after {steps[steps.index(step) - 1].name}, {error}"
+        if width == self.dim:
+            return None
+        cause = f"{start}: its steps make {width} of them, and {self.model} has {self.dim}"
+        if FIRST.matrix in self.features.files:
+            return cause
+        return f"{cause}; without a projection named {FIRST.matrix}, the step is to add deltas"
+
+    def check_data(self, data: Data) -> None:
+        """Raise if the model cannot score the features of `data`."""
+        unused = FIRST.matrix not in self.features.files and self.has("lda.mat")
+        advice = f"if {self.folder / 'lda.mat'} is the model's projection, name it {FIRST.matrix}"
+        if cause := self.why_data_does_not_fit(data):
+            raise CovtoolsError(cause + f"; {advice}" * unused)
+        if unused:
+            warn(f"{self.folder} has no {FIRST.matrix}, so its features are deltas; {advice}")
 
     def check_phones(self, folder: Path) -> None:
         """Raise if a lang or graph directory numbers the phones otherwise."""

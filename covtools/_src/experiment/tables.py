@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.data import Data, Split, some
-from covtools._src.experiment.features import FIRST, Features
-from covtools._src.experiment.files import Contents, fingerprint, parts_of
+from covtools._src.experiment.data import Data, Split, first_few_keys
+from covtools._src.experiment.features import Features
+from covtools._src.experiment.files import Contents, agree, fingerprint, parts_of
 from covtools._src.experiment.fit import are_paths
 from covtools._src.experiment.record import Input, record_of
 from covtools._src.experiment.system import ModelDirectory
@@ -61,7 +61,7 @@ class Alignments:
         if lost := [name for name, keys in speakers if self._entries.keys().isdisjoint(keys)]:
             warn(
                 f"{system.folder} has no alignment for these speakers, who are left out: "
-                f"{some(lost)}"
+                f"{first_few_keys(lost)}"
             )
         self.as_input = Input(
             str(system.folder), fingerprint(*parts_of(system.folder, "ali.JOB.gz"))
@@ -110,9 +110,19 @@ def _space_of(folder: Path) -> tuple[Path, str] | None:
     if record and record.kind == "decode" and "fmllr_space" in record.inputs:
         space = record.inputs["fmllr_space"]
         return space.located(folder), space.fingerprint
-    if not (folder / "final.mdl").is_file() and (folder / "lat.1.gz").is_file():
-        folder = folder.parent
+    if not (folder / "final.mdl").is_file() and any(folder.glob("lat.*.gz")):
+        folder = folder.parent if (folder.parent / "final.mdl").is_file() else folder / ".."
     return (folder, Features.read(folder).fmllr_space) if (folder / "final.mdl").is_file() else None
+
+
+def _check_space(folder: Path, system: ModelDirectory) -> None:
+    if (space := _space_of(folder)) is None or agree(space[1], system.features.fmllr_space):
+        return
+    step = system.features.first_difference(Features.read(space[0])) or "an earlier step"
+    raise CovtoolsError(
+        f"the fMLLR transforms in {folder} were estimated on other features than those of "
+        f"{system.folder}: {step} is not as it was in {space[0]}; see --transform-dir"
+    )
 
 
 class Transforms:
@@ -138,16 +148,11 @@ class Transforms:
                 if speaker in self._matrices:
                     twice.append(speaker)
                 self._matrices.setdefault(speaker, matrix.astype(np.float32))
-        if (space := _space_of(folder)) and space[1] != system.features.fmllr_space:
-            raise CovtoolsError(
-                f"the fMLLR transforms in {folder} were estimated on other features than those of "
-                f"{system.folder}: its {FIRST.matrix} is not the one that {space[0]} had; see "
-                "--transform-dir"
-            )
+        _check_space(folder, system)
         if twice:
             warn(
                 f"{folder} has two transforms for these speakers, and the first is used: "
-                f"{some(twice)}"
+                f"{first_few_keys(twice)}"
             )
         self.inputs["transforms"] = Input(str(folder), fingerprint(*parts))
 
@@ -166,7 +171,7 @@ class Transforms:
         if self.folder and lacking:
             warn(
                 f"{self.folder} has no transform for these speakers, who get the identity: "
-                f"{some(lacking)}"
+                f"{first_few_keys(lacking)}"
             )
         assert self._dim is not None
         identity = np.eye(self._dim, self._dim + 1, dtype=np.float32)

@@ -4,36 +4,27 @@
     line          the last command line        saved.N/    result/ as it was before step N
     data/         the jobs' data directories   scratch.*/  what lasts for one step
     log/          the logs, unless the directory had none: then they go straight there
+    owner         the lock of the run          earlier/    the result that is being replaced
 
 Files in ``result/`` are linked to those of ``saved.N/``, so they are replaced and never rewritten.
 """
 
-import contextlib
 import json
 import os
 import shutil
-import signal
-import socket
 from collections.abc import Iterable
-from itertools import count
 from pathlib import Path
 
-from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.files import Contents, files_under, write_whole
+from covtools._src.experiment.locking import OWNER
 from covtools._src.experiment.ownership import our_logs
+from covtools._src.experiment.publishing import Publisher
 from covtools._src.experiment.record import Record, read_record
 
 WORK = "covtools-unfinished"
 SCORE_WORK = "covtools-score-unfinished"
-
-
-def _identity(pid: int) -> str:
-    """What tells a running process from any other. Empty once it has ended, or without /proc."""
-    try:
-        state, *fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    except OSError:
-        return ""
-    return "" if state == "Z" else f"{pid} {socket.gethostname()} {fields[18]}"
+SCORER_WORK = "covtools-scorer-unfinished"
+"""For a scoring by the recipe's own script, which may call score.sh in turn."""
 
 
 def _link(source: Path, names: Iterable[str], target: Path) -> None:
@@ -56,11 +47,6 @@ def write_files(folder: Path, files: Contents) -> None:
             path.write_bytes(content)
         else:
             shutil.copyfile(content, path)
-
-
-def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    shutil.move(source, target)
 
 
 class Workspace:
@@ -96,19 +82,6 @@ class Workspace:
         """Where jobs log."""
         return (self.home if (self.folder / "logs_at_home").exists() else self.folder) / "log"
 
-    @property
-    def is_running(self) -> bool:
-        """Whether a stage on this machine is still at work here."""
-        path = self.folder / "owner"
-        owner = path.read_text() if path.is_file() else ""
-        return bool(owner) and _identity(int(owner.split()[0])) == owner
-
-    def check_is_free(self) -> None:
-        """Raise if another stage is at work here."""
-        if self.is_running:
-            pid = (self.folder / "owner").read_text().split()[0]
-            raise CovtoolsError(f"{self.home}: another stage is at work here, as process {pid}")
-
     def _discard(self, path: Path) -> None:
         """Remove a folder, such that no part of it is ever taken for the whole."""
         trash = self.folder / f"trash.{os.urandom(4).hex()}"
@@ -116,25 +89,27 @@ class Workspace:
         shutil.rmtree(trash, ignore_errors=True)
 
     def clear(self) -> None:
-        """Forget an unfinished run, with its logs."""
+        """Forget an unfinished run, with its logs. The lock stays."""
         (self.folder / "record.json").unlink(missing_ok=True)
         if self.logs.parent == self.home:
             unwritten = [path for path in self.logs.glob("*.log") if not path.stat().st_size]
             for path in [*unwritten, *(self.home / name for name in our_logs(self.home))]:
                 path.unlink()
-        for path in self.folder.glob("saved.*"):
-            self._discard(path)
-        shutil.rmtree(self.folder, ignore_errors=True)
+        for path in list(self.folder.glob("*")):
+            if path.is_dir():
+                self._discard(path)
+            elif path.name != OWNER:
+                path.unlink()
 
     def open(self, pid: int, record: Record, line: Iterable[str], step: int) -> Path:
         """Get ready for a step that `save` has been given, or for step 0. Returns the scratch."""
         is_new = self.record is None
-        self.folder.mkdir(parents=True, exist_ok=True)
-        write_whole(self.folder / "owner", _identity(pid).encode())
-        for path in self.folder.iterdir():
+        for path in list(self.folder.iterdir()):
             if path.is_dir() and path.name != "log" and path != self.saved(step):
                 self._discard(path)
-        if is_new and not step and not any((self.home / "log").glob("*")):
+        logs = self.home / "log"
+        is_usable = logs.is_dir() or not os.path.lexists(logs)
+        if is_new and not step and is_usable and not any(logs.glob("*")):
             (self.folder / "logs_at_home").touch()
         self.logs.mkdir(exist_ok=True)
         write_whole(self.folder / "line", json.dumps(list(line)).encode())
@@ -153,7 +128,6 @@ class Workspace:
             return
         if self.record is None or self.folder not in source.parents:
             self.clear()
-            self.folder.mkdir(parents=True, exist_ok=True)
             (self.folder / "continued").touch()
         temporary = self.folder / f"trash.{os.urandom(4).hex()}"
         _link(source, names, temporary)
@@ -168,45 +142,14 @@ class Workspace:
 
     def publish(self, remove: list[str], aside: list[str], main: str) -> Path:
         """Replace the directory's result. Returns the folder that the files `aside` went to."""
-        names = (f"replaced{f'.{number}' if number else ''}" for number in count())
-        refuge = next(name for name in names if not (self.home / name).exists())
-        moves = {"remove": remove, "aside": aside, "refuge": refuge, "main": main}
-        write_whole(self.folder / "clearing", json.dumps(moves).encode())
+        refuge = Publisher(self.folder, self.home).start(remove, aside, main)
         self.complete_publishing()
-        return self.home / refuge
+        shutil.rmtree(self.folder, ignore_errors=True)
+        return refuge
 
     def complete_publishing(self) -> None:
-        """Do what is left of `publish`, if anything. Each move can be made again after a crash.
-
-        The main file goes first and comes last, so no script takes a mix of two results.
-        """
-        clearing, moving = self.folder / "clearing", self.folder / "moving"
-        if not clearing.exists() and not moving.exists():
-            return
-        held = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, held)
-        try:
-            moves = json.loads((clearing if clearing.exists() else moving).read_bytes())
-            if clearing.exists():
-                self._clear_the_way(**moves)
-                clearing.rename(moving)
-            for name in files_under(self.folder / "log"):
-                _move(self.folder / "log" / name, self.home / "log" / name)
-            for name in sorted(files_under(self.result), key=lambda name: name == moves["main"]):
-                _move(self.result / name, self.home / name)
+        """Do what a crash has left undone of `publish`, if anything."""
+        if Publisher(self.folder, self.home).complete():
             (self.folder / "record.json").unlink(missing_ok=True)
             (self.folder / "logs_at_home").unlink(missing_ok=True)
             self.clear()
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-    def _clear_the_way(self, remove: list[str], aside: list[str], refuge: str, main: str) -> None:
-        for name in sorted(remove + aside, key=lambda name: name != main):
-            path = self.home / name
-            if name in aside and os.path.lexists(path):
-                _move(path, self.home / refuge / name)
-            elif not path.is_dir():
-                path.unlink(missing_ok=True)
-            for folder in list(Path(name).parents)[:-1]:
-                with contextlib.suppress(OSError):  # it goes only if it is empty
-                    (self.home / folder).rmdir()

@@ -1,4 +1,4 @@
-"""Splicing and projecting features, as Kaldi's ``splice-feats`` and ``transform-feats`` do."""
+"""What Kaldi's programs do to features: normalise, add deltas, splice and project."""
 
 import numpy as np
 
@@ -42,3 +42,21 @@ def transform(feats: Floats, matrix: Floats) -> Floats:
     check_transform(matrix, dim)
     projected = feats @ matrix[:, :dim].T
     return projected + matrix[:, dim] if matrix.shape[1] > dim else projected
+
+
+def with_deltas(feats: Floats, order: int, window: int) -> Floats:
+    """Append derivatives up to `order`, each a regression over `window` frames on either side."""
+    slope = np.arange(-window, window + 1.0)
+    taps, parts = np.ones(1), [feats]
+    for reach in range(window, window * order + 1, window):
+        taps = np.convolve(taps, slope / (slope @ slope))
+        around = splice(feats, reach, reach).reshape(len(feats), len(taps), feats.shape[1])
+        parts.append((taps @ around).astype(feats.dtype))
+    return np.hstack(parts)
+
+
+def normalised(feats: Floats, statistics: Floats, variances: bool) -> Floats:
+    """Remove a mean, and perhaps a variance, given the (2, D + 1) matrix of Kaldi's CMVN."""
+    mean, mean_square = statistics[:, :-1] / statistics[0, -1]
+    scale = np.maximum(mean_square - mean**2, 1e-20) ** -0.5 if variances else 1.0
+    return np.asarray((feats - mean) * scale, feats.dtype)

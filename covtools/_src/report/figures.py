@@ -121,7 +121,7 @@ def word_error_rates(rows: Sequence[Mapping[str, Any]]) -> bytes:
 
     def draw(panels: Any) -> None:
         for axes, key in zip(panels, ("wer", "difference"), strict=True):
-            lows, highs = np.array([row[f"{key}_interval"] for row in rows]).T
+            lows, highs = np.array([row[f"{key}_interval"] or [row[key]] * 2 for row in rows]).T
             axes.hlines(places, lows, highs, color=_FAINT, linewidth=3)
             axes.plot([row[key] for row in rows], places, "o", color=_INK, markersize=5)
             axes.set(yticks=[], ylim=(0.5 - len(rows), 0.5))

@@ -18,6 +18,7 @@ from covtools._src.numerics.arrays import (
     unpack,
 )
 from covtools._src.report import figures, markup
+from covtools._src.report.comparison import shown_interval
 from covtools._src.report.experiments import Experiment
 from covtools._src.stc.classes import base_phone, phone_classes
 from covtools._src.stc.estimate import estimate_stc
@@ -195,7 +196,14 @@ def experiment_section(experiment: Experiment) -> str:
     return "".join([*lines, markup.gallery(plots), *tables])
 
 
-def wer_section(rows: Sequence[Mapping[str, Any]]) -> str:
+def _rate_cells(row: Mapping[str, Any], rate: str, is_first: bool) -> tuple[str, str]:
+    paired = f"{row['difference']:+.2f} {shown_interval(row['difference_interval'], '+')}"
+    return f"{row[rate]:.2f} {shown_interval(row[f'{rate}_interval'])}", "" if is_first else paired
+
+
+def wer_section(
+    rows: Sequence[Mapping[str, Any]], by_characters: Sequence[Mapping[str, Any]]
+) -> str:
     """The figure and the table for systems that decoded the same speech."""
     caption = (
         "95% bootstrap intervals. A difference whose interval holds zero is not shown to be real."
@@ -204,18 +212,18 @@ def wer_section(rows: Sequence[Mapping[str, Any]]) -> str:
         (
             row["name"],
             f"{row['errors']} / {row['words']}",
-            "{:.2f} [{:.2f}, {:.2f}]".format(row["wer"], *row["wer_interval"]),
-            "{:+.2f} [{:+.2f}, {:+.2f}]".format(row["difference"], *row["difference_interval"])
-            if number
-            else "",
+            *_rate_cells(row, "wer", not number),
+            *(_rate_cells(other, "cer", not number) if row["wer_interval"] else ("", "")),
         )
-        for number, row in enumerate(rows)
+        for number, (row, other) in enumerate(zip(rows, by_characters, strict=True))
     ]
+    if not all(row["wer_interval"] for row in rows):
+        caption += " A figure without an interval is that of the recipe's own scoring script."
     plots = [markup.figure(figures.word_error_rates(rows), caption, wide=True)]
     points = [(row["name"], row["cost"], row["wer"]) for row in rows if "cost" in row]
     if len(points) > 1:
         plot = figures._errors_by_cost(points)
         plots.append(markup.figure(plot, "WER against scoring cost.", wide=True))
     return markup.gallery(plots) + markup.table(
-        ("System", "Errors / words", "WER", "Difference"), cells
+        ("System", "Errors / words", "WER", "Difference", "CER", "Difference"), cells
     )

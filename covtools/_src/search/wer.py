@@ -1,6 +1,7 @@
-"""Word errors, and confidence intervals that take the speaker as the unit."""
+"""Word and character errors, and confidence intervals that take the speaker as the unit."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from unicodedata import normalize
 
@@ -11,6 +12,7 @@ from covtools._src.numerics.arrays import Floats, Ints, slices
 
 NUM_RESAMPLES = 10000
 Transcripts = Mapping[str, Sequence[str]]
+_CHARACTER = re.compile(r"<[\w/-]+>|\[[\w-]+\]|[^\s\u200b\u2060\ufeff]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,14 @@ class WordErrors:
             f"%WER {self.wer:.2f} [ {self.edits.sum()} / {self.words.sum()}, {insertions} ins, "
             f"{deletions} del, {substitutions} sub ]"
         )
+
+
+def characters_of(words: Iterable[str]) -> list[str]:
+    """The units of the character error rate: code points, with accents composed (NFC).
+
+    No kind of space counts. A word in brackets, such as ``<unk>`` or ``[noise]``, is one unit.
+    """
+    return _CHARACTER.findall(normalize("NFC", " ".join(words)))
 
 
 def count_errors(references: Transcripts, hypotheses: Transcripts) -> WordErrors:

@@ -1,7 +1,9 @@
 """The stages that run a model over transcribed speech: ``<data> <lang> <src-dir> <output>``."""
 
-from covtools._src.errors import warn
+from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Data, Split
+from covtools._src.experiment.ensembles import warn_of_unused_members
+from covtools._src.experiment.plans.graphs import unigram_grammar, use_graph_inputs
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.system import GMM, ModelDirectory
 from covtools._src.experiment.tables import Transforms, alignments_in
@@ -16,13 +18,16 @@ def _begin(plan: Plan) -> tuple[ModelDirectory, Split]:
     plan.sources += filter(None, [plan.settings.path("transform_dir")])
     plan.variables |= {"srcdir": folder, "model": source.model}
     plan.last_step = 1
-    return source, plan.split(data, DEFAULT_JOBS, lang)
+    split = plan.split(data, DEFAULT_JOBS, lang)
+    source.check_data(split.data)
+    warn_of_unused_members(source)
+    return source, split
 
 
 def _was_made_from(source: ModelDirectory, data: Data) -> bool:
     """Whether the source's transforms were estimated on this speech, as far as it tells."""
     if source.record and "data" in source.record.inputs:
-        return source.record.inputs["data"].fingerprint == data.as_input.fingerprint
+        return source.record.inputs["data"].agrees_with(data.as_input)
     if not source.has("ali.1.gz"):
         return False
     keys = {key for key, _ in alignments_in(source.folder)}
@@ -83,10 +88,16 @@ def plan_alignment(plan: Plan) -> None:
 
 
 def plan_denlats(plan: Plan) -> None:
-    """Step 0 makes the graph."""
+    """Step 0 makes the graph, from the grammar in ``$sdata/unigram.txt``."""
     source, split = _begin(plan)
+    use_graph_inputs(plan, plan.settings.arguments[1], source)
+    transcripts = plan.job_files["all/text.int"]
+    assert isinstance(transcripts, bytes)
+    plan.job_files["unigram.txt"] = unigram_grammar(transcripts)
     transforms = plan.given_transforms(source)
     if not transforms and source.has_fmllr:
+        if not source.has("trans.1"):
+            raise CovtoolsError(f"{source.folder} was trained with fMLLR; give --transform-dir")
         transforms = Transforms(source.folder, source)
         if not _was_made_from(source, split.data):
             _warn_of_reuse(source, split.data)

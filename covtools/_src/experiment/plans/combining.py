@@ -2,15 +2,24 @@
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment import ownership
-from covtools._src.experiment.ensembles import Member, check_member, ensemble_files, is_scale
-from covtools._src.experiment.files import need, parts_of
+from covtools._src.experiment.ensembles import (
+    Member,
+    check_member,
+    ensemble_files,
+    flattened,
+    is_scale,
+)
+from covtools._src.experiment.files import fingerprint, in_parts, need, parts_of
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.system import GMM, ModelDirectory
+from covtools._src.experiment.workspace import WORK
 
 _MMI_SCALE = 0.75
 """MMI at train_mmi.sh's acoustic scale sharpens the scores. This brings them back."""
+_LEAST_FRAMES_FOR_A_DIMENSION = 15
+"""The third model's LDA takes five spliced frames, and needs more frames than inputs."""
 
 
 def plan_combination(plan: Plan) -> None:
@@ -30,10 +39,12 @@ def plan_combination(plan: Plan) -> None:
     plan.inputs |= search.inputs
     if search.record and (data := search.record.inputs.get("data")):
         plan.inputs["data"] = Input(str(data.located(search.folder)), data.fingerprint)
-    for number, system in enumerate(systems, 1):
-        check_member(system, search)
-        plan.inputs[f"member{number}"] = system.inputs["model"]
-    members = [Member(each, scales[at % len(scales)]) for at, each in enumerate(systems)]
+    members = flattened([Member(each, scales[at % len(scales)]) for at, each in enumerate(systems)])
+    for number, member in enumerate(members, 1):
+        check_member(member.system, search)
+        model, features = member.system.inputs["model"], member.system.features.fingerprint
+        whole = in_parts(model.fingerprint, features, fingerprint(member.scale.encode()))
+        plan.inputs[f"member{number}"] = Input(model.path, whole)
     names = ("final.mdl", "final.alimdl", "final.occs", GMM, "tree", "phones.txt", "num_jobs")
     plan.files |= {name: search.folder / name for name in names if search.has(name)}
     for pattern in ("ali.JOB.gz", "trans.JOB"):
@@ -61,6 +72,12 @@ def plan_best(plan: Plan) -> None:
     ownership.check_output(home, "model", None)
     frames, source = training.frames, training.source
     dim = source.fmllr_dim or source.dim
+    if frames < _LEAST_FRAMES_FOR_A_DIMENSION * dim:
+        raise CovtoolsError(
+            f"{data} has too little speech: {alidir} aligns {frames} frames of it, and at least "
+            f"{_LEAST_FRAMES_FOR_A_DIMENSION * dim} are needed"
+        )
+    plan.variables["guard"] = plan.guard = home / "parts" / WORK
     plan.variables |= {
         "num_leaves": settings["num_leaves"] or min(round(3.44 * frames**0.5), 10000),
         "num_analyzers": settings["num_analyzers"] or min(max(frames // 6500, 1), 400),

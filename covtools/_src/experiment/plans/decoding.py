@@ -5,12 +5,12 @@ from pathlib import Path
 from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.ensembles import Member, ensemble_input, read_members
-from covtools._src.experiment.files import encoded, is_same, num_jobs, parts_of
+from covtools._src.experiment.files import encoded, is_same, parts_of
 from covtools._src.experiment.fit import check_graph, check_lattices
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
-from covtools._src.experiment.plans.scoring import sweep_of
+from covtools._src.experiment.plans.scoring import scorer_of, sweep_of
 from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record, record_of
-from covtools._src.experiment.system import ModelDirectory
+from covtools._src.experiment.system import ModelDirectory, transforms_in_log
 from covtools._src.experiment.tables import Transforms
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.textfiles import read_symbols
@@ -26,22 +26,45 @@ def _system(plan: Plan) -> ModelDirectory:
     return ModelDirectory(folder, settings.path("model") or folder / name)
 
 
-def _continued_transforms(folder: Path) -> Path | None:
+def _continued_transforms(folder: Path, system: ModelDirectory) -> Transforms | None:
     """The transforms that the decode in `folder` started from, or else ended with."""
     record = record_of(folder, "lat.1.gz")
-    if record and record.kind == "decode" and (used := record.inputs.get("transforms")):
-        is_training_speakers = is_same(used.located(folder), folder.parent)
-        return None if is_training_speakers else used.located(folder)
-    return folder if (folder / "trans.1").is_file() else None
+    used = record.inputs.get("transforms") if record and record.kind == "decode" else None
+    source = used.located(folder) if used else None
+    if not used and (folder / "trans.1").is_file():
+        source = folder
+    elif not record:
+        source = transforms_in_log(folder / "log" / "decode.1.log")
+    if source is None or is_same(source, folder.parent):  # those are the training speakers'
+        return None
+    advice = "decode again, or give --transform-dir"
+    if not (source / "trans.1").is_file():
+        raise CovtoolsError(f"the fMLLR transforms of {folder} are not in {source}; {advice}")
+    transforms = Transforms(source, system)
+    is_replaced = (
+        not used.agrees_with(transforms.inputs["transforms"])
+        if used
+        else (source / "trans.1").stat().st_mtime > (folder / "lat.1.gz").stat().st_mtime + 1
+    )
+    if is_replaced and not is_same(source, folder):
+        message = f"the fMLLR transforms in {source} are newer than the decode {folder}; {advice}"
+        if used:
+            raise CovtoolsError(message)
+        warn(message)  # copying changes dates too
+    return transforms
 
 
 def _transforms(plan: Plan, system: ModelDirectory, continued: Path | None) -> Transforms | None:
     if given := plan.given_transforms(system):
         return given
-    if not system.has_fmllr or system.own_fmllr == "identity":
+    if system.own_fmllr == "identity":
         return None
-    if continued and (folder := _continued_transforms(continued)):
-        return Transforms(folder, system)
+    is_own_decode = continued is not None and is_same(continued.parent, system.folder)
+    takes_them = system.has_fmllr or is_own_decode
+    if continued and takes_them and (found := _continued_transforms(continued, system)):
+        return found
+    if not system.has_fmllr:
+        return None
     if not system.has("trans.1"):
         raise CovtoolsError(f"{system.folder} was trained with fMLLR; give --transform-dir")
     warn(
@@ -55,12 +78,15 @@ def _only_scores(plan: Plan, lang: Path, data: Path) -> bool:
     """Whether ``--stage`` says so."""
     settings = plan.settings
     plan.takes_stage, plan.has_work = False, not settings.stage
-    plan.variables |= {"lang": lang, "data": data, "has_work": plan.has_work}
+    plan.variables |= {"lang": lang, "data": data, "has_work": plan.has_work, "can_score": False}
     if settings.flag("skip_scoring"):
         settings.idle("with --skip-scoring true", "scoring_opts", *["stage"] * bool(settings.stage))
-    elif not Path("local/score.sh").is_file():  # which may take other options
-        sweep_of(settings.passed_to_stage("score.sh", "scoring_opts"))
-        if not (data / "text").is_file():
+    else:
+        sweep_of(scoring := settings.passed_to_stage("score.sh", "scoring_opts"))
+        plan.variables["can_score"] = can_score = (data / "text").is_file() or bool(
+            scorer_of(scoring)
+        )
+        if not can_score:
             warn(f"nothing will be scored, as there is no {data / 'text'}")
     return not plan.has_work
 
@@ -105,11 +131,13 @@ def _adapt(
 ) -> None:
     """Sets ``features``, ``fmllr`` and ``adapt`` as they will be, and ``keep_transforms``."""
     settings = plan.settings
-    split = plan.split(data, num_jobs(continued) if continued else DEFAULT_JOBS)
+    split = plan.split(data, len(parts_of(continued, "lat.JOB.gz")) if continued else DEFAULT_JOBS)
     own = bool(system.own_fmllr) and settings.flag("adapt")
     fmllr = settings.flag("fmllr") if settings["fmllr"] else own
     is_whole = not settings["model"] and settings["iter"] == "final"
     members = read_members(system) if is_whole else []
+    for each in (system, *(member.system for member in members)):
+        each.check_data(split.data)
     adapt = settings.flag("adapt") and system.is_adaptive and not members
     if fmllr:
         system.check_can_estimate_fmllr("leave out --fmllr")
@@ -141,7 +169,8 @@ def _adapt(
 def plan_decoding(plan: Plan) -> None:
     """``<graph-dir> <data> <decode-dir>``.
 
-    Sets ``ends_rough``: whether the search selects analyzers, and no adaptation rescores after it.
+    Sets ``search_leaves_estimates``: whether the search selects analyzers, and no adaptation
+    rescores after it.
     """
     graph, data, _ = plan.settings.arguments
     if _only_scores(plan, graph, data):
@@ -155,7 +184,9 @@ def plan_decoding(plan: Plan) -> None:
     _adapt(plan, system, graph, data, None)
     is_rescored = any(plan.variables[name] for name in ("fmllr", "adapt", "members"))
     selects = gains_from_selection(system.mixtures, plan.settings.count("select", 0))
-    plan.variables["ends_rough"] = selects and not is_rescored
+    # The second name is for copies of the decode.sh of release 0.3.
+    for name in ("search_leaves_estimates", "ends_rough"):
+        plan.variables[name] = selects and not is_rescored
 
 
 def plan_rescoring(plan: Plan) -> None:

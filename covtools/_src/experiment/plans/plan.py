@@ -54,6 +54,8 @@ class Plan:
     kind: str
     work: Workspace
     pid: int
+    is_nested: bool = False
+    """Whether another stage has called this one."""
     nj: int = 1
     variables: dict[str, object] = field(default_factory=dict)
     files: Contents = field(default_factory=dict)
@@ -72,6 +74,8 @@ class Plan:
     """If given, the only names that a resumed run keeps. It writes `files` afresh."""
     needed_to_resume: tuple[str, ...] = ()
     has_work: bool = True
+    guard: Path | None = None
+    """The folder that a stage locks if it has no work of its own, and only calls other stages."""
 
     @property
     def scratch(self) -> Path:

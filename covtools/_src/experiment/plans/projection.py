@@ -1,26 +1,18 @@
-"""The stages that estimate a projection, and the one that stores CPDA's features."""
+"""The stages that estimate a projection."""
 
 import math
 from pathlib import Path
 
-import numpy as np
-
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.features import FIRST, OWN_FMLLR, SECOND, Features
-from covtools._src.experiment.files import encoded, need
-from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
+from covtools._src.experiment.files import encoded
+from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan, later_realignments
-from covtools._src.experiment.record import Input
-from covtools._src.experiment.tables import matrix_archive
+from covtools._src.experiment.steps import Places, pipeline_of
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_matrix
-from covtools._src.kaldi.tables import sort_key
 
 _SPLICING_AFTER_FMLLR = "--left-context=2 --right-context=2"
-_DATA_FILES = (
-    *("utt2spk", "spk2utt", "text", "wav.scp", "segments", "spk2gender"),
-    *("reco2file_and_channel", "stm", "glm"),
-)
 
 
 def _begin(plan: Plan) -> TrainingPlan:
@@ -31,7 +23,7 @@ def _begin(plan: Plan) -> TrainingPlan:
     """
     settings, result = plan.settings, plan.work.result
     settings.passed_to("est-stc", "stc_opts", "classes", "model", "write_model")
-    training = TrainingPlan(plan, int(settings["num_iters"]), later_realignments(plan))
+    training = TrainingPlan(plan, settings.count("num_iters", 1), later_realignments(plan))
     plan.files["1.mdl"] = training.need_gmm(behind_mfa=True)
     source, transforms = training.source, training.source_transforms()
     table = plan.use_transforms(transforms, training.split, "source/") if transforms else None
@@ -48,17 +40,16 @@ def _begin(plan: Plan) -> TrainingPlan:
         own = plan.use_transforms(transforms, training.split)
         parts = [plan.files[f"trans.{job + 1}"] for job in range(plan.nj)]
         plan.job_files["all/trans"] = b"".join(each for each in parts if isinstance(each, bytes))
-        starts = [
-            features.pipeline(result, plan.job_data, own),
-            features.pipeline(result, everything, f"{everything}/trans"),
-        ]
+        start = features.steps(with_fmllr=True)
     else:
         names, splicing = FIRST, settings["splice_opts"] or source.features.text(FIRST.splice_opts)
         features = Features({}).with_text("cmvn_opts", source.features.text("cmvn_opts"))
-        starts = [features.normalised(plan.job_data), features.normalised(everything)]
+        start, own = features.normalisation, None
     features = features.with_text(names.splice_opts, splicing)
     plan.files |= features.files
-    spliced, all_spliced = (each + features.splicing(names, result) for each in starts)
+    steps = start + features.before_matrix(names)
+    spliced = pipeline_of(steps, Places(result, plan.job_data, own))
+    all_spliced = pipeline_of(steps, Places(result, everything, f"{everything}/trans"))
     silence = f"--silence-phones={plan.variables['silence']}"
     plan.variables |= {
         "source_features": source.features.pipeline(result / "source", plan.job_data, table),
@@ -102,7 +93,7 @@ def plan_cpda(plan: Plan) -> None:
     """Sets ``mapping``, the name under which ``0.mat`` is published."""
     settings = plan.settings
     applied = settings.passed_to("apply-cpda", "apply_opts")
-    training, dim = _begin(plan), int(settings["dim"])
+    training, dim = _begin(plan), settings.count("dim", 1)
     if settings["projection"]:
         training.use_file("projection")
         settings.idle("with --projection", "cpda_opts", "silence_weight")
@@ -122,29 +113,3 @@ def plan_cpda(plan: Plan) -> None:
     plan.variables["features"] = f"{plan.variables['spliced']} | {mapping}"
     plan.variables["mapping"] = names.mapping
     training.iterate()
-
-
-def plan_cpda_feats(plan: Plan) -> None:
-    """``<data> <cpda-dir> <data-out>``. Sets ``features``, and ``archives``, where they will be."""
-    data, source, home = plan.settings.arguments
-    features = Features.read(source)
-    if features.projects_after_fmllr:
-        raise CovtoolsError(
-            f"{source} projects its features after fMLLR, which Kaldi's scripts cannot follow"
-        )
-    need(source / FIRST.mapping)
-    speakers = plan.split(data, DEFAULT_JOBS).data.speakers
-    del plan.files["num_jobs"]
-    plan.sources.append(source)
-    plan.inputs["features"] = Input(str(source), features.fingerprint)
-    plan.files |= {name: data / name for name in _DATA_FILES if (data / name).is_file()}
-    # The means were removed before the mapping, so these statistics change nothing.
-    dim = len(read_object(str(source / FIRST.mapping), read_matrix))
-    neutral = np.array([[0.0] * dim + [1.0], [1.0] * dim + [0.0]])
-    plan.files["cmvn.mat"] = matrix_archive({"neutral": neutral})[len("neutral ") :]
-    lines = (f"{name} {home.resolve()}/cmvn.mat" for name in sorted(speakers, key=sort_key))
-    plan.files["cmvn.scp"] = encoded(lines)
-    plan.variables["features"] = features.normalised(plan.job_data) + features.splicing(
-        FIRST, source
-    )
-    plan.variables["archives"] = home.resolve()

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Split
+from covtools._src.experiment.ensembles import warn_of_unused_members
 from covtools._src.experiment.features import OWN_FMLLR
-from covtools._src.experiment.files import fingerprint, need, num_jobs
+from covtools._src.experiment.files import fingerprint, need, parts_of
 from covtools._src.experiment.fit import check_lattices
 from covtools._src.experiment.plans.plan import Iterations, Plan
 from covtools._src.experiment.record import Input
@@ -33,8 +34,9 @@ class TrainingPlan:
         self.realign = tuple(each for each in realign if each <= count)
         self.source = ModelDirectory(alidir)
         plan.use_lexicon(self.lang, self.source)
-        need(alidir / "ali.1.gz")
-        self.split: Split = plan.split(data, num_jobs(alidir), self.lang if self.realign else None)
+        jobs = len(parts_of(alidir, "ali.JOB.gz"))
+        self.split: Split = plan.split(data, jobs, self.lang if self.realign else None)
+        self.source.check_data(self.split.data)
         alignments = Alignments(self.source, self.split.data)
         self.frames = alignments.frames
         self.aligned_speakers = [
@@ -136,9 +138,10 @@ def later_realignments(plan: Plan) -> list[int]:
 def plan_training(plan: Plan) -> None:
     """Any stage that goes on from the source's model, on its features."""
     training = TrainingPlan(
-        plan, int(plan.settings["num_iters"]), plan.settings.counts("realign_iters")
+        plan, plan.settings.count("num_iters", 1), plan.settings.counts("realign_iters")
     )
     training.keep_features()
+    warn_of_unused_members(training.source)
     plan.files["1.mdl"] = training.source.model
     training.iterate(adaptive=training.source.is_adaptive)
 
@@ -163,7 +166,7 @@ def plan_mfa(plan: Plan) -> None:
     if residual and not background:
         warn("--residual-start in --mfa-opts has no effect with --num-background-iters 0")
     realign = [background + each for each in later_realignments(plan)]
-    training = TrainingPlan(plan, background + int(settings["num_iters"]), realign)
+    training = TrainingPlan(plan, background + settings.count("num_iters", 1), realign)
     plan.variables["gmm"] = plan.files[GMM] = training.need_gmm(behind_mfa=True)
     training.keep_features()
     source, lang = training.source, training.lang
@@ -180,6 +183,9 @@ def plan_mfa(plan: Plan) -> None:
         lists = ("sets.int", "roots.int", "extra_questions.int")
         need(lang / "topo", *(lang / "phones" / name for name in lists))
         plan.use_phones(lang, "context_indep")
+        # As in Kaldi's recipes, the tree that follows a monophone system is of triphones.
+        width, centre = source.context if source.context[0] > 1 else (3, 1)
+        plan.variables["context_opts"] = f"--context-width={width} --central-position={centre}"
         start += f" --states={plan.scratch}/states.mdl"
     else:
         settings.idle("without --num-leaves", "tree_opts")
@@ -196,9 +202,10 @@ def _plan_mmi(plan: Plan, lag: int) -> ModelDirectory:
     plan.settings.passed_to("acc-mmi", "acc_opts", "silence_phones")
     plan.settings.passed_to("est-mmi", "mmi_opts")
     plan.settings.passed_to_stage("make_denlats.sh", "denlat_opts")
-    training = TrainingPlan(plan, int(plan.settings["num_iters"]))
+    training = TrainingPlan(plan, plan.settings.count("num_iters", 1))
     training.keep_features()
     training.use_lattices()
+    warn_of_unused_members(training.source)
     boost, silence = plan.settings["boost"], f" --silence-phones={plan.variables['silence']}"
     plan.variables["boost_opts"] = f"--boost={boost}" + silence * (float(boost) > 0)
     plan.files[f"{1 - lag}.mdl"] = training.source.model

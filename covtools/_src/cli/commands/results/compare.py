@@ -11,20 +11,19 @@ from covtools._src.cli.framework import kaldi_command
 from covtools._src.errors import warn
 from covtools._src.experiment.staleness import why_scores_are_stale
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.report.comparison import compare_systems
+from covtools._src.report.comparison import compare_systems, shown_interval
 from covtools._src.search.wer import NUM_RESAMPLES
 
 
-def _table(rows: list[dict[str, Any]]) -> str:
-    lines = [
-        f"{'WER':>6} {'interval':>16} {'errors':>13} {'difference':>10} {'interval':>16}  system"
-    ]
+def _table(rows: list[dict[str, Any]], rate: str, unit: str) -> str:
+    heads = f"{rate.upper():>6} {'interval':>16} {'errors':>13} {'difference':>10} {'interval':>16}"
+    lines = [f"{heads}  system"]
     for row in rows:
-        own = "[{:.2f}, {:.2f}]".format(*row["wer_interval"])
-        paired = "[{:+.2f}, {:+.2f}]".format(*row["difference_interval"])
+        own = shown_interval(row[f"{rate}_interval"])
+        paired = shown_interval(row["difference_interval"], "+")
         versus = f"{row['difference']:+10.2f} {paired:>16}" if row is not rows[0] else " " * 27
-        errors = f"{row['errors']}/{row['words']}"
-        lines.append(f"{row['wer']:6.2f} {own:>16} {errors:>13} {versus}  {row['name']}")
+        errors = f"{row['errors']}/{row[unit]}"
+        lines.append(f"{row[rate]:6.2f} {own:>16} {errors:>13} {versus}  {row['name']}")
     return "\n".join(lines)
 
 
@@ -50,6 +49,12 @@ def _table(rows: list[dict[str, Any]]) -> str:
     default=NUM_RESAMPLES,
     help="Bootstrap resamples.",
 )
+@click.option(
+    "--cer",
+    type=bool,
+    default=False,
+    help="Count characters, not words: without spaces, and with accents composed.",
+)
 @click.option("--json", "as_json", type=bool, default=False, help="Print JSON in place of a table.")
 @options.seed
 def command(
@@ -57,18 +62,20 @@ def command(
     text: str,
     hyp: tuple[str, ...],
     utt2spk: str | None,
+    cer: bool,
     as_json: bool,
     **bootstrap: Any,
 ) -> None:
-    """Compare word error rates, with paired bootstrap intervals.
+    """Compare word or character error rates, with paired bootstrap intervals.
 
     Each <hyp> is scored against <text>. Differences are from the first <hyp>; an interval that
     holds zero shows no difference. An interval is the studentised bootstrap's over speakers, and
     no narrower than Student's t gives.
     """
-    rows = compare_systems(text, hyp, utt2spk, **bootstrap)
+    rows = compare_systems(text, hyp, utt2spk, characters=cer, **bootstrap)
     for path in map(Path, hyp):
         if path.name == "hyp.txt" and (reason := why_scores_are_stale(path.parent)):
             warn(f"{path} is stale: {reason}")
-    printed = json.dumps(rows, indent=2) if as_json else _table(rows)
+    names = ("cer", "characters") if cer else ("wer", "words")
+    printed = json.dumps(rows, indent=2) if as_json else _table(rows, *names)
     outputs.open("-").write((printed + "\n").encode(errors="surrogateescape"))

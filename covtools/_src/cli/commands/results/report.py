@@ -34,9 +34,9 @@ def _wer_sections(experiments: list[Experiment]) -> Iterator[tuple[str, str]]:
     for folders in by_reference.values():
         utt2spk = folders[0] / "utt2spk"
         hyps = [str(folder / "hyp.txt") for folder in folders]
-        rows = compare_systems(
-            str(folders[0] / "ref.txt"), hyps, str(utt2spk) if utt2spk.is_file() else None
-        )
+        inputs = str(folders[0] / "ref.txt"), hyps, str(utt2spk) if utt2spk.is_file() else None
+        rows = compare_systems(*inputs)
+        by_characters = compare_systems(*inputs, characters=True, warns=False)
         same_name = len({folder.name for folder in folders}) == 1
         for row, folder in zip(rows, folders, strict=True):
             row["name"] = str(folder.parent if same_name else folder)
@@ -47,7 +47,7 @@ def _wer_sections(experiments: list[Experiment]) -> Iterator[tuple[str, str]]:
                 row["cost"] = costs[folder]
         yield (
             "Word error rate" + (f": {folders[0].name}" if len(by_reference) > 1 else ""),
-            wer_section(rows),
+            wer_section(rows, by_characters),
         )
 
 

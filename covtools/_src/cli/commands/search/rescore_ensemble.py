@@ -1,10 +1,12 @@
 """``rescore-ensemble``."""
 
+from collections import Counter
 from typing import Any
 
 import click
 import numpy as np
 
+from covtools._src import log
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
@@ -91,7 +93,8 @@ def command(
         raise CovtoolsError(f"--scales has {len(scales)} values, for {len(names)} models")
     writer = ObjectTableWriter(lattices_out, outputs, binary_only="lattice-copy")
     files = _read_models(names)
-    if not adaptation["num_rounds"] or not any(file.model.adaptation for file in files):
+    adapts = adaptation["num_rounds"] and any(file.model.adaptation for file in files)
+    if not adapts:
         for name in ("num_folds", "acoustic_scale", "min_count"):
             options.warn_unused(name, "when no model is adapted")
     scorers = [PairScorer(file.model) for file in files]
@@ -99,8 +102,13 @@ def command(
     corpus = Corpus(tables[0], dim=files[0].model.dim)
     more = [(table, file.model.dim) for table, file in zip(tables, files, strict=True)][1:]
     transitions, speaker_of = files[0].transitions, SpeakerMap(utt2spk)
+    frames: Counter[str] = Counter()
     for entries in lattices_by_speaker(corpus, lattices, transitions, more, speaker_of):
+        frames[speaker_of(entries[0][0].key)] += sum(len(speech.feats) for speech, _ in entries)
         found = ensemble([utterance for _, (_, utterance) in entries])
         for (speech, (fst, utterance)), scores in zip(entries, found, strict=True):
             writer.write_bytes(speech.key, fst.with_scores(utterance.lattice.arcs, scores))
+    if adapts:
+        few = sum(count < ensemble.min_count for count in frames.values())
+        log.info(f"{few} of {len(frames)} speakers have too few frames to adapt")
     return corpus.summary()

@@ -69,6 +69,12 @@ eval "$(covtools stage-begin --pid=$$ --default=cmd=run.pl --default=num_iters=2
     help="One of the stage's options, with its default.",
 )
 @click.option("--word", "words", multiple=True, help="The next word of the stage's command line.")
+@click.option(
+    "--callers-options",
+    metavar="TEXT",
+    default="",
+    help="If another stage has called this one, the options that it has.",
+)
 def command(
     outputs: Outputs,
     plan: str,
@@ -76,6 +82,7 @@ def command(
     pid: int,
     defaults: tuple[str, ...],
     words: tuple[str, ...],
+    callers_options: str,
 ) -> None:
     """For the stages: check a command line, prepare its directory, and print shell variables.
 
@@ -86,5 +93,10 @@ def command(
         raise CovtoolsError(f"no such plan: {plan}; there are {', '.join(PLANS)}")
     log.tool = script
     known = dict(each.partition("=")[::2] for each in defaults)
-    variables = begin(plan, lambda: parse_settings(script, words, known, _parse_options), pid)
+    variables = begin(
+        plan,
+        lambda: parse_settings(script, words, known, _parse_options),
+        pid,
+        callers_options.split(),
+    )
     outputs.open("-").write(encoded(f"{k}={_for_shell(each)}" for k, each in variables.items()))

@@ -23,6 +23,7 @@ from covtools._src.kaldi.outputs import Outputs
 )
 @click.option("--scheduler", metavar="TEXT", default="", help="What $cmd printed.")
 @click.option("--advice", metavar="TEXT", default="", help="How to go on, where that can help.")
+@click.option("--offered", metavar="TEXT", default="", help="The options that advice may name.")
 def command(
     outputs: Outputs,
     logs: tuple[str, ...],
@@ -30,8 +31,9 @@ def command(
     may_be_empty: bool,
     scheduler: str,
     advice: str,
+    offered: str,
 ) -> None:
     """For the stages: say why some jobs failed, with the first real complaint in their logs."""
     log.tool = script
-    if failure := explain(list(map(Path, logs)), may_be_empty, scheduler):
+    if failure := explain(list(map(Path, logs)), may_be_empty, scheduler, offered.split()):
         raise CovtoolsError(failure.message + f"; {advice}" * (failure.can_resume and bool(advice)))

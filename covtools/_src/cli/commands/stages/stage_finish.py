@@ -8,7 +8,7 @@ from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.experiment.files import encoded
-from covtools._src.experiment.lifecycle import finish
+from covtools._src.experiment.finishing import finish
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.outputs import Outputs
 

@@ -1,5 +1,6 @@
 """``covtools stage-score``."""
 
+import json
 from pathlib import Path
 
 import click
@@ -8,6 +9,7 @@ from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.experiment.files import encoded
+from covtools._src.experiment.recipe_scores import ScorerCall, adopt_scores
 from covtools._src.experiment.scores import write_scores
 from covtools._src.kaldi.outputs import Outputs
 
@@ -31,6 +33,8 @@ from covtools._src.kaldi.outputs import Outputs
 @click.option(
     "--mode", type=click.Choice(["present", "all"]), default="present", help="For compute-wer."
 )
+@click.option("--cer", type=bool, default=False, help="Choose by character errors.")
+@click.option("--scorer-call", metavar="FILE", help="How to run the recipe's own scoring script.")
 def command(
     outputs: Outputs,
     text: str,
@@ -43,19 +47,21 @@ def command(
     penalties: str,
     ids: str | None,
     mode: str,
+    cer: bool,
+    scorer_call: str | None,
 ) -> None:
     """For score.sh: spell, filter and score best paths, and print the lowest error rate."""
     log.tool = script
     choices = [(each, w) for each in penalties.split() for w in range(min_lmwt, max_lmwt + 1)]
     if not choices:
         raise click.UsageError("there is no weight or no penalty to try")
-    best = write_scores(
-        Path(output_dir),
-        Path(decode_dir),
-        choices,
-        text=Path(text),
-        table=Path(words),
-        ids=ids,
-        mode=mode,
+    folders, files = (
+        (Path(output_dir), Path(decode_dir)),
+        {"text": Path(text), "table": Path(words)},
     )
-    outputs.open("-").write(encoded([best]))
+    if scorer_call:
+        call = ScorerCall(**json.loads(Path(scorer_call).read_bytes()))
+        lines = adopt_scores(call, *folders, choices, **files)
+    else:
+        lines = write_scores(*folders, choices, **files, ids=ids, mode=mode, by_characters=cer)
+    outputs.open("-").write(encoded(lines))
