@@ -176,7 +176,8 @@ def test_more_dimensions_than_classes_allow(run, toy, tmp_path, rng):
         "est-slda", "--dim=6", "out.mat", "0.acc"
     )
     assert (
-        "arbitrary" in run("est-slda", "--dim=6", "--allow-large-dim", "out.mat", "0.acc").warnings
+        "not separate"
+        in run("est-slda", "--dim=6", "--allow-large-dim", "out.mat", "0.acc").warnings
     )
     assert "above the feature dimension, 8" in run.fails("est-slda", "out.mat", "0.acc")
 

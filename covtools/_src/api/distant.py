@@ -10,6 +10,7 @@ import numpy as np
 from covtools._src.api.smoothing import within_basis
 from covtools._src.lda.linear import LdaSolution, LdaStats, class_covariances
 from covtools._src.numerics.arrays import pack, packed_outer, unpack, with_positive_peaks
+from covtools._src.numerics.eigenvectors import ranked_directions
 from covtools._src.stc.stats import GaussianStats
 
 _FAR = 1e4
@@ -18,13 +19,14 @@ _FAR = 1e4
 
 def distant_lda(stats: LdaStats) -> LdaSolution | None:
     """LDA by whitening within the classes, if some are far apart."""
-    (mean, between, _), (basis, idle) = class_covariances(stats), within_basis(stats)
-    ratios, vectors = np.linalg.eigh(basis @ between @ basis.T)
+    (mean, between, within), (basis, idle) = class_covariances(stats), within_basis(stats)
+    num_classes = int(np.count_nonzero(stats.counts))
+    ratios, rows = ranked_directions(basis, between, within.diagonal(), num_classes - 1)
     if ratios.max(initial=0) <= _FAR:
         return None
-    rows = with_positive_peaks(np.vstack([vectors.T[::-1] @ basis, idle]))
-    ratios = np.append(ratios[::-1], np.zeros(len(idle)))
-    return LdaSolution(rows, ratios, mean, len(basis), int(np.count_nonzero(stats.counts)))
+    rows = with_positive_peaks(np.vstack([rows, idle]))
+    ratios = np.append(ratios, np.zeros(len(idle)))
+    return LdaSolution(rows, ratios, mean, len(basis), num_classes)
 
 
 def drawn_together(stats: GaussianStats, lda: LdaSolution) -> GaussianStats:

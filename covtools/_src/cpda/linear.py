@@ -9,8 +9,9 @@ from covtools._src.cpda.graph import NeighbourGraph
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.lda.linear import LdaStats, accumulate_lda, check_rank, class_covariances
 from covtools._src.numerics import parallel
-from covtools._src.numerics.arrays import Floats, slices, with_positive_peaks
+from covtools._src.numerics.arrays import Floats, slices
 from covtools._src.numerics.covariances import RANK_TOLERANCE, correlation_basis
+from covtools._src.numerics.eigenvectors import ranked_directions
 
 _ROWS_AT_ONCE = 4096
 
@@ -97,10 +98,13 @@ def graph_scatters(centred: Floats, graph: NeighbourGraph) -> tuple[Floats, Floa
     return spread, spread - linked
 
 
-def best_ratios(wanted: Floats, unwanted: Floats, whitener: Whitener, dim: int) -> Floats:
+def best_ratios(
+    wanted: Floats, unwanted: Floats, whitener: Whitener, dim: int, rank: int | None = None
+) -> Floats:
     """The `dim` solutions p of wanted·p = λ·unwanted·p with the largest λ, as rows.
 
-    They whiten `unwanted`, up to one factor that gives the outputs a mean square of one.
+    They whiten `unwanted`, up to one factor that gives the outputs a mean square of one. `rank` is
+    the most that `wanted` can have.
     """
     basis = whitener.rows
     spreads, vectors = np.linalg.eigh(basis @ unwanted @ basis.T)
@@ -108,11 +112,11 @@ def best_ratios(wanted: Floats, unwanted: Floats, whitener: Whitener, dim: int) 
         raise CovtoolsError("nothing varies within the classes: are frames repeated?")
     spreads = np.maximum(spreads / spreads[-1], RANK_TOLERANCE)
     basis = (vectors / np.sqrt(spreads)).T @ basis
-    rows = np.linalg.eigh(basis @ wanted @ basis.T)[1].T[::-1][:dim] @ basis
-    return with_positive_peaks(rows) / np.sqrt(np.trace(rows @ whitener.moment @ rows.T) / dim)
+    rows = ranked_directions(basis, wanted, whitener.moment.diagonal(), rank)[1][:dim]
+    return np.asarray(rows / np.sqrt(np.trace(rows @ whitener.moment @ rows.T) / dim))
 
 
 def lda_matrix(stats: LdaStats, whitener: Whitener, dim: int) -> Floats:
     """LDA's directions: those of most between-class variance for their within-class variance."""
     _, between, within = class_covariances(stats)
-    return best_ratios(between, within, whitener, dim)
+    return best_ratios(between, within, whitener, dim, int(np.count_nonzero(stats.counts)) - 1)

@@ -12,14 +12,17 @@ from covtools._src.errors import CovtoolsError, warn
 from covtools._src.lda.linear import LdaStats, check_rank, class_covariances, solve_lda
 from covtools._src.numerics.arrays import (
     Floats,
+    Ints,
     log_abs_det,
     pack,
     packed_outer,
     quadratic_forms,
     slices,
     unpack,
+    with_positive_peaks,
 )
 from covtools._src.numerics.covariances import correlation_basis, floored, require_full_rank
+from covtools._src.numerics.eigenvectors import principal_axes, ranked_directions, tied_groups
 from covtools._src.stc.moments import MIN_GAUSSIAN_COUNT, VARIANCE_FLOOR
 from covtools._src.stc.rows import sweep_rows
 from covtools._src.stc.stats import GaussianStats, gaussian_log_likelihood
@@ -27,6 +30,7 @@ from covtools._src.stc.stats import GaussianStats, gaussian_log_likelihood
 NUM_ITERS = 50
 _SWEEPS = 5
 _TOLERANCE = 1e-7
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +80,27 @@ def _start(initial: Floats, dim: int) -> Floats:
     return np.vstack([kept, rest])
 
 
+def _by_differences_in_variance(rows: Floats, shares: Floats, covariances: Floats) -> Floats:
+    """Rotate rows that LDA cannot rank, so that the Gaussians' variances differ most in the first.
+
+    The new rows are the eigenvectors of mean_m (W_m - W)², as in sliced average variance
+    estimation. Where that too is level, the given order stands.
+    """
+    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    average, spread = shares @ covariances, np.zeros((len(rows), len(rows)))
+    for part in slices(len(shares), 64):
+        gaps = rows @ unpack(covariances[part] - average) @ rows.T
+        spread += np.tensordot(shares[part], gaps @ gaps, 1)
+    rotation = ranked_directions(np.eye(len(rows)), spread, np.ones(len(rows)))[1]
+    return np.asarray(rotation @ rows)
+
+
 def _best_rows_first(rows: Floats, shares: Floats, covariances: Floats) -> Floats:
     """Order rows by what each gains from being kept; the global covariance is the identity."""
     gains = np.log(np.square(rows).sum(axis=1)) - shares @ np.log(
         quadratic_forms(covariances, rows)
     )
-    return rows[np.argsort(-gains, kind="stable")]
+    return rows[np.argsort(-gains.round(9), kind="stable")]
 
 
 def _climb(
@@ -119,6 +138,9 @@ def estimate_hlda(
     only in variance is a stationary point that row sweeps would never leave. Each W_m keeps the
     share (1 - `smoothing`)·c/(c + `tau`) of itself; the rest is the average W. A Gaussian with
     fewer than `min_gaussian_count` frames adds only to that average.
+
+    LDA ranks one row fewer than there are pdfs. The start ranks the others by the Gaussians'
+    variances, since the objective has many local maxima and rounding must not choose among them.
     """
     pooled = _pooled_by_pdf(stats)
     usable = np.flatnonzero((stats.counts >= min_gaussian_count) & (stats.counts > 0))
@@ -129,8 +151,10 @@ def estimate_hlda(
     _, between, within = class_covariances(LdaStats(stats.counts, stats.sums, pooled.scatter))
     total = between + within
     basis, idle = correlation_basis(total, pooled.scatter.diagonal() / stats.count)
+    ties: list[Ints] = []
     if initial is None:
-        initial = solve_lda(pooled).rows
+        lda = solve_lda(pooled)
+        initial, ties = lda.rows, tied_groups(lda.eigenvalues[: lda.rank])
     elif len(idle) or stats.count < 10 * stats.dim or not pooled.counts.all():
         solve_lda(pooled)  # it names whatever is wrong with the data
     check_rank(dim, len(basis), stats.dim)
@@ -143,15 +167,18 @@ def estimate_hlda(
     covariances = _covariances(stats, usable, basis, within, smoothing, tau)
     shares = stats.counts[usable] / stats.counts[usable].sum()
     given = initial @ total @ basis.T
+    for group in ties:
+        given[group] = _by_differences_in_variance(given[group], shares, covariances)
     rows, volumes = _climb(_start(given, dim), dim, shares, covariances, 0)
     if num_iters:
         if len(given) >= len(basis) and np.linalg.matrix_rank(given[: len(basis)]) == len(basis):
             swapped = _start(_best_rows_first(given[: len(basis)], shares, covariances), dim)
-            if _climb(swapped, dim, shares, covariances, 0)[1][0] < volumes[0]:
+            if _climb(swapped, dim, shares, covariances, 0)[1][0] < volumes[0] - _ROUNDING:
                 rows = swapped
         rows, later = _climb(rows, dim, shares, covariances, num_iters)
         volumes += later[1:]
     rows[:dim] /= np.sqrt(shares @ quadratic_forms(covariances, rows[:dim]))[:, None]
     whitening = -float(np.log(np.linalg.svd(basis, compute_uv=False)).sum())
     objectives = [gaussian_log_likelihood(volume + whitening, len(basis)) for volume in volumes]
-    return HldaEstimate(np.vstack([rows @ basis, idle]), np.array(objectives))
+    rejected = with_positive_peaks(principal_axes(rows[dim:] @ basis, total.diagonal()))
+    return HldaEstimate(np.vstack([rows[:dim] @ basis, rejected, idle]), np.array(objectives))

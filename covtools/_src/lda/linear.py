@@ -13,6 +13,7 @@ from covtools._src.acoustic.statistics import Totals
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.numerics.arrays import Floats, slices, with_positive_peaks
 from covtools._src.numerics.covariances import RANK_TOLERANCE, correlation_basis
+from covtools._src.numerics.eigenvectors import ranked_directions
 
 _ROWS_AT_ONCE = 1024
 _FRAMES_PER_DIM = 10
@@ -137,7 +138,7 @@ class LdaSolution:
             )
             if not allow_large_dim:
                 raise CovtoolsError(f"{cause}; lower --dim, or pass --allow-large-dim")
-            warn(f"{cause}; the other rows are arbitrary")
+            warn(f"{cause}; the other rows do not separate the classes' means")
 
     def matrix(self, *, within_class_factor: float = 1.0, remove_offset: bool = False) -> Floats:
         """All rows, under ``est-lda``'s options. Its first d rows project to d dimensions."""
@@ -200,8 +201,9 @@ def solve_lda(stats: LdaStats) -> LdaSolution:
         warn("the within-class scatter is singular: a feature is constant within every class")
         spreads = np.maximum(spreads, _KALDI_RIDGE * max(spreads.mean(), _KALDI_RIDGE))
     whitener = (vectors / np.sqrt(spreads)).T @ basis
-    eigenvalues, vectors = np.linalg.eigh(whitener @ between @ whitener.T)
-    rows = with_positive_peaks(np.vstack([vectors.T[::-1] @ whitener, idle]))
+    variances = (within + between).diagonal()
+    eigenvalues, rows = ranked_directions(whitener, between, variances, num_classes - 1)
+    rows = np.vstack([rows, with_positive_peaks(idle)])
     return LdaSolution(
-        rows, np.append(eigenvalues[::-1], np.zeros(len(idle))), mean, len(basis), num_classes
+        rows, np.append(eigenvalues, np.zeros(len(idle))), mean, len(basis), num_classes
     )
