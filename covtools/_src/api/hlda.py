@@ -10,6 +10,7 @@ from covtools._src.api.projection import Projection
 from covtools._src.api.smoothing import (
     pooled,
     projection_noise,
+    rare_column_noise,
     smoothed_gaussians,
     varying_basis,
 )
@@ -34,7 +35,8 @@ class HLDA(GaussianEstimator, Projection):
         Smooths each covariance with this many rows of the average one. By default, as many rows
         as there are columns; the command's default is 0.
     ridge : float, optional
-        As for `LDA`.
+        As for `LDA`. Without `gmm`, the default also gives 0.3 to each column that is constant in
+        some Gaussian, unless it varies more between the Gaussians than within them.
     smoothing, num_iters
         The options of ``est-hlda`` that have these names.
     gmm : AcousticModel, optional
@@ -73,6 +75,8 @@ class HLDA(GaussianEstimator, Projection):
         seen, stats = self._fitted(), self._stats
         self._require_two_classes()
         noise = projection_noise(pooled(stats), seen.ranges, self.ridge, stats.counts)
+        if self.ridge is None and self.gmm is None:
+            noise = np.maximum(noise, rare_column_noise(stats, seen.ranges))
         rank = len(varying_basis(pooled(stats)))
         stats, basis = smoothed_gaussians(stats, noise), np.eye(stats.dim)
         if lda := distant_lda(pooled(stats)):

@@ -4,6 +4,7 @@ Every estimation takes the result as it takes any statistics, so one ridge serve
 """
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,13 +15,17 @@ from covtools._src.mfa.model import MfaModel
 from covtools._src.mfa.stats import MfaStats
 from covtools._src.numerics.arrays import Floats, pack, packed_diagonal, packed_outer, unpack
 from covtools._src.numerics.covariances import correlation_basis
-from covtools._src.stc.moments import within_gaussian_covariance
+from covtools._src.stc.moments import MIN_GAUSSIAN_COUNT, within_gaussian_covariance
 from covtools._src.stc.stats import GaussianStats
+
+S = TypeVar("S", GaussianStats, MfaStats)
 
 RIDGE = 0.3
 """The default ridge of `Ranges.noise`, where the data do not choose one."""
 POOLING = 10.0
 """Likewise, the pooling of `smoothed_gaussians`."""
+ROUNDING = 1e-13
+"""A variance below this fraction of a mean square cannot be told from rounding."""
 
 
 def gaussian_variances(stats: GaussianStats) -> Floats:
@@ -29,6 +34,15 @@ def gaussian_variances(stats: GaussianStats) -> Floats:
     squares = packed_diagonal(stats.scatters) / counts
     variances = squares - (stats.sums / counts) ** 2
     return np.where(variances > 1e-13 * squares, variances, 0)
+
+
+def above_rounding(stats: S) -> S:
+    """Each variance gains more than the rounding of its own Gaussian's mean square.
+
+    A narrow Gaussian far from the origin loses its covariance when its mean is subtracted, and
+    what is left need not be positive definite.
+    """
+    return replace(stats, scatters=stats.scatters * (1 + ROUNDING * pack(np.eye(stats.dim))))
 
 
 def typical_variances(stats: GaussianStats, ranges: Ranges) -> Floats:
@@ -71,7 +85,8 @@ def smoothed_mfa(stats: MfaStats, model: MfaModel, noise: Floats) -> MfaStats:
     counts = stats.counts
     if not model.background_iters_left:
         counts = np.bincount(model.analyzer_ids, counts, model.num_analyzers)
-    return replace(stats, scatters=stats.scatters + counts[:, None] * pack(np.diag(noise)))
+    scatters = above_rounding(stats).scatters + counts[:, None] * pack(np.diag(noise))
+    return replace(stats, scatters=scatters)
 
 
 def varying_basis(stats: LdaStats) -> Floats:
@@ -115,6 +130,18 @@ def projection_noise(
     varies = ranges.varies & (within > 1e-13 * stats.scatter.diagonal() / stats.count)
     limits = np.where(varies, np.minimum(4 * within / ranges.scales**2, 1), 1)
     return np.asarray(ranges.noise(RIDGE, counts) * limits)
+
+
+def rare_column_noise(stats: GaussianStats, ranges: Ranges) -> Floats:
+    """The default ridge for each column that is constant in some Gaussians only; else zero: (D,).
+
+    HLDA gains most from such a column, though it may vary in a handful of rows and tell little.
+    One that varies more between the Gaussians than within them is useful, and gets none.
+    """
+    between, within = map(np.diagonal, class_covariances(pooled(stats))[1:])
+    is_constant = (gaussian_variances(stats)[stats.counts >= MIN_GAUSSIAN_COUNT] == 0).any(axis=0)
+    is_rare = is_constant & ranges.varies & (between < within)
+    return np.asarray(ranges.noise(RIDGE, stats.counts) * is_rare)
 
 
 def pooled(stats: GaussianStats) -> LdaStats:

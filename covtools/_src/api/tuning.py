@@ -16,6 +16,8 @@ from covtools._src.api.sample import Sample
 from covtools._src.api.smoothing import (
     POOLING,
     RIDGE,
+    ROUNDING,
+    above_rounding,
     check_ridge,
     gaussian_variances,
     pooled,
@@ -30,8 +32,6 @@ _POOLINGS = (1e9, 300.0, 60.0, POOLING, 1.0, 0.0)
 _RIDGES = (3.0, RIDGE, 0.03)
 _SHARES = (1.0, 0.1, 0.01, 1e-5)
 """Of a column's typical variance within a Gaussian: ridges that no distant row inflates."""
-_ROUNDING = 1e-13
-"""No ridge is a smaller share of a column's mean square."""
 _MOST_LABELS = 40
 _DENSITY_WEIGHT = 2e-3
 """Where all choices classify well, the one with the best density wins."""
@@ -63,7 +63,8 @@ class Smoothing:
     def of(self, stats: GaussianStats) -> GaussianStats:
         """The smoothed statistics."""
         if self.is_chosen:
-            return smoothed_gaussians(stats, self.noise, _poolings(self.pooling, stats.counts))
+            poolings = _poolings(self.pooling, stats.counts)
+            return smoothed_gaussians(above_rounding(stats), self.noise, poolings)
         check_ridge(pooled(stats), self.noise)
         return smoothed_gaussians(stats, self.noise, self.pooling)
 
@@ -179,9 +180,9 @@ def best_smoothing(
         return given
     pdfs = owners(stats.offsets)
     kept = np.flatnonzero(np.isin(pdfs, labels) & (stats.counts > 1e-10))
-    trial = _trial(stats, feats[rows], own[rows], removed[rows], kept)
+    trial = _trial(above_rounding(stats), feats[rows], own[rows], removed[rows], kept)
     is_wide = len(feats) < stats.dim and np.isclose(sample.weights.sum(), stats.count)
-    rounding = _ROUNDING * packed_diagonal(stats.scatters).sum(axis=0) / stats.count
+    rounding = ROUNDING * packed_diagonal(stats.scatters).sum(axis=0) / stats.count
     choices = []
 
     def all_scores() -> Iterator[Floats]:
