@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 # Sums may be reordered, which lets them use vector instructions. Infinity keeps its meaning.
@@ -16,10 +17,12 @@ _lock = threading.Lock()
 def _jitted(function: Callable[..., Any]) -> Any:
     import numba
 
-    try:
-        return numba.njit(cache=True, **_SETTINGS)(function)
-    except RuntimeError:  # there is no writable place for the cache
-        return numba.njit(**_SETTINGS)(function)
+    from covtools._src.numerics.code_cache import ForgivingCache
+
+    kernel = numba.njit(**_SETTINGS)(function)
+    with suppress(RuntimeError, OSError):  # there is no writable place for the cache
+        kernel._cache = ForgivingCache(function)  # where cache=True puts numba's own
+    return kernel
 
 
 class _Waiting:
