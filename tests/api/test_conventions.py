@@ -3,10 +3,12 @@
 import pickle
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import load_digits, load_iris
@@ -69,6 +71,26 @@ def test_a_pipeline_in_a_grid_search_survives_pickling():
     search = pickle.loads(pickle.dumps(GridSearchCV(pipeline, grid, cv=3).fit(X, y)))
     assert search.score(X, y) > 0.95
     assert search.best_estimator_[1].feature_names_in_[0] == "hlda0"
+
+
+@pytest.mark.parametrize("projection", [LDA(2), HLDA(2), CPDA(2, num_iters=1)], ids=repr)
+def test_the_global_output_setting_holds_unless_the_projection_has_its_own(projection):
+    X, y = load_iris(return_X_y=True, as_frame=True)
+    fitted, rows = clone(projection).fit(X, y), X[::-7]
+    plain = fitted.transform(rows)
+    with sklearn.config_context(transform_output="pandas"):
+        frame = fitted.transform(rows)
+        assert isinstance(fitted.set_output(transform="default").transform(rows), np.ndarray)
+    assert list(frame.columns) == list(fitted.get_feature_names_out())
+    assert frame.index.equals(rows.index) and np.array_equal(frame, plain)
+
+
+def test_polars_gets_the_rows_and_the_names(monkeypatch):
+    X, y = load_iris(return_X_y=True)
+    stand_in = SimpleNamespace(DataFrame=lambda data, schema, orient: (data.shape, schema, orient))
+    monkeypatch.setitem(sys.modules, "polars", stand_in)
+    with sklearn.config_context(transform_output="polars"):
+        assert LDA().fit_transform(X, y) == ((150, 2), ["lda0", "lda1"], "row")
 
 
 def test_metadata_reach_the_estimators_that_ask_for_them(rng):

@@ -1,5 +1,7 @@
 """What the estimators that give a matrix share."""
 
+import importlib
+import sys
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +14,8 @@ from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.features import transform
 
 P = TypeVar("P", bound="Projection")
+
+_CONTAINERS = ("default", "pandas", "polars")
 
 
 class Projection(Estimator):
@@ -34,11 +38,23 @@ class Projection(Estimator):
     def _project(self, feats: Floats) -> Floats:
         return transform(feats, self.matrix_)
 
+    def _container(self) -> str:
+        """The choice of `set_output`, or else scikit-learn's global ``transform_output``."""
+        if own := getattr(self, "_sklearn_output_config", {}).get("transform"):
+            return str(own)
+        sklearn = sys.modules.get("sklearn")  # a program that never imported it has set nothing
+        chosen = sklearn.get_config().get("transform_output", "default") if sklearn else "default"
+        inputs.check_choice("scikit-learn's transform_output", chosen, _CONTAINERS)
+        return str(chosen)
+
     def transform(self, X: ArrayLike) -> Any:
         """The projected rows: (rows, dim)."""
         projected = self._project(self._rows(X))
-        if getattr(self, "_sklearn_output_config", {}).get("transform") != "pandas":
+        if (container := self._container()) == "default":
             return projected
+        if container == "polars":
+            names = self.get_feature_names_out().tolist()
+            return importlib.import_module("polars").DataFrame(projected, names, orient="row")
         import pandas
 
         index = X.index if isinstance(X, pandas.DataFrame) else None
@@ -56,8 +72,8 @@ class Projection(Estimator):
         return np.array([f"{prefix}{row}" for row in range(len(self.matrix_))], object)
 
     def set_output(self: P, *, transform: str | None = None) -> P:
-        """Make `transform` give a data frame (``"pandas"``) or an array (``"default"``)."""
-        inputs.check_choice("transform", transform, (None, "default", "pandas"))
+        """Make `transform` give a ``"pandas"`` or ``"polars"`` frame, or a ``"default"`` array."""
+        inputs.check_choice("transform", transform, (None, *_CONTAINERS))
         if transform:
             self._sklearn_output_config = {"transform": transform}  # the name that clone copies
         return self
