@@ -1,6 +1,8 @@
 """The one exception and the one warning that every layer uses."""
 
 import importlib
+import shlex
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -38,12 +40,24 @@ def about(subject: str) -> Iterator[None]:
         raise type(error)(f"{subject}: {error}") from None
 
 
+EXTRAS = {
+    "decode": ("kaldi-decoder>=0.3", "kaldifst>=1.8", "kaldialign>=0.9"),
+    "neighbours": ("faiss-cpu>=1.8",),
+    "report": ("matplotlib>=3.7",),
+}
+"""The packages of each extra, as ``pyproject.toml`` lists them."""
+
+
+def install_command(extra: str) -> str:
+    """The shell command that adds an extra's packages to this Python, however covtools came."""
+    return shlex.join([sys.executable or "python3", "-m", "pip", "install", *EXTRAS[extra]])
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install the extra that brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise CovtoolsError(
-            f"this needs the '{extra}' extra ({error}); in a covtools checkout, run: "
-            f"pip install '.[{extra}]'"
+            f"this needs the '{extra}' extra ({error}); run: {install_command(extra)}"
         ) from None

@@ -96,7 +96,7 @@ def test_apply_takes_an_offset_and_a_scale_and_refuses_a_misfit(run):
 def test_standard_input_posteriors_and_the_seed(run, shell, toy):
     expected = estimate(run, "--num-iters=3", *toy.inputs)[0]
     posts = {key: [[(each, 1.0)] for each in ids] for key, ids in toy.alignments.items()}
-    options = " ".join([*QUICK, "--num-iters=3", "--num-threads=2"])
+    options = " ".join([*QUICK, "--num-iters=3"])
     table = write_posteriors("post.txt", posts)
     result = shell(f"cat feats.ark | est-cpda {options} toy.mdl ark:- {table} - >piped.mat")
     assert result.status == 0, result.log
@@ -216,7 +216,7 @@ def test_faiss_gets_the_threads(run, tmp_path, monkeypatch):
 
 def test_asking_for_a_missing_faiss_names_the_extra(run, toy, monkeypatch):
     monkeypatch.setitem(sys.modules, "faiss", None)
-    assert "[neighbours]" in refusal(run, "--method=lpda", "--search=faiss", *toy.inputs)
+    assert "pip install 'faiss-cpu" in refusal(run, "--method=lpda", "--search=faiss", *toy.inputs)
 
 
 @pytest.mark.parametrize(

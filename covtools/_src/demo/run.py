@@ -9,7 +9,7 @@ from pathlib import Path
 
 from covtools._src import log
 from covtools._src.demo.systems import System, systems
-from covtools._src.errors import CovtoolsError, import_extra
+from covtools._src.errors import CovtoolsError, import_extra, install_command
 from covtools._src.kaldi.textfiles import read_keyed_lines
 from covtools._src.search.wer import count_errors
 from covtools._src.store.describe import describe, read_any
@@ -77,9 +77,7 @@ def run_demo(work: Path, run: Run, say: Say, *, keep_features: bool) -> None:
                 Path("report.log"),
             )
         else:
-            log.warning(
-                "no report without the 'report' extra; in a checkout: pip install '.[report]'"
-            )
+            log.warning(f"no report without the 'report' extra; run: {install_command('report')}")
     finally:
         for path in [path for pattern in _LARGE_FILES for path in Path().glob(pattern)]:
             if not keep_features:
