@@ -11,7 +11,7 @@ from covtools._src.api import inputs
 from covtools._src.api.base import Batch, Estimator, input_errors
 from covtools._src.api.errors import InputError
 from covtools._src.api.mixup import flat_model, grow_mixtures
-from covtools._src.api.models import AcousticModel, checked_gmm
+from covtools._src.api.models import AcousticModel, checked_gmm, warn_of_misfit
 from covtools._src.api.smoothing import typical_variances
 from covtools._src.stc.stats import GaussianStats
 
@@ -51,7 +51,9 @@ class GaussianEstimator(Estimator):
             raise InputError(f"with gmm, y must hold its pdfs: 0 to {model.num_pdfs - 1}")
         accumulator = Accumulator(model, gmm._file.transitions.phone_pdf_pairs)
         accumulator.add(batch.feats, batch.labels)
-        return accumulator.stats().absorb(self._stats) if self._seen else accumulator.stats()
+        stats = accumulator.stats()
+        warn_of_misfit("X", "gmm", model, stats.log_likelihood, stats.count)
+        return stats.absorb(self._stats) if self._seen else stats
 
     def _under_own_mixtures(self, batch: Batch) -> GaussianStats:
         feats, num_pdfs = batch.feats - batch.seen.origin, len(batch.seen.classes)

@@ -13,7 +13,7 @@ from covtools._src.api import inputs
 from covtools._src.api.base import Batch
 from covtools._src.api.classifier import Classifier
 from covtools._src.api.mixup import flat_model, grow_mixtures
-from covtools._src.api.models import AcousticModel, checked_gmm
+from covtools._src.api.models import AcousticModel, checked_gmm, warn_of_misfit
 from covtools._src.api.sample import Sample
 from covtools._src.api.smoothing import rescaled_gaussians, smoothed_mfa
 from covtools._src.api.tuning import Smoothing, best_smoothing
@@ -25,10 +25,12 @@ from covtools._src.mfa.model import MfaModel
 from covtools._src.mfa.training import Schedule
 from covtools._src.mfa.weights import normalised
 from covtools._src.numerics.arrays import Floats, owners, softmax_columns, unpack
+from covtools._src.stc.model import SemiTiedModel
 from covtools._src.stc.moments import estimate_moments
 from covtools._src.stc.stats import GaussianStats
 
 _FLOOR = 0.05
+_ROWS_TO_JUDGE = 4000
 _BORROWED = 1e-3
 """The weight that a label's first mixture gives to the analyzers of all other labels."""
 
@@ -54,6 +56,17 @@ def _brier_score(model: MfaModel, sample: Sample, counts: Floats) -> float:
     softmax_columns(scores)
     scores[sample.pdfs, np.arange(len(sample.pdfs))] -= 1
     return float(np.square(scores).sum(axis=0) @ sample.weights_for(counts))
+
+
+def _check_fit(gmm: SemiTiedModel, batch: Batch) -> None:
+    """Warn if the rows do not fit `gmm`. Labels that are most of its pdfs are taken for those."""
+    some = batch.labels.select(slice(None, None, len(batch.labels.frames) // _ROWS_TO_JUDGE + 1))
+    scores, labels = DenseScorer(gmm)(batch.feats[some.frames]), batch.seen.classes
+    if 2 * len(labels) > gmm.num_pdfs and set(labels.tolist()) <= set(range(gmm.num_pdfs)):
+        own = scores[np.arange(len(scores)), labels.astype(int)[some.pdfs]]
+    else:
+        own = scores.max(axis=1)
+    warn_of_misfit("X", "gmm", gmm, float(own.sum(dtype=float)), len(own))
 
 
 class MFA(Classifier):
@@ -148,6 +161,7 @@ class MFA(Classifier):
             gmm = grow_mixtures(feats, batch.labels, len(counts), per_label)
         else:
             gmm = checked_gmm(self.gmm, feats.shape[1])
+            _check_fit(gmm, batch)
         gaussians = background.cluster_gaussians(
             gmm,
             size,

@@ -11,14 +11,22 @@ from numpy.typing import ArrayLike
 from covtools._src.acoustic import adaptation
 from covtools._src.acoustic.accumulate import Accumulator
 from covtools._src.acoustic.labels import Labels
+from covtools._src.acoustic.model import MixtureModel
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.acoustic.selection import search_scorer
 from covtools._src.api import inputs
 from covtools._src.api.errors import InputError
 from covtools._src.api.fsts import KaldiGraph, KaldiLattice
 from covtools._src.corpus.families import state_families
+from covtools._src.corpus.fit import (
+    FeatureFit,
+    best_of_each_frame,
+    likelihood_doubt,
+    misfit_message,
+)
 from covtools._src.corpus.fsts import as_graph, as_lattice, check_tree
 from covtools._src.errors import CovtoolsError, about, warn
+from covtools._src.kaldi.graph_checks import is_of_another_tree
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.phones import phone_starts
 from covtools._src.kaldi.textfiles import read_symbols
@@ -95,23 +103,35 @@ class AcousticModel:
             frames = frames.reshape(0, self.dim)
         if frames.shape[1:] != (self.dim,):
             raise InputError(f"feats has shape {frames.shape}, not (frames, {self.dim})")
+        if np.vdot(frames, frames) >= 1e30:  # the scores are in single precision
+            raise InputError("feats has absurd values")
         return frames
 
     def _paired_frames(self, feats: ArrayLike) -> Floats:
-        """For the kernels, which score in single precision and need a frame at least."""
-        frames = self._frames(feats)
-        if not len(frames) or np.vdot(frames, frames) >= 1e30:
-            raise InputError(f"feats has {'absurd values' if len(frames) else 'no frames'}")
+        """For the kernels, which need a frame at least."""
+        if not len(frames := self._frames(feats)):
+            raise InputError("feats has no frames")
         if not self.model.tells_pdfs_apart:
             warn("the states of this model are not trained yet, so every pdf scores the same")
         return frames
 
+    def _check_fit(self, frames: Floats, best_scores: Floats, subject: str = "feats") -> None:
+        fit = FeatureFit(self.model)
+        fit.add(frames, best_scores)
+        if message := fit.warning(subject, "the model"):
+            warn(message)
+
     def log_likelihoods(self, feats: ArrayLike) -> Floats:
         """What ``compute-loglikes`` gives for (frames, dim) features: (frames, pdfs)."""
-        return np.asarray(self._scorer(self._frames(feats)))
+        scores = np.asarray(self._scorer(frames := self._frames(feats)))
+        self._check_fit(frames, scores.max(axis=1))
+        return scores
 
     def pdfs(self, transition_ids: ArrayLike) -> Ints:
-        """The pdf of each transition-id of an alignment, as ``ali-to-pdf`` gives."""
+        """The pdf of each transition-id of an alignment, as ``ali-to-pdf`` gives.
+
+        Alignments may be cut or joined. Ids that do not follow the model's HMMs bring a warning.
+        """
         ids, pdf_of_id = np.asarray(transition_ids), self._file.transitions.pdf_of_id
         if ids.size and (
             ids.dtype.kind not in "iu" or ids.min() < 1 or ids.max() >= len(pdf_of_id)
@@ -120,7 +140,13 @@ class AcousticModel:
                 f"this model's transition-ids are the integers from 1 to {len(pdf_of_id) - 1}; is "
                 "the alignment from another tree?"
             )
-        return pdf_of_id[ids.astype(np.intp)]
+        ids = ids.astype(np.intp)
+        if is_of_another_tree(ids.ravel(), self._file.transitions):
+            warn(
+                "the alignment is not a path through this model's HMMs; unless frames were left "
+                "out, it comes from another tree (convert-ali converts it) or holds pdfs already"
+            )
+        return pdf_of_id[ids]
 
     def phones(
         self,
@@ -175,9 +201,12 @@ class AcousticModel:
         with about(graph._place):
             frames, searched = self._paired_frames(feats), as_graph(graph._fst)
             check_tree(graph._fst, transitions)
-            if not len(ids := aligner(self._pairs, frames, searched).ids):
+            if not len((path := aligner(self._pairs, frames, searched)).ids):
                 raise CovtoolsError(searched.why_no_path(len(frames), beams[-1]))
-        return ids
+        warn_of_misfit(
+            f"{graph._place}: feats", "the model", self.model, path.log_likelihood, len(frames)
+        )
+        return path.ids
 
     def rescore(self, lattice: KaldiLattice, feats: ArrayLike) -> KaldiLattice:
         """The lattice with this model's acoustic costs, as ``rescore-lattices`` gives."""
@@ -188,7 +217,11 @@ class AcousticModel:
         with about(lattice._place):
             fst, frames = lattice._fst, self._paired_frames(feats)
             live = as_lattice(fst, self._file.transitions, len(frames))
-        scores = live.arc_scores(self._pairs(frames, live.frames, live.pdfs))
+        of_pairs = self._pairs(frames, live.frames, live.pdfs)
+        self._check_fit(
+            frames, best_of_each_frame(live.frames, of_pairs), f"{lattice._place}: feats"
+        )
+        scores = live.arc_scores(of_pairs)
         words = np.frombuffer(fst.with_scores(live.arcs, scores), "<i4", offset=len(fst.header))
         return KaldiLattice(replace(fst, words=words), lattice._place)
 
@@ -218,10 +251,12 @@ class AcousticModel:
         for part in slices(len(frames), 1 << 14):
             own = Labels(np.arange(part.stop - part.start), labels[part], weights[part])
             accumulator.add(frames[part], own, scorer=scorer)
+        stats = accumulator.stats()
+        warn_of_misfit("feats", "the model", self.model, stats.log_likelihood, stats.count)
         if (count := weights.sum()) < min_count:
             warn(f"the model stays unadapted: {count:g} frames are under min_count={min_count:g}")
             return self if self._speaker is None else AcousticModel(self._file)
-        speaker, _ = adaptation.estimate_offsets(scorer, accumulator.stats(), min_count=0)
+        speaker, _ = adaptation.estimate_offsets(scorer, stats, min_count=0)
         return AcousticModel(replace(self._file, model=scorer.model), speaker)
 
     def save(self, wxfilename: str | os.PathLike[str], *, binary: bool = True) -> None:
@@ -243,6 +278,14 @@ class AcousticModel:
 def load(rxfilename: str | os.PathLike[str]) -> AcousticModel:
     """Read a Kaldi GMM or any model of ours, from a file or a ``command |``."""
     return AcousticModel(read_model(os.fspath(rxfilename)))
+
+
+def warn_of_misfit(
+    feats: str, name: str, model: MixtureModel, log_likelihood: float, frames: float
+) -> None:
+    """Warn, as the commands do, if labelled frames are far less likely than the model's own."""
+    if doubt := likelihood_doubt(model, log_likelihood, frames):
+        warn(misfit_message(feats, name, doubt, labelled=True))
 
 
 def checked_gmm(gmm: Any, dim: int | None = None) -> SemiTiedModel:

@@ -1,4 +1,4 @@
-"""What makes a well-formed FST unfit to decode with.
+"""What makes a well-formed FST unfit to decode with, and an alignment unfit for a model.
 
 Arc a leads from the state ``sources[a]`` to ``targets[a]``, and reads ``labels[a]``: a
 transition-id, or 0 for epsilon.
@@ -15,6 +15,30 @@ _Ints = NDArray[np.integer]
 _MOST_MISFITS = 0.01
 """The share of arcs that may break the HMMs' order. A graph of ``mkgraph.sh`` has none."""
 _LONGEST_EPSILON_PATH = 1000
+_MOST_PATH_MISFITS = 0.35
+_FEWEST_PATH_MISFITS = 3
+_FEWEST_REPEATS = 0.2
+
+
+def _count_misfits(first: _Ints, second: _Ints, transitions: TransitionModel) -> int:
+    """How many of the transitions `second` cannot come next after those of `first`."""
+    phones, leaves = transitions.phone_of_id, transitions.state_of_id
+    enters, goes_on = transitions.destination_of_id, transitions.stays_in_phone
+    follows = (phones[second] == phones[first]) & (leaves[second] == enters[first])
+    return int(np.count_nonzero(~np.where(goes_on[first], follows, leaves[second] == 0)))
+
+
+def is_of_another_tree(ids: _Ints, transitions: TransitionModel) -> bool:
+    """Whether transition-ids, which are in range, plainly do not follow the model's HMMs.
+
+    Pieces of alignments may be joined, with a misfit at each join. Ids that seldom repeat are not
+    frames in their order, and are let pass.
+    """
+    if np.count_nonzero(ids[1:] == ids[:-1]) < _FEWEST_REPEATS * len(ids):
+        return False
+    moves = ids[transitions.moves_on[ids]]
+    misfits = _count_misfits(moves[:-1], moves[1:], transitions)
+    return misfits >= _FEWEST_PATH_MISFITS and misfits > _MOST_PATH_MISFITS * (len(moves) - 1)
 
 
 def check_graph_fits(
@@ -31,15 +55,12 @@ def check_graph_fits(
             f"transition-id {labels.max()} is out of range: the model has "
             f"{transitions.num_transition_ids}; is the graph from another tree?"
         )
-    phones, leaves = transitions.phone_of_id, transitions.state_of_id
-    enters, goes_on = transitions.destination_of_id, transitions.stays_in_phone
     moves = np.flatnonzero(transitions.moves_on[labels])
     into_state = np.zeros(max(sources.max(initial=0), targets.max(initial=0)) + 1, labels.dtype)
     into_state[targets[moves]] = labels[moves]  # any one of a state's incoming transitions
     first, second = into_state[sources[moves]], labels[moves]
     first, second = first[first > 0], second[first > 0]
-    follows = (phones[second] == phones[first]) & (leaves[second] == enters[first])
-    misfits = np.count_nonzero(~np.where(goes_on[first], follows, leaves[second] == 0))
+    misfits = _count_misfits(first, second, transitions)
     if misfits > _MOST_MISFITS * len(first):
         raise CovtoolsError(
             f"{misfits} of {len(first)} transitions do not follow the model's HMMs: the graph is "

@@ -12,6 +12,7 @@ from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.acoustic.selection import search_scorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
+from covtools._src.corpus.fit import FeatureFit
 from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.speech import Speech
 from covtools._src.corpus.utterances import Corpus
@@ -22,21 +23,33 @@ from covtools._src.numerics.workers import forked_map
 from covtools._src.store.models import read_model
 
 _SCORES_IN_A_BATCH = 1 << 20
+_FRAMES_JUDGED_IN_FULL = 2000
+_STEP_AFTERWARDS = 16
+_Piece = tuple[str, int, int, Floats]
+"""An utterance's key, its numbers of frames and of blocks, and one block's features or scores."""
 
 
 def _write_scores(
-    writer: MatrixTableWriter, scorer: MixtureScorer, utterances: Iterable[Speech]
+    writer: MatrixTableWriter, scorer: MixtureScorer, utterances: Iterable[Speech], fit: FeatureFit
 ) -> None:
-    def pieces() -> Iterator[tuple[str, int, int, Floats]]:
+    def pieces() -> Iterator[_Piece]:
         for utterance in utterances:
             blocks = list(scorer.blocks(utterance.feats))
             for block in blocks:
                 yield utterance.key, len(utterance.feats), len(blocks), block
 
     batch_size = max(1, _SCORES_IN_A_BATCH // (256 * max(scorer.num_pdfs, 256)))
-    scored = forked_map(
-        lambda piece: (*piece[:3], scorer.score_block(piece[3])), pieces(), batch_size
-    )
+
+    def score(piece: _Piece) -> tuple[_Piece, Floats]:
+        return piece, scorer.score_block(piece[3])
+
+    def judged() -> Iterator[_Piece]:
+        for piece, scores in forked_map(score, pieces(), batch_size):
+            step = 1 if fit.frames < _FRAMES_JUDGED_IN_FULL else _STEP_AFTERWARDS
+            fit.add(piece[3][::step], scores[::step].max(axis=1))
+            yield *piece[:3], scores
+
+    scored = judged()
     for key, num_frames, num_blocks, first in scored:
         rest = (piece[3] for piece in islice(scored, num_blocks - 1))
         writer.write_blocks(key, (num_frames, scorer.num_pdfs), chain([first], rest))
@@ -78,11 +91,13 @@ def command(
     mixtures = read_model(model).model
     if select and not gains_from_selection(mixtures, select):
         log.info(f"All scores are exact: {model} would gain nothing from --select={select}")
-    corpus = Corpus(feats, dim=mixtures.dim)
+    corpus, fit = Corpus(feats, dim=mixtures.dim), FeatureFit(mixtures)
     with open_speakers(model, mixtures, speaker_offsets, utt2spk) as speakers:
         if not speaker_offsets:
-            _write_scores(writer, search_scorer(mixtures, select), corpus)
-            return corpus.summary()
-        for speaker, own in groupby(corpus.join(speakers.scorer_of), itemgetter(1)):
-            _write_scores(writer, search_scorer(mixtures, select, speaker), map(itemgetter(0), own))
+            _write_scores(writer, search_scorer(mixtures, select), corpus, fit)
+        else:
+            for speaker, own in groupby(corpus.join(speakers.scorer_of), itemgetter(1)):
+                scorer = search_scorer(mixtures, select, speaker)
+                _write_scores(writer, scorer, map(itemgetter(0), own), fit)
+    fit.check(feats, model)
     return corpus.summary()

@@ -1,6 +1,7 @@
 """``covtools decode``."""
 
 import re
+from itertools import chain, islice
 from typing import Any
 
 import click
@@ -10,18 +11,32 @@ from covtools._src import log
 from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
+from covtools._src.corpus.fit import FeatureFit
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.errors import CovtoolsError, about
 from covtools._src.kaldi.graphs import read_graph
 from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.textfiles import read_symbols, read_transcripts, without_table_prefix
+from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.numerics.workers import forked_map
 from covtools._src.search.decoding import ACOUSTIC_SCALE, BEAM, search_graph
 from covtools._src.search.vocabulary import vocabulary_doubt
 from covtools._src.search.wer import count_errors
 from covtools._src.store.kinds import open_guarded
 from covtools._src.store.models import read_model
+
+_BLOCKS_TO_JUDGE = 4
+"""The scores of so many blocks of an utterance are kept, to judge how well its features fit."""
+
+
+def _along_path(blocks: list[Floats], pdfs: Ints) -> Floats:
+    """The score of `pdfs` at each frame of `blocks`; if the search found no path, the best one."""
+    if len(pdfs) < sum(map(len, blocks)):
+        return np.concatenate([block.max(axis=1) for block in blocks])
+    parts = np.split(pdfs, np.cumsum([len(block) for block in blocks]))
+    pairs = zip(blocks, parts, strict=False)
+    return np.concatenate([block[np.arange(len(block)), own] for block, own in pairs])
 
 
 def _word_names(words: str | None, labels: set[int], graph: str) -> dict[int, str]:
@@ -108,18 +123,23 @@ def command(
     scorer = DenseScorer(source.model)
     corpus = Corpus(feats, dim=scorer.dim)
 
-    def decode(utterance: Speech) -> tuple[str, list[int], list[int], bool]:
+    def decode(utterance: Speech) -> tuple[str, list[int], list[int], bool, tuple[Floats, Floats]]:
         scores = map(scorer.score_block, scorer.blocks(utterance.feats))
-        return utterance.key, *search_graph(hclg.fst, scores, pdf_of_id, **limits)
+        first = list(islice(scores, _BLOCKS_TO_JUDGE))
+        ids, labels, is_complete = search_graph(hclg.fst, chain(first, scores), pdf_of_id, **limits)
+        on_path = _along_path(first, pdf_of_id[ids])
+        return utterance.key, ids, labels, is_complete, (utterance.feats[: len(on_path)], on_path)
 
-    hypotheses = {}
-    for key, ids, labels, is_complete in forked_map(decode, corpus, 8):
+    hypotheses, fit = {}, FeatureFit(source.model)
+    for key, ids, labels, is_complete, judged in forked_map(decode, corpus, 8):
+        fit.add(*judged)
         if alignments:
             alignments.write_integers(key, np.array(ids, np.int32))
         if not is_complete:
             log.warning(f"{key}: no path reached a final state; taking the best partial one")
         hypotheses[key] = [names[label] for label in labels]
         output.write((" ".join([key, *hypotheses[key]]) + "\n").encode(errors="surrogateescape"))
+    fit.check(feats, model)
     if references is not None:
         if unscored := [key for key in hypotheses if key not in references]:
             log.warning(

@@ -9,14 +9,23 @@ from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.ensembles import lattices_by_speaker
-from covtools._src.corpus.fit import check_trained
+from covtools._src.corpus.fit import FeatureFit, best_of_each_frame, check_trained
 from covtools._src.corpus.speakers import SpeakerMap
 from covtools._src.corpus.utterances import Corpus
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.search.ensemble import Ensemble
+from covtools._src.search.ensemble import Ensemble, Utterance
 from covtools._src.store.models import ModelFile, read_model
+
+_UTTERANCES_PER_JUDGED = 16
+
+
+def _judge(utterance: Utterance, scorers: list[PairScorer], fits: list[FeatureFit]) -> None:
+    """Note how well each unadapted model fits its features of one utterance."""
+    frames, pdfs = utterance.lattice.frames, utterance.lattice.pdfs
+    for feats, scorer, fit in zip(utterance.feats, scorers, fits, strict=True):
+        fit.add(feats, best_of_each_frame(frames, scorer(feats, frames, pdfs)))
 
 
 def _read_models(names: tuple[str, ...]) -> list[ModelFile]:
@@ -99,8 +108,13 @@ def command(
     corpus = Corpus(tables[0], dim=files[0].model.dim)
     more = [(table, file.model.dim) for table, file in zip(tables, files, strict=True)][1:]
     transitions, speaker_of = files[0].transitions, SpeakerMap(utt2spk)
+    fits = [FeatureFit(file.model) for file in files]
     for entries in lattices_by_speaker(corpus, lattices, transitions, more, speaker_of):
+        for _, (_, utterance) in entries[::_UTTERANCES_PER_JUDGED]:
+            _judge(utterance, scorers, fits)
         found = ensemble([utterance for _, (_, utterance) in entries])
         for (speech, (fst, utterance)), scores in zip(entries, found, strict=True):
             writer.write_bytes(speech.key, fst.with_scores(utterance.lattice.arcs, scores))
+    for fit, table, name in zip(fits, tables, names, strict=True):
+        fit.check(table, name)
     return corpus.summary()

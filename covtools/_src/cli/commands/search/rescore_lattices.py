@@ -3,20 +3,25 @@
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.corpus.fit import check_trained
+from covtools._src.corpus.fit import FeatureFit, best_of_each_frame, check_trained
 from covtools._src.corpus.fsts import map_lattices
 from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.kaldi.fsts import Fst
 from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.numerics.arrays import Floats
 from covtools._src.search.lattices import Lattice
 from covtools._src.store.models import read_model
 
 
-def _rescored(speech: Speech, fst: Fst, lattice: Lattice, scorer: PairScorer) -> tuple[bytes, int]:
-    scores = lattice.arc_scores(scorer(speech.feats, lattice.frames, lattice.pdfs))
-    return fst.with_scores(lattice.arcs, scores), len(lattice.pdfs)
+def _rescored(
+    speech: Speech, fst: Fst, lattice: Lattice, scorer: PairScorer
+) -> tuple[bytes, int, Floats]:
+    """The new lattice, its number of (frame, pdf) pairs, and each frame's best score."""
+    scores = scorer(speech.feats, lattice.frames, lattice.pdfs)
+    data = fst.with_scores(lattice.arcs, lattice.arc_scores(scores))
+    return data, len(scores), best_of_each_frame(lattice.frames, scores)
 
 
 @kaldi_command(
@@ -48,10 +53,12 @@ def command(
     writer = ObjectTableWriter(lattices_out, outputs, binary_only="lattice-copy")
     source = read_model(model)
     check_trained(model, source.model)
-    corpus, num_pairs = Corpus(feats, dim=source.model.dim), 0
+    corpus, num_pairs, fit = Corpus(feats, dim=source.model.dim), 0, FeatureFit(source.model)
     with open_speakers(model, source.model, speaker_offsets, utt2spk) as speakers:
         results = map_lattices(corpus, lattices, source.transitions, _rescored, speakers.scorer_of)
-        for speech, (data, count) in results:
+        for speech, (data, count, best) in results:
             writer.write_bytes(speech.key, data)
             num_pairs += count
+            fit.add(speech.feats, best)
+    fit.check(feats, model)
     return f"{corpus.summary()}, with {num_pairs / corpus.frames:.2f} pdfs each"
