@@ -6,6 +6,7 @@ import json
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytest
 from hypothesis import settings
 
 from covtools._src.cli import main
-from covtools._src.numerics import parallel
+from covtools._src.numerics import parallel, workers
 from tests.helpers import AN4, ROOT, make_toy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -77,6 +78,28 @@ def run(capfdbinary, tmp_path, monkeypatch):
     """A `Runner`, with the test's own folder as the working directory."""
     monkeypatch.chdir(tmp_path)
     return Runner(capfdbinary)
+
+
+@pytest.fixture
+def handed_out(monkeypatch):
+    """The worker, a forked process or a pool's thread, of each piece of work that was shared out.
+
+    Small inputs are not worth sharing, so a test of `--num-threads` must assert that this fills.
+    """
+    takers, ask, submit = [], workers._Worker.ask, ThreadPoolExecutor.submit
+
+    def asking(worker, item):
+        if item is not None:  # which only asks for a total
+            takers.append(worker._pid)
+        ask(worker, item)
+
+    def submitting(pool, *task):
+        takers.append("thread")
+        return submit(pool, *task)
+
+    monkeypatch.setattr(workers._Worker, "ask", asking)
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", submitting)
+    return takers
 
 
 @pytest.fixture

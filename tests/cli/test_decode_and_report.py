@@ -43,11 +43,14 @@ def feats(run):
     return dict(list(read_feats("ark:all.ark").items())[:20])
 
 
-def test_decode_finds_kaldis_words_and_counts_a_skipped_utterance_as_deletions(run, feats):
+def test_decode_finds_kaldis_words_and_counts_a_skipped_utterance_as_deletions(
+    run, feats, handed_out
+):
     first, references = next(iter(feats)), read_keyed_lines(DEMO / "test" / "text")
     feats[first] = feats[first] * float("nan")
     arguments = DEMO / "final.mdl", DEMO / "HCLG.fst", write_feats("feats.ark", feats), "ark,t:hyp"
     result = run("decode", "--num-threads=2", WORDS, TEXT, *arguments)
+    assert len(set(handed_out)) == 2
     kaldis = read_keyed_lines(DEMO / "test" / "kaldi-hyp.txt")
     assert read_keyed_lines("hyp") == {key: kaldis[key] for key in feats if key != first}
     words, deletions = map(int, re.search(r"/ (\d+), \d+ ins, (\d+) del", result.log).groups())

@@ -15,8 +15,12 @@ START = ("--num-analyzers=8", "--num-background-iters=2", "--seed=1")
 TRAIN = (*START, "--num-iters=3", "--min-components=2")
 
 
-def test_steps_in_several_jobs_give_the_model_of_train_mfa_am(run, toy, tmp_path):
+def test_steps_in_several_jobs_give_the_model_of_train_mfa_am(
+    run, toy, tmp_path, monkeypatch, handed_out
+):
+    monkeypatch.setattr("covtools._src.corpus.passes._KERNEL_FRAMES", 1000)
     run("train-mfa-am", *TRAIN, "--num-threads=2", *toy.inputs, "whole.mdl")
+    assert len(handed_out) >= 5 * 5  # blocks, in each of the passes
     run("init-mfa", *START, "--binary=false", toy.model, "0.mdl")
     for number in range(5):
         for job, feats in enumerate(split_feats(toy, tmp_path, 3)):

@@ -84,9 +84,10 @@ def test_sigterm_during_a_write(shell, tmp_path, threads):
     (tmp_path / "out").write_text("earlier")
     result = shell(
         f"mkfifo feed; compute-loglikes --num-threads={threads} toy.mdl ark:feed ark:out & "
-        "exec 3> feed; cat feats.ark >&3; until ls .out.*; do sleep 0.05; done 2>/dev/null; kill "
-        "$!; wait $!"
+        "exec 3> feed; cat feats.ark >&3; until ls .out.*; do sleep 0.05; done 2>/dev/null; "
+        'grep -ls "^PPid:.$!$" /proc/[0-9]*/status >workers; kill $!; wait $!'
     )
+    assert len((tmp_path / "workers").read_text().split()) == (2 if threads == 2 else 0)
     assert_one_error(result, "stopped by SIGTERM")
     assert result.status == 143
     assert (tmp_path / "out").read_text() == "earlier" and not list(tmp_path.glob(".*"))

@@ -118,11 +118,17 @@ def test_a_long_utterance_is_cut_into_blocks_without_loss(run, tmp_path):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_one_job_and_seven_give_the_same_transforms(run, toy, tmp_path, threads):
+def test_one_job_and_seven_give_the_same_transforms(
+    run, toy, tmp_path, monkeypatch, handed_out, threads
+):
+    monkeypatch.setattr("covtools._src.corpus.passes.BLOCK_FRAMES", 1000)
     run("acc-stc", f"--num-threads={threads}", *toy.inputs, "all.acc")
+    assert len(set(handed_out)) == (2 if threads == 2 else 0)
     run("sum-cov-accs", "sum.acc", *job_stats(run, toy, tmp_path, 7)[::-1])
-    for name in ("all", "sum"):
-        run("est-stc", f"--num-threads={threads}", "--classes=state", f"{name}.mat", f"{name}.acc")
+    handed_out.clear()
+    run("est-stc", f"--num-threads={threads}", "--classes=state", "all.mat", "all.acc")
+    assert (len(set(handed_out) - {"thread"}) > 1) == (threads == 2)
+    run("est-stc", "--classes=state", "sum.mat", "sum.acc")
     assert read_transform("all.mat").shape == (6 * 4, 4)
     np.testing.assert_allclose(read_transform("sum.mat"), read_transform("all.mat"), atol=1e-5)
 
@@ -214,7 +220,7 @@ def test_an_exported_model_scores_alike_but_for_the_determinant(run, toy):
     run("cov-export", "1.mdl", "gmm.mdl", "gmm.mat")
     run("project-feats", "--matrix=gmm.mat", toy.feats, "ark:projected.ark")
     run("compute-loglikes", "gmm.mdl", "ark:projected.ark", "ark:gmm.ark")
-    run("compute-loglikes", "--num-threads=2", "1.mdl", toy.feats, "ark:stc.ark")
+    run("compute-loglikes", "1.mdl", toy.feats, "ark:stc.ark")
     determinant = run.info("gmm.mat")["log_determinant"]
     assert run.info("gmm.mdl")["kind"] == "kaldi-gmm"
     np.testing.assert_allclose(

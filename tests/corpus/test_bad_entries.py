@@ -176,7 +176,7 @@ def test_one_bad_transform(run, speech):
 
 @pytest.mark.parametrize("name", ["est-fmllr", "est-offsets"])
 @pytest.mark.parametrize("in_memory", [30, 1000])
-def test_speakers_who_take_turns(run, speech, monkeypatch, name, in_memory):
+def test_speakers_who_take_turns(run, speech, monkeypatch, handed_out, name, in_memory):
     run(name, *ESTIMATE)
     expected = Path("out").read_bytes()
     monkeypatch.setattr("covtools._src.corpus.grouping._FRAMES_IN_MEMORY", in_memory)
@@ -184,7 +184,9 @@ def test_speakers_who_take_turns(run, speech, monkeypatch, name, in_memory):
     for elsewhere in ({}, {"u9": "s0", "u8": "s7"}):
         write_speakers(speech.speakers | elsewhere)
         for threads in (1, 2):
+            handed_out.clear()
             assert not run(name, f"--num-threads={threads}", *ESTIMATE).warnings
+            assert len(set(handed_out)) == (2 if threads == 2 else 0)
             assert Path("out").read_bytes() == expected
 
 
@@ -247,7 +249,7 @@ def test_a_lattice_of_one_id_an_arc_is_checked_against_the_tree(run, shift):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_two_threads_give_the_same(run, speech, name):
+def test_two_threads_give_the_same(run, speech, handed_out, name):
     rewrite(speech, "speakers", lambda entries: entries.pop("u1"))
     rewrite(
         speech, "lattices", lambda entries: entries.update(u4=lattice_bytes([(0, 1, 0, [])], {}))
@@ -257,8 +259,9 @@ def test_two_threads_give_the_same(run, speech, name):
     two = run(name, "--print-args=false", "--num-threads=2", *COMMANDS[name]).log
     if not name.startswith("est-"):
         warning, _, two = two.partition("\n")
-        assert "run several jobs" in warning
+        assert "run several jobs" in warning and ("no effect" in warning) == (not handed_out)
     assert two == one
+    assert (len(handed_out) > 1) == (name not in ("rescore-lattices", "acc-mmi"))
     if name.startswith("acc-"):
         found, expected = (
             getattr(each, "denominator", each) for each in map(read_any, ("out", "one"))

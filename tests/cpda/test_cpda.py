@@ -202,11 +202,14 @@ def test_held_out_score_is_the_kernel_vote(rng):
 
 
 @pytest.mark.parametrize("graph", ["batch", "whole"])
-def test_threads_do_not_change_the_result(rng, monkeypatch, graph):
+def test_threads_do_not_change_the_result(rng, monkeypatch, handed_out, graph):
     nodes, options = spokes(rng), CpdaOptions(dim=2, graph=graph, batch_size=300, num_iters=3)
+    for module in "linear", "objective":
+        monkeypatch.setattr(f"covtools._src.cpda.{module}._ROWS_AT_ONCE", 64)
     alone = estimate_projection(nodes, options).matrix
     monkeypatch.setattr(parallel, "_num_threads", 3)
     assert np.array_equal(estimate_projection(nodes, options).matrix, alone)
+    assert len(handed_out) > 1
 
 
 @pytest.mark.parametrize("method", ["cpda", "lpda", "lpp"])

@@ -62,6 +62,7 @@ print(max(threads, default=1), main.parallel.num_forks())
 
 @pytest.mark.parametrize("command", ["acc-stc {} ark:ali.txt ", "compute-loglikes {} ark:"])
 def test_forked_commands_give_what_one_process_gives(shell, tmp_path, command):
+    """These are real processes, with the inputs that the last test here shows to be shared out."""
     make_toy(tmp_path, frames=6000)
     line = command.format("--num-threads=$n toy.mdl ark:feats.ark")
     assert shell(f"for n in 1 2; do {line}$n.out || exit; done").status == 0
@@ -97,3 +98,31 @@ def test_messages_larger_than_a_pipe_go_both_ways_and_leave_no_file_open(monkeyp
     descriptors = len(os.listdir("/dev/fd"))
     assert list(forked_map(lambda item: item + b"!", items)) == [item + b"!" for item in items]
     assert len(os.listdir("/dev/fd")) == descriptors
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "acc-stc toy.mdl ark:feats.ark ark:ali.txt out",
+        "acc-mfa mfa.mdl ark:feats.ark ark:ali.txt out",
+        "acc-slda toy.mdl ark:feats.ark ark:ali.txt out",
+        "compute-loglikes toy.mdl ark:feats.ark ark:out",
+        "rsc-tie --num-classes=2 --write-rotations=out classes stc.acc",
+        "est-cpda --dim=2 --num-iters=2 --max-nodes=3000 --batch-size=300 toy.mdl ark:feats.ark "
+        "ark:ali.txt out",
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_a_command_shares_its_work_and_gives_the_same(run, tmp_path, handed_out, line):
+    toy = make_toy(tmp_path, frames=6000)
+    run("acc-stc", *toy.inputs, "stc.acc")
+    run("init-mfa", "--num-analyzers=3", toy.model, "mfa.mdl")
+    name, *arguments = line.split()
+    results = []
+    for threads in 1, 2:
+        handed_out.clear()
+        run(name, f"--num-threads={threads}", *arguments)
+        assert (len(handed_out) > 1) == (threads == 2)
+        is_stats = name in ("acc-stc", "acc-mfa")  # whose sums are added in another order
+        results.append(read_stats("out").scatters if is_stats else (tmp_path / "out").read_bytes())
+    assert results[1] == (pytest.approx(results[0], rel=1e-6) if is_stats else results[0])

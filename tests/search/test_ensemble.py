@@ -105,7 +105,11 @@ def test_with_little_speech_nothing_is_held_out_or_nothing_adapts(run, speech):
     assert_same(rescored("--min-count=30"), rescored("--min-count=30", "--num-folds=1"))
     assert_same(rescored("--min-count=40"), costs("first.lat"))
     assert_same(rescored("--min-count=0", "--num-rounds=0"), costs("first.lat"))
-    assert_same(rescored("--min-count=0", "--num-threads=2"), rescored("--min-count=0"))
+
+
+def test_more_threads_are_said_to_have_no_effect(run, speech, handed_out):
+    result = run("rescore-ensemble", "--num-threads=2", "ark:first.lat", "ark:out", *FIRST)
+    assert "--num-threads has no effect" in result.warnings and not handed_out
 
 
 def test_a_long_speaker_is_taken_in_parts(run, speech, tmp_path, monkeypatch):
