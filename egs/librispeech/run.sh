@@ -7,7 +7,7 @@ export LC_ALL=C OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 checkout=$(cd "$here/../.." && pwd)
 recipes=$checkout/recipes
-fail() { echo "ERROR (run.sh) $*" >&2; exit 1; }
+. "$here/../common/steps.sh"
 
 cmd=run.pl
 nj=2
@@ -41,8 +41,7 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 
 [ $# -gt 0 ] || { echo "$help_message" >&2; exit 1; }
-[ -d "${KALDI_ROOT:-}/egs/wsj/s5/steps" ] || fail "set KALDI_ROOT to a Kaldi checkout"
-scripts=$(cd "$KALDI_ROOT/egs/wsj/s5" && pwd)
+find_kaldi_scripts
 # shellcheck source=/dev/null
 . "$scripts/utils/parse_options.sh"
 [ $# -eq 1 ] || [ $# -eq 3 ] || { echo "$help_message" >&2; exit 1; }
@@ -67,12 +66,8 @@ if [ -f "$work_dir/data/.done" ] || [ -f "$work_dir/exp/sat_ali/ali.1.gz" ]; the
     [ -z "$train_from" ] || fail "$work_dir was made without --train-from; give another --work-dir"
   fi
 fi
-for part in $parts; do
-  [[ " $all_parts " == *" $part "* ]] || fail "--parts: '$part' is none of: $all_parts"
-done
-for program in fstcompile gmm-latgen-faster latgen-faster-mapped sgmm2-est; do
-  command -v $program >/dev/null || fail "$program is not on PATH"
-done
+check_parts "$parts" "$all_parts"
+need_programs fstcompile gmm-latgen-faster latgen-faster-mapped sgmm2-est
 inputs=()
 for path in "$@" ${train_from:+"$train_from"}; do
   [ -e "$path" ] || fail "no such file or directory: $path"
@@ -87,23 +82,8 @@ if [ -n "$experiment" ]; then
   done
 fi
 results=$(realpath "$results")
-for path in "${inputs[@]}" "$(realpath -m "$work_dir")"; do
-  [[ $path != *[[:space:]]* ]] || fail "'$path': Kaldi's scripts take no path with a space"
-done
-[ ! -x "$checkout/.venv/bin/python" ] || : "${COVTOOLS_PYTHON:=$checkout/.venv/bin/python}"
-
-mkdir -p "$work_dir"
-cd "$work_dir"
-# A scheduler's jobs take their environment from path.sh.
-{
-  printf 'export PATH=%q\n' "$PWD/utils:$checkout/bin:$PATH"
-  printf 'export COVTOOLS_PYTHON=%q\n' "${COVTOOLS_PYTHON:-python3}"
-  echo 'export LC_ALL=C OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1'
-} >path.sh.new
-mv path.sh.new path.sh
-# shellcheck source=/dev/null
-. ./path.sh
-ln -sfn "$scripts"/{steps,utils} .
+refuse_spaces "${inputs[@]}" "$(realpath -m "$work_dir")"
+enter_work_dir "$work_dir"
 
 jobs=(--cmd "$cmd" --nj "$nj")
 train=(data/train data/lang)

@@ -1,17 +1,6 @@
 # shellcheck shell=bash disable=SC2154
 # How run.sh builds, decodes and scores a system. local/results.py reads what these leave.
 
-# once <command>... <dir>: runs a command that makes <dir>, unless it has already succeeded.
-# <dir>/.done holds the user and system seconds that it took.
-once() {
-  local dir=${*: -1} TIMEFORMAT='%U %S'
-  [ ! -f "$dir/.done" ] || return 0
-  mkdir -p "$dir"
-  echo "$(date +%T) $dir"
-  { time "$@" >"$dir/run.log" 2>&1; } 2>"$dir/.time" || fail "$dir failed: see $PWD/$dir/run.log"
-  mv "$dir/.time" "$dir/.done"
-}
-
 # score <part> <dir-without-the-part>: test takes the LM weight that dev chose.
 score() {
   local weights=(--min-lmwt 8 --max-lmwt 22 --word-ins-penalty 0.0)
