@@ -19,6 +19,7 @@ LAYERS = [
     "rsc lda mfa",
     "cpda",
     "kaldi",
+    "frontend",
     "store",
     "corpus",
     "experiment",

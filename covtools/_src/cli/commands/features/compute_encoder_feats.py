@@ -1,0 +1,154 @@
+"""``compute-encoder-feats``."""
+
+import json
+import os
+
+import click
+from numpy.typing import NDArray
+
+from covtools._src import log
+from covtools._src.cli import options
+from covtools._src.cli.framework import kaldi_command
+from covtools._src.errors import CovtoolsError
+from covtools._src.frontend.encoder import Encoder
+from covtools._src.frontend.encoder_file import encoder_from_onnx, read_encoder
+from covtools._src.frontend.export import export_onnx
+from covtools._src.frontend.pretrained import load_pretrained
+from covtools._src.frontend.recordings import AudioTable
+from covtools._src.frontend.samples import Samples
+from covtools._src.frontend.tables import FeatureTables
+from covtools._src.kaldi.outputs import Output, Outputs
+
+_SUFFIX = ".onnx"
+
+
+def _open_encoder(name: str, layers: tuple[int, ...], device: str, file: Output | None) -> Encoder:
+    if name.endswith(_SUFFIX) and not os.path.isdir(name):
+        options.refuse_given(["write_encoder"], f"needs a hub name or a folder, not {name}")
+        if device != "cpu":
+            raise CovtoolsError(f"--device={device} needs a hub name or a folder, not {name}")
+        encoder = read_encoder(name)
+        if layers not in ((), held := encoder.description.layers):
+            raise CovtoolsError(
+                f"{name} was written with --layers={','.join(map(str, held))}, and gives no others"
+            )
+        return encoder
+    pretrained = load_pretrained(name, layers)
+    data = export_onnx(pretrained) if file or device == "cpu" else b""
+    if file:
+        file.write(data)
+    return encoder_from_onnx(data, name) if device == "cpu" else pretrained.on_device(device)
+
+
+def _encode(encoder: Encoder, audio: AudioTable, tables: FeatureTables) -> str:
+    own = encoder.description
+    with log.progress_bar("encoding", unit=" frames") as advance:
+
+        def shown(block: NDArray) -> NDArray:
+            advance(len(block))
+            return block
+
+        def write(key: str, samples: Samples) -> None:
+            blocks = map(shown, encoder.blocks(samples))
+            tables.write(key, (own.num_frames(len(samples)), own.dim), blocks)
+
+        audio.for_each(own.sample_rate, write)
+    tables.write_statistics()
+    return f"{audio.summary()}; {tables.num_frames} frames"
+
+
+@kaldi_command(
+    "compute-encoder-feats",
+    """
+compute-encoder-feats --layers=3,4 --write-encoder=encoder.onnx
+compute-encoder-feats --encoder=encoder.onnx --compress=true scp:wav.scp ark,scp:feats.ark,feats.scp
+""",
+    threads=True,
+)
+@options.argument("wav", optional=True)
+@options.argument("feats-out", optional=True)
+@click.option(
+    "--encoder",
+    metavar="NAME",
+    default="openai/whisper-base",
+    help="A Whisper, wav2vec 2.0, HuBERT or WavLM model, by hub name or folder; or a file from "
+    "--write-encoder.",
+)
+@click.option(
+    "--layers",
+    type=options.ListOf(options.POSITIVE),
+    metavar="3,4,5",
+    help="Layers whose outputs are joined, in this order; the first is 1.  [default: the one two "
+    "thirds of the way up]",
+)
+@click.option("--segments", metavar="FILE", help="Cut the recordings into these utterances.")
+@click.option(
+    "--device",
+    metavar="NAME",
+    default="cpu",
+    help="'cpu' runs onnxruntime. Any other name, such as 'cuda', is passed to PyTorch.",
+)
+@click.option("--compress", type=bool, default=False, help="Write one byte a value, as Kaldi does.")
+@click.option(
+    "--write-encoder",
+    metavar="FILE.onnx",
+    help="Save these layers as a file that runs without PyTorch, transformers or the network.",
+)
+@click.option("--write-front-end", metavar="FILE", help="Describe the features, in JSON.")
+@click.option("--write-num-frames", metavar="WSPEC", help="Write each utterance's length.")
+@click.option(
+    "--write-cmvn-stats", metavar="WSPEC", help="Write each speaker's statistics for apply-cmvn."
+)
+@options.utt2spk
+def command(
+    outputs: Outputs,
+    wav: str | None,
+    feats_out: str | None,
+    encoder: str,
+    layers: tuple[int, ...] | None,
+    segments: str | None,
+    device: str,
+    compress: bool,
+    write_encoder: str | None,
+    write_front_end: str | None,
+    write_num_frames: str | None,
+    write_cmvn_stats: str | None,
+    utt2spk: str | None,
+) -> str | None:
+    """Compute features with a frozen pretrained encoder, a frame for each 20 ms.
+
+    <wav> is a table of WAV, FLAC, Ogg or MP3 recordings at any rate, such as scp:wav.scp. The two
+    tables may be left out with --write-encoder or --write-front-end. Needs the 'encoder' extra.
+    """
+    context = click.get_current_context()
+    if not context.meta["command_line"]:
+        click.echo(context.get_help(), err=True)
+        context.exit(1)
+    if not feats_out and (wav or not (write_encoder or write_front_end)):
+        raise click.UsageError("Give <wav> and <feats-out>, or only --write-encoder.")
+    if write_encoder and not write_encoder.endswith(_SUFFIX):
+        raise CovtoolsError(f"--write-encoder: {write_encoder} must end in {_SUFFIX}")
+    if utt2spk and not write_cmvn_stats:
+        raise CovtoolsError("--utt2spk needs --write-cmvn-stats")
+    encoder_file = outputs.open(write_encoder) if write_encoder else None
+    front_end_file = outputs.open(write_front_end) if write_front_end else None
+    if wav and feats_out:
+        audio = AudioTable(wav, segments)
+        tables = FeatureTables(
+            outputs,
+            feats_out,
+            compress=compress,
+            num_frames=write_num_frames,
+            cmvn_stats=write_cmvn_stats,
+            utt2spk=utt2spk,
+        )
+    else:
+        for_tables = ["segments", "device", "compress", "write_num_frames", "write_cmvn_stats"]
+        options.refuse_given(for_tables, "needs <wav> and <feats-out>")
+    outputs.check_inputs_are_safe()
+    opened = _open_encoder(encoder, layers or (), device, encoder_file)
+    own = opened.description
+    log.info(f"Encoder {own.name}, layers {','.join(map(str, own.layers))}: {own.dim} dimensions")
+    if front_end_file:
+        front_end_file.write(json.dumps(own.front_end()).encode() + b"\n")
+    return _encode(opened, audio, tables) if feats_out else None

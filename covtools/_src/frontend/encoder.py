@@ -1,0 +1,60 @@
+"""A frozen encoder: samples in, frames out."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.frontend.audio import resampled_mono
+from covtools._src.frontend.description import EncoderDescription
+from covtools._src.frontend.network_input import log_mel_input, waveform_input
+from covtools._src.frontend.samples import Samples
+from covtools._src.frontend.windows import cross_faded, window_spans
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """`network` turns the input for one window into its (frames, dim) array."""
+
+    description: EncoderDescription
+    network: Callable[[NDArray[np.float32]], NDArray[np.float32]]
+
+    def blocks(self, samples: Samples) -> Iterator[NDArray[np.float32]]:
+        """Give the frames of mono samples at the encoder's rate, a window at a time.
+
+        `Skip` is raised at once if the samples are too few for a frame.
+        """
+        own = self.description
+        if not (count := own.num_frames(len(samples))):
+            raise Skip(f"it has {len(samples)} samples, and one frame takes {own.shortest}")
+        if own.num_mels:
+            input_of = log_mel_input(samples, own.num_mels)
+        else:
+            input_of = waveform_input(samples, own.hop, own.shortest, own.normalise)
+
+        def frames_of(span: slice) -> NDArray[np.float32]:
+            frames = self.network(input_of(span))
+            if frames.shape != (expected := (span.stop - span.start, own.dim)):
+                raise CovtoolsError(f"{own.name} gave frames of {frames.shape}, not {expected}")
+            if not np.isfinite(frames).all():
+                raise CovtoolsError(f"{own.name} gave values that are not finite")
+            return frames
+
+        return cross_faded(window_spans(count, own.window_frames), frames_of)
+
+    def frames(self, samples: NDArray, sample_rate: int | None = None) -> NDArray[np.float32]:
+        """Encode floats between -1 and 1, of shape (samples,) or (samples, channels).
+
+        They are at `sample_rate`, which by default is the encoder's.
+        """
+        if samples.dtype.kind != "f" or samples.ndim not in (1, 2) or not samples.size:
+            raise CovtoolsError(
+                "expected floats of shape (samples,) or (samples, channels), found "
+                f"{samples.dtype} of shape {samples.shape}"
+            )
+        rate = self.description.sample_rate
+        channels = samples.astype(np.float32, copy=False).reshape(len(samples), -1)
+        mono = np.concatenate(list(resampled_mono([channels], sample_rate or rate, rate)))
+        return np.concatenate(list(self.blocks(mono)))

@@ -1,0 +1,61 @@
+"""Running an encoder from its ONNX file, with neither PyTorch nor transformers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covtools._src.errors import CovtoolsError, about, import_extra
+from covtools._src.frontend.description import EncoderDescription
+from covtools._src.frontend.encoder import Encoder
+from covtools._src.kaldi.inputs import open_input
+from covtools._src.numerics import parallel
+
+METADATA_KEY = "covtools.encoder"
+INPUT_NAME = "input"
+
+
+@contextmanager
+def foreign_errors(what_failed: str) -> Iterator[None]:
+    """Report in one line whatever a library raises: these ones have no common exception."""
+    try:
+        yield
+    except (CovtoolsError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:300] or type(error).__name__
+        raise CovtoolsError(f"{what_failed} ({cause})") from None
+
+
+def encoder_from_onnx(data: bytes, name: str) -> Encoder:
+    """Load the bytes of an encoder file, which errors will call `name`."""
+    onnxruntime = import_extra("onnxruntime", "encoder")
+    onnxruntime.disable_telemetry_events()
+    settings = onnxruntime.SessionOptions()
+    settings.intra_op_num_threads = parallel.num_threads()
+    settings.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    settings.enable_mem_pattern = False  # it would keep a plan for every length of utterance
+    settings.log_severity_level = 4
+    with about(name):
+        with foreign_errors("this is not an ONNX file, or it is damaged"):
+            session = onnxruntime.InferenceSession(
+                data, settings, ["CPUExecutionProvider"], enable_fallback=False
+            )
+            metadata = session.get_modelmeta().custom_metadata_map
+        if METADATA_KEY not in metadata:
+            raise CovtoolsError("this ONNX file is not from compute-encoder-feats --write-encoder")
+        description = EncoderDescription.from_json(metadata[METADATA_KEY])
+
+    def network(window: NDArray[np.float32]) -> NDArray[np.float32]:
+        with foreign_errors(f"{name}: the network failed"):
+            return session.run(None, {INPUT_NAME: window})[0]
+
+    return Encoder(description, network)
+
+
+def read_encoder(rxfilename: str) -> Encoder:
+    """Load a file that ``compute-encoder-feats --write-encoder`` wrote."""
+    with open_input(rxfilename) as reader:
+        data = reader.read_rest()
+    return encoder_from_onnx(data, rxfilename)

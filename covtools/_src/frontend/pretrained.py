@@ -1,0 +1,163 @@
+"""Loading a pretrained model by its hub name or from a folder. No code from either is run."""
+
+import hashlib
+import logging
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covtools._src.errors import CovtoolsError, about, import_extra, warn
+from covtools._src.frontend.description import EncoderDescription
+from covtools._src.frontend.encoder import Encoder
+from covtools._src.frontend.encoder_file import foreign_errors
+from covtools._src.frontend.families import MODEL_TYPES, LayerStack, wav2vec_stack, whisper_stack
+from covtools._src.frontend.network_input import WHISPER_RATE
+from covtools._src.numerics import parallel
+
+
+@dataclass(frozen=True)
+class Pretrained:
+    """`module` is a PyTorch module that does the work of `Encoder.network`."""
+
+    description: EncoderDescription
+    module: Any
+
+    def on_device(self, device: str) -> Encoder:
+        """Move the module to one of PyTorch's devices, and run it there."""
+        torch = import_extra("torch", "encoder")
+        failure = f"PyTorch cannot run {self.description.name} on the device '{device}'"
+        with foreign_errors(failure):
+            self.module.to(device)
+
+        def network(window: NDArray[np.float32]) -> NDArray[np.float32]:
+            with foreign_errors(failure), torch.no_grad():
+                return self.module(torch.from_numpy(window).to(device)).cpu().numpy()
+
+        return Encoder(self.description, network)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the libraries' remarks on unused weights, retries and deprecations."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(before)
+
+
+@contextmanager
+def _loading(name: str) -> Iterator[None]:
+    advice = (
+        "check the name and the connection to the Hugging Face hub, or give a folder with the "
+        "model's config.json and weights"
+    )
+    if os.path.isdir(name):
+        advice = "the folder needs a config.json and weights, as save_pretrained writes them"
+    with quietly(), foreign_errors(f"cannot load the model: {advice}"):
+        yield
+
+
+def _checked_layers(layers: Sequence[int], depth: int) -> tuple[int, ...]:
+    for layer in layers:
+        if not 1 <= layer <= depth:
+            raise CovtoolsError(f"there is no layer {layer}: the model has layers 1 to {depth}")
+        if layers.count(layer) > 1:
+            raise CovtoolsError(f"layer {layer} is asked for twice")
+    return tuple(layers) or (round(2 * depth / 3),)
+
+
+def _waveform_settings(transformers: Any, name: str) -> tuple[int, bool]:
+    """Find the sample rate of a wav2vec 2.0 model, and whether its input is normalised."""
+    files = ("preprocessor_config.json", "processor_config.json")
+    if os.path.isdir(name) and not any(os.path.isfile(os.path.join(name, f)) for f in files):
+        warn(f"{name} has no {files[0]}; assuming 16 kHz, and a normalised waveform")
+        return 16000, True
+    with _loading(name):
+        extractor = transformers.Wav2Vec2FeatureExtractor.from_pretrained(name)
+        return int(extractor.sampling_rate), bool(extractor.do_normalize)
+
+
+def _as_module(torch: Any, stack: LayerStack, layers: tuple[int, ...]) -> Any:
+    def forward(window: Any) -> Any:
+        outputs = list(stack.outputs(window))
+        return torch.cat([outputs[layer - 1] for layer in layers], 2).squeeze(0)
+
+    module = torch.nn.ModuleList(stack.modules)
+    module.forward = forward
+    return module.eval().requires_grad_(False)
+
+
+def _hash_of_weights(module: Any) -> str:
+    """Hash the float32 values alone, since names and order vary with transformers' version."""
+    digests = [hashlib.sha256(each.contiguous().numpy()).digest() for each in module.parameters()]
+    return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
+
+
+def _check_complete(model: Any, module: Any, missing: Sequence[str]) -> None:
+    """Raise where transformers would go on with random values."""
+    used = set(map(id, module.parameters()))
+    for key, value in model.named_parameters():
+        if key in missing and id(value) in used:
+            raise CovtoolsError(f"the model's weights lack {key}")
+
+
+def load_pretrained(name: str, layers: Sequence[int] = ()) -> Pretrained:
+    """Load a model up to the last of `layers`; the default is one two thirds of the way up."""
+    torch, transformers = (import_extra(each, "encoder") for each in ("torch", "transformers"))
+    torch.set_num_threads(parallel.num_threads())
+    if not os.isatty(2):
+        transformers.utils.logging.disable_progress_bar()
+    with about(name):
+        if os.path.isfile(name):
+            raise CovtoolsError("give the model's folder, or an encoder file that ends in .onnx")
+        if not os.path.isdir(name) and (name.startswith((".", "/")) or name.count("/") > 1):
+            raise CovtoolsError("there is no such folder")
+        with _loading(name):
+            settings, _ = transformers.PretrainedConfig.get_config_dict(name)
+            kind = settings["model_type"]
+            if kind not in MODEL_TYPES:
+                raise CovtoolsError(f"its type is '{kind}', not one of {', '.join(MODEL_TYPES)}")
+            config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
+            layers = _checked_layers(layers, config.num_hidden_layers)
+            if is_whisper := kind == "whisper":
+                config.encoder_layers, config.decoder_layers = max(layers), 0
+            else:
+                config.num_hidden_layers = max(layers)
+            model, report = transformers.AutoModel.from_pretrained(
+                name,
+                config=config,
+                dtype=torch.float32,
+                attn_implementation="eager" if kind == "wavlm" else "sdpa",
+                trust_remote_code=False,
+                weights_only=True,
+                output_loading_info=True,
+            )
+        stack = whisper_stack(model) if is_whisper else wav2vec_stack(model)
+        module = _as_module(torch, stack, layers)
+        _check_complete(model, module, report["missing_keys"])
+        rate, normalise = (
+            (WHISPER_RATE, False) if is_whisper else _waveform_settings(transformers, name)
+        )
+    description = EncoderDescription(
+        name=name,
+        weights=_hash_of_weights(module),
+        layers=layers,
+        layer_dim=config.hidden_size,
+        sample_rate=rate,
+        hop=stack.hop,
+        shortest=stack.shortest,
+        window_frames=stack.window_frames,
+        num_mels=stack.num_mels,
+        normalise=normalise,
+    )
+    return Pretrained(description, module)
