@@ -89,7 +89,8 @@ class EncoderDescription:
                     f"the encoder file has version {version}, and this covtools reads {VERSION}; "
                     "upgrade covtools"
                 )
-            description = cls(**values | {"layers": tuple(values["layers"])})
+            values["layers"] = tuple(values["layers"])
+            description = cls(**values)
             if description._is_sound():
                 return description
         except (ValueError, TypeError, KeyError, RecursionError):

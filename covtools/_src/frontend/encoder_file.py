@@ -35,6 +35,8 @@ def encoder_from_onnx(data: bytes, name: str) -> Encoder:
     settings = onnxruntime.SessionOptions()
     settings.intra_op_num_threads = parallel.num_threads()
     settings.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    # Without this, eight-bit products overflow on x86 processors that lack VNNI.
+    settings.add_session_config_entry("session.x64quantprecision", "1")
     settings.enable_mem_pattern = False  # it would keep a plan for every length of utterance
     settings.log_severity_level = 4
     with about(name):

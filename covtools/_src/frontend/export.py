@@ -1,6 +1,8 @@
 """Turning a pretrained model into an encoder file: ONNX, with the description as metadata."""
 
+import hashlib
 import io
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from covtools._src.frontend.encoder_file import (
     foreign_errors,
 )
 from covtools._src.frontend.pretrained import Pretrained, quietly
+from covtools._src.frontend.quantisation import quantise
 
 _OPSET = 17
 _LARGEST_FILE = 2**31 - 2**24
@@ -28,8 +31,8 @@ def _check_export(pretrained: Pretrained, data: bytes) -> None:
         raise CovtoolsError("the exported network disagrees with PyTorch's")
 
 
-def export_onnx(pretrained: Pretrained) -> bytes:
-    """Give the bytes of the encoder file."""
+def export_onnx(pretrained: Pretrained, *, int8: bool = False) -> bytes:
+    """Give the bytes of the encoder file. With `int8` its weights, and so their hash, differ."""
     torch, onnx = (import_extra(each, "encoder") for each in ("torch", "onnx"))
     own, module = pretrained.description, pretrained.module
     shape = (own.num_mels, 2 * _TRACED_FRAMES) if own.num_mels else (_TRACED_FRAMES * own.hop,)
@@ -56,4 +59,9 @@ def export_onnx(pretrained: Pretrained) -> bytes:
         onnx.helper.set_model_props(model, {METADATA_KEY: own.to_json()})
         data = model.SerializeToString()
         _check_export(pretrained, data)
-    return data
+    if not int8:
+        return data
+    quantise(model)
+    own = replace(own, weights=hashlib.sha256(f"{own.weights} int8".encode()).hexdigest())
+    onnx.helper.set_model_props(model, {METADATA_KEY: own.to_json()})
+    return model.SerializeToString()

@@ -1,4 +1,4 @@
-"""Writing utterances' frames as a data directory's tables: features, lengths and CMVN statistics."""
+"""Writing frames as the tables of a data directory: features, lengths and CMVN statistics."""
 
 from collections.abc import Iterable, Iterator
 

@@ -22,9 +22,13 @@ from covtools._src.kaldi.outputs import Output, Outputs
 _SUFFIX = ".onnx"
 
 
-def _open_encoder(name: str, layers: tuple[int, ...], device: str, file: Output | None) -> Encoder:
+def _open_encoder(
+    name: str, layers: tuple[int, ...], device: str, int8: bool, file: Output | None
+) -> Encoder:
     if name.endswith(_SUFFIX) and not os.path.isdir(name):
-        options.refuse_given(["write_encoder"], f"needs a hub name or a folder, not {name}")
+        options.refuse_given(
+            ["write_encoder", "precision"], f"needs a hub name or a folder, not {name}"
+        )
         if device != "cpu":
             raise CovtoolsError(f"--device={device} needs a hub name or a folder, not {name}")
         encoder = read_encoder(name)
@@ -33,8 +37,10 @@ def _open_encoder(name: str, layers: tuple[int, ...], device: str, file: Output 
                 f"{name} was written with --layers={','.join(map(str, held))}, and gives no others"
             )
         return encoder
+    if int8 and device != "cpu":
+        raise CovtoolsError("--precision=int8 needs --device=cpu")
     pretrained = load_pretrained(name, layers)
-    data = export_onnx(pretrained) if file or device == "cpu" else b""
+    data = export_onnx(pretrained, int8=int8) if file or device == "cpu" else b""
     if file:
         file.write(data)
     return encoder_from_onnx(data, name) if device == "cpu" else pretrained.on_device(device)
@@ -88,6 +94,12 @@ compute-encoder-feats --encoder=encoder.onnx --compress=true scp:wav.scp ark,scp
     default="cpu",
     help="'cpu' runs onnxruntime. Any other name, such as 'cuda', is passed to PyTorch.",
 )
+@click.option(
+    "--precision",
+    type=click.Choice(["float32", "int8"]),
+    default="float32",
+    help="int8 is faster, but gives other features: train and decode with the same.",
+)
 @click.option("--compress", type=bool, default=False, help="Write one byte a value, as Kaldi does.")
 @click.option(
     "--write-encoder",
@@ -108,6 +120,7 @@ def command(
     layers: tuple[int, ...] | None,
     segments: str | None,
     device: str,
+    precision: str,
     compress: bool,
     write_encoder: str | None,
     write_front_end: str | None,
@@ -146,7 +159,7 @@ def command(
         for_tables = ["segments", "device", "compress", "write_num_frames", "write_cmvn_stats"]
         options.refuse_given(for_tables, "needs <wav> and <feats-out>")
     outputs.check_inputs_are_safe()
-    opened = _open_encoder(encoder, layers or (), device, encoder_file)
+    opened = _open_encoder(encoder, layers or (), device, precision == "int8", encoder_file)
     own = opened.description
     log.info(f"Encoder {own.name}, layers {','.join(map(str, own.layers))}: {own.dim} dimensions")
     if front_end_file:
