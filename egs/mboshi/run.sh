@@ -11,12 +11,12 @@ recipes=$checkout/recipes
 
 cmd=run.pl
 nj=2
-all_parts="sat"
+all_parts="sat ctc"
 parts=$all_parts
 work_dir=$here/work
 help_message="Usage: egs/mboshi/run.sh [options] <corpus-dir>
 <corpus-dir> is full_corpus_newsplit of the Mboshi-French parallel corpus.
-Needs KALDI_ROOT set and Kaldi's programs on PATH.
+Needs KALDI_ROOT set, Kaldi's programs on PATH, and for ctc the extras encoder and decode.
   --work-dir DIR   where data/ and exp/ go (egs/mboshi/work)
   --parts LIST     what to run ($all_parts)
   --cmd CMD        how to run jobs ($cmd)
@@ -39,6 +39,7 @@ jobs=(--cmd "$cmd" --nj "$nj")
 train=(data/train data/lang)
 . "$here/local/steps.sh"
 . "$here/local/kaldi.sh"
+. "$here/local/ctc.sh"
 
 once prepare "$corpus" data
 for part in $parts; do "run_$part"; done
