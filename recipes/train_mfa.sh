@@ -6,16 +6,15 @@
 
 lib=$(dirname "$0")/lib
 [ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
-# shellcheck source=lib/training.sh
-. "$lib/training.sh" || exit
+# shellcheck source=lib/tree.sh
+. "$lib/tree.sh" || exit
 
-num_analyzers= ## factor analyzers, shared by all states; by default one for 2,500 frames, at most 400
+num_analyzers= ## factor analyzers, shared by all states; by default one for 25 seconds, at most 400
 ubm= ## a Kaldi UBM to start from, which then fixes their number
 num_background_iters= ## unsupervised iterations, which --stage counts too; 0, or 4 for --residual-start
 num_iters=8 ## supervised iterations
 realign_iters="4 7" ## supervised iterations that start by realigning; not the first
 num_leaves= ## build a tree of at most this many leaves; then run utils/mkgraph.sh on the result
-tree_opts="--thresh=300" ## options for build-tree
 pool= ## let related states share statistics; by default, with a new tree or after an MFA
 init_opts= ## more options for init-mfa
 mfa_opts= ## more options for est-mfa
@@ -23,25 +22,14 @@ adapt=false ## train with mean offsets for each speaker; later stages then adapt
 fmllr=false ## estimate the speakers' fMLLR transforms against this model, here and in later stages
 adapt_opts= ## options for make-adaptive
 
-# Replaces the tree and the alignments. Leaves $scratch/states.mdl, with the new tree's transitions.
-build_tree() {
-  local old=$alidir/final.mdl
-  job "$nj" acc_tree.JOB "$features |" \
-    "acc-tree-stats $context_opts --ci-phones=$context_indep $old ark:- $(alignments) $scratch/treeacc.JOB"
-  job_gigabytes=2 job - build_tree "sum-tree-stats $scratch/tree.acc $(existing "$scratch/treeacc.JOB") &&" \
-    "cluster-phones $context_opts $scratch/tree.acc $lang/phones/sets.int $scratch/questions.int &&" \
-    "cat $lang/phones/extra_questions.int >>$scratch/questions.int &&" \
-    "compile-questions $context_opts $lang/topo $scratch/questions.int $scratch/questions.qst &&" \
-    "build-tree $context_opts --max-leaves=$num_leaves $tree_opts $scratch/tree.acc $lang/phones/roots.int" \
-    "$scratch/questions.qst $lang/topo $scratch/tree &&" \
-    "gmm-init-model $scratch/tree $scratch/tree.acc $lang/topo $scratch/new.mdl"
-  job "$nj" convert.JOB "convert-ali $old $scratch/new.mdl $scratch/tree $(alignments) ark:- |" \
-    "gzip -n >$scratch/ali.JOB.gz && $features | gmm-acc-stats-ali $scratch/new.mdl ark:-" \
-    "\"ark,s,cs:gunzip -c $scratch/ali.JOB.gz |\" $scratch/counts.JOB"
+# Leaves $scratch/states.mdl, with the transitions of a new tree.
+change_tree() {
+  build_tree "$alidir/final.mdl"
+  job "$nj" acc_transitions.JOB "$features | gmm-acc-stats-ali $scratch/new.mdl ark:- $(alignments) $scratch/counts.JOB"
   job - transitions "gmm-sum-accs - $(existing "$scratch/counts.JOB") |" \
     "gmm-est --update-flags=t --remove-low-count-gaussians=false $scratch/new.mdl - $scratch/states.mdl"
   cp "$scratch/states.mdl" "$scratch/start.mdl"
-  publish tree ali.JOB.gz start.mdl
+  publish start.mdl
 }
 
 update() {
@@ -52,11 +40,11 @@ update() {
 }
 
 # gmm: the GMM that the analyzers start from. start_opts: options for init-mfa.
-# context_opts: the phonetic context of a new tree. gigabytes: what an iteration's jobs ask for.
+# gigabytes: what an iteration's jobs ask for.
 begin_stage mfa "$@"
 
 if [ "$step" -eq 0 ]; then
-  [ -z "$num_leaves" ] || build_tree
+  [ -z "$num_leaves" ] || change_tree
   job - init "init-mfa $start_opts $init_opts $gmm $scratch/1.mdl"
   publish 1.mdl
 fi

@@ -4,14 +4,19 @@
 
 . "$(dirname "${BASH_SOURCE[0]}")/stage.sh"
 
-# store_features <shell text>: completes a command that lacks only its wspecifier, in jobs named
+# publish_table <name>: joins the jobs' <name>.JOB.scp, with the paths that the archives will have.
+publish_table() {
+  local number
+  for number in $(numbered JOB); do
+    [ ! -f "$scratch/$1.$number.scp" ] || ARCHIVE=$archives/$1.$number.ark \
+      awk '{ sub(/.*:/, "", $2); print $1, ENVIRON["ARCHIVE"] ":" $2 }' "$scratch/$1.$number.scp"
+  done | LC_ALL=C sort -k 1,1 >"$scratch/$1.scp"
+  publish "$1.JOB.ark" "$1.scp"
+}
+
+# store_features <shell text>...: completes a command that lacks only its wspecifier, in jobs named
 # make_feats.JOB. The archive is named by its descriptor, since Kaldi would cut a path at a comma.
 store_features() {
-  local number
-  job "$nj" make_feats.JOB "$1 ark,scp:/dev/fd/3,- 3>$scratch/feats.JOB.ark >$scratch/feats.JOB.scp"
-  for number in $(numbered JOB); do
-    ARCHIVE=$archives/feats.$number.ark awk '{ sub(/.*:/, "", $2); print $1, ENVIRON["ARCHIVE"] ":" $2 }' \
-      "$scratch/feats.$number.scp"
-  done | LC_ALL=C sort -k 1,1 >"$scratch/feats.scp"
-  publish feats.JOB.ark feats.scp
+  job "$nj" make_feats.JOB "$* ark,scp:/dev/fd/3,- 3>$scratch/feats.JOB.ark >$scratch/feats.JOB.scp"
+  publish_table feats
 }

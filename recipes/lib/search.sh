@@ -2,6 +2,7 @@
 # Alignments, lattices and speakers' parameters, with any model of ours or a Kaldi GMM. The plan gives:
 #   features                    a pipeline that writes job JOB's features, after $dir/trans.JOB if any
 #   model                       the model's file
+#   score_scale                 the factor on its log-likelihoods in lattices
 #   silence, optional_silence   lists of phone ids
 #   decoder                     Kaldi's decoder, with the options of the search
 
@@ -30,14 +31,14 @@ estimate_fmllr() {
 # generate_lattices <log-name> <model> <graph-dir> [more options for the decoder]
 generate_lattices() {
   job_threads=${num_threads:-1} job "$nj" "$1" "$features |" \
-    "compute-loglikes --select=$select --num-threads=${num_threads:-1} $2 ark:- ark:- |" \
+    "compute-loglikes --scale=${score_scale:-1} --select=$select --num-threads=${num_threads:-1} $2 ark:- ark:- |" \
     "$decoder ${4:-} $2 $3/HCLG.fst ark:- ark:- | gzip -n >$scratch/lat.JOB.gz"
   publish lat.JOB.gz
 }
 
 # rescore_lattices <log-name> <model>
 rescore_lattices() {
-  job "$nj" "$1" "$features | rescore-lattices $(offsets) $2 ark:-" \
+  job "$nj" "$1" "$features | rescore-lattices --scale=${score_scale:-1} $(offsets) $2 ark:-" \
     "\"ark,s,cs:gunzip -c $dir/lat.JOB.gz |\" ark:- | gzip -1n >$scratch/lat.JOB.gz"
   publish lat.JOB.gz
 }

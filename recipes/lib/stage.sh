@@ -55,7 +55,7 @@ offered_options() {
 
 # begin_stage <plan> "$@": checks everything, and then sets the options and the plan's variables.
 begin_stage() {
-  local _name _request _assignments # named so as to hide no option
+  local _name _request _assignments base_cause="" # named so as to hide no option
   case ${2-} in
     '') usage >&2; exit 1 ;;
     -h | --help) usage; exit 0 ;;
@@ -70,20 +70,43 @@ begin_stage() {
   _request=("--pid=$$" "--callers-options=${COVTOOLS_CALLERS_OPTIONS:-}")
   while read -r _name _; do _request+=("--default=$_name=${!_name}"); done < <(list_options)
   for _name in "${@:2}"; do _request+=("--word=$_name"); done
-  _assignments=$(ask begin "${_request[@]}" "$1") || exit 1
+  _assignments=$(ask begin --base=ask "${_request[@]}" "$1") || exit 1
   eval "$_assignments"
+  if [ -n "$base_cause" ]; then
+    echo "$0: $base_cause; only the alignments are used"
+    step=0 && trap_signals
+    run_stage train_gmm.sh --reuse true "${base_arguments[@]}"
+    _assignments=$(ask begin --base=ready "${_request[@]}" "$1") || exit 1
+    eval "$_assignments"
+  fi
   if $is_reused; then
     echo "$0: $home has this result already"
     exit 0
   fi
   trap 'rm -rf "$scratch"' EXIT
-  for _name in INT TERM HUP; do
-    # shellcheck disable=SC2064 # the signal's name is fixed now
-    trap "stop $_name" $_name
-  done
+  trap_signals
   [ "$step" -eq 0 ] || echo "$0: going on from step $step"
   # The jobs do not read this split, but Kaldi's scripts pair it with what they leave.
   [ ! -d "$sdata/all" ] || utils/split_data.sh "$data" "$nj" >/dev/null 2>&1 || true
+  for _name in "${!cache_paths[@]}"; do cache_features "${cache_pipelines[_name]}" "${cache_paths[_name]}"; done
+}
+
+# cache_features <pipeline> <path>: stores each job's features as <path>.JOB, unless they are there.
+cache_features() {
+  local file
+  [ ! -f "$2" ] || return 0
+  mkdir -p "${2%/*}"
+  job "$nj" cache_feats.JOB "$1 >$scratch/cached.JOB"
+  for file in $(existing "$scratch/cached.JOB"); do mv "$file" "$2.${file##*.}"; done
+  touch "$2"
+}
+
+trap_signals() {
+  local name
+  for name in INT TERM HUP; do
+    # shellcheck disable=SC2064 # the signal's name is fixed now
+    trap "stop $name" $name
+  done
 }
 
 # stop <signal>: ends the jobs and the stages that this one has started, and then this one.

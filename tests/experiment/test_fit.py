@@ -175,7 +175,7 @@ def test_rescoring_refuses_transforms_that_have_been_replaced(stages):
 
 
 def test_kaldis_logs_tell_of_transforms_that_its_mmi_directory_does_not_keep(stages):
-    job = "# gmm x 'ark:a | transform-feats --utt2spk=ark:data/utt2spk ark,s,cs:{}/trans.1 ark:- ark:- |'"
+    job = "# gmm x 'ark:a | transform-feats --utt2spk=ark:u ark,s,cs:{}/trans.1 ark:- ark:- |'"
     write("ali/log/acc.0.1.log", job.format("sat"))
     assert "trained with fMLLR; give --transform-dir" in stages.refuses(DECODE.format("", "ali"))
     assert not stages.begin(DECODE.format("--transform-dir sat", "ali")).warnings

@@ -211,7 +211,8 @@ def test_the_recipes_own_count_is_the_only_one(here, keep):
 def test_a_chosen_weight_holds_though_the_recipes_script_takes_no_option(here):
     add_scorer(here, SCORER.format(keep=""))
     here.run(f"""
-        recipes/score.sh --scorer '' --min-lmwt 11 --max-lmwt 11 --word-ins-penalty 0 {INPUTS} kaldis
+        recipes/score.sh --scorer '' --min-lmwt 11 --max-lmwt 11 --word-ins-penalty 0 \
+          {INPUTS} kaldis
         recipes/score.sh {INPUTS} ours
         recipes/score.sh --lmwt-from kaldis {INPUTS} ours
     """)

@@ -108,7 +108,9 @@ def test_stored_features_keep_their_side_files_and_their_folders_name_stays_text
         subset_data data/tiny data/timed 'NR <= 2'
         echo 0.015 | tee data/timed/{frame_shift,utt2dur,utt2num_frames,utt2lang}
         recipes/make_cpda_feats.sh data/timed exp/mapper store/timed
-        for name in frame_shift utt2dur utt2num_frames utt2lang; do cmp {data,store}/timed/$name; done
+        for name in frame_shift utt2dur utt2num_frames utt2lang; do
+          cmp {data,store}/timed/$name
+        done
         apply-cmvn --utt2spk=ark:store/timed/utt2spk scp:store/timed/{cmvn,feats}.scp ark:timed.ark
     """)
     assert [x.shape[1] for _, x in covtools.read_matrices(f"ark:{recipe.path}/timed.ark")] == [

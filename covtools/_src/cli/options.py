@@ -120,6 +120,9 @@ binary: Callable[[Any], Any] = click.option(
 seed: Callable[[Any], Any] = click.option(
     "--seed", type=NATURAL, default=0, help="Fixes every random choice."
 )
+score_scale: Callable[[Any], Any] = click.option(
+    "--scale", type=Real(min=0, min_open=True), default=1.0, help="A factor on the log-likelihoods."
+)
 label_options: Callable[[Any], Any] = stacked(
     click.option(
         "--pdf-ids",

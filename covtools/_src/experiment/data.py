@@ -1,15 +1,20 @@
 """A data directory, cut into jobs as Kaldi's ``utils/split_data.sh`` cuts it."""
 
+import os
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts, need, one_word
+from covtools._src.experiment.front_ends import FrontEnd
 from covtools._src.experiment.record import Input
+from covtools._src.frontend.recordings import read_segments
 from covtools._src.kaldi.inputs import split_offset
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.scripts import ScriptLoader, read_script
@@ -23,6 +28,7 @@ _SPLIT_AGAIN_AFTER = (
 )
 _MANY_UNKNOWN_WORDS = 0.05
 _SAMPLED_UTTERANCES, _SAMPLED_BYTES = 64, 1 << 14
+Kind = TypeVar("Kind", bound="Utterances")
 
 
 def first_few_keys(keys: Sequence[str]) -> str:
@@ -60,26 +66,31 @@ def _script(path: Path) -> dict[str, str]:
     return dict(entries)
 
 
-class Data:
-    """The utterances of a data directory. Its text files may have been saved in any way."""
+def _rows(table: dict[str, str], keys: Iterable[str]) -> bytes:
+    return encoded(f"{key} {table[key]}" for key in sorted(keys, key=sort_key) if key in table)
+
+
+class Utterances(ABC):
+    """The utterances and speakers of a data directory. Its text files may be saved in any way."""
 
     def __init__(self, folder: Path) -> None:
-        need(*(folder / name for name in ("feats.scp", "cmvn.scp", "utt2spk")))
+        need(folder / "utt2spk")
         self.folder = folder
         self.speaker_of = read_pairs(str(folder / "utt2spk"))
-        self.feats, self.cmvn = _script(folder / "feats.scp"), _script(folder / "cmvn.scp")
         self.speakers: dict[str, list[str]] = {}
         for key, speaker in self.speaker_of.items():
             self.speakers.setdefault(speaker, []).append(key)
         if not self.speakers:
             raise CovtoolsError(f"{folder / 'utt2spk'} is empty")
-        self._check_covers("feats.scp", self.feats, self.speaker_of, "utterances")
-        self._check_covers("cmvn.scp", self.cmvn, self.speakers, "speakers")
-        if extra := [key for key in self.feats if key not in self.speaker_of]:
-            warn(
-                f"{folder / 'utt2spk'} lacks these utterances, which are left out: "
-                f"{first_few_keys(extra)}"
-            )
+
+    @property
+    @abstractmethod
+    def as_input(self) -> Input:
+        """What a record holds of this directory."""
+
+    @abstractmethod
+    def tables(self, speakers: list[str], keys: list[str]) -> dict[str, bytes]:
+        """The files, besides ``utt2spk``, of a directory with only these utterances."""
 
     def _check_covers(self, name: str, table: dict, keys: dict, noun: str) -> None:
         missing = [key for key in keys if key not in table]
@@ -93,6 +104,96 @@ class Data:
                 f"{self.folder / name} lacks these {noun}, which are left out: "
                 f"{first_few_keys(missing)}"
             )
+
+    def _existing_cut(self, nj: int) -> list[list[str]] | None:
+        """The speakers of each job in ``<data>/splitN``, if Kaldi's scripts would take them."""
+        jobs = [self.folder / f"split{nj}" / str(job + 1) for job in range(nj)]
+        for name in _SPLIT_AGAIN_AFTER:
+            whole, part = self.folder / name, jobs[0] / name
+            if whole.is_file() and not (
+                part.is_file() and part.stat().st_mtime_ns >= whole.stat().st_mtime_ns
+            ):
+                return None
+        try:
+            cut = [list(read_keyed_lines(str(job / "spk2utt"))) for job in jobs]
+        except CovtoolsError:
+            return None
+        return cut if sorted(name for job in cut for name in job) == sorted(self.speakers) else None
+
+    def split(self: Kind, nj: int) -> "Split[Kind]":
+        """Whole speakers, for `nj` jobs."""
+        if nj > len(self.speakers):
+            raise CovtoolsError(
+                f"--nj {nj} is more than the {len(self.speakers)} speakers of {self.folder}"
+            )
+        cut = self._existing_cut(nj)
+        if cut is None:
+            cut = [[] for _ in range(nj)]
+            jobs = balanced([len(keys) for keys in self.speakers.values()], nj)
+            for speaker, job in zip(self.speakers, jobs, strict=True):
+                cut[job].append(speaker)
+        return Split(self, [sorted(job, key=sort_key) for job in cut])
+
+
+class Recordings(Utterances):
+    """A data directory with audio: ``wav.scp``, and perhaps ``segments``."""
+
+    def __init__(self, folder: Path) -> None:
+        need(folder / "wav.scp")
+        super().__init__(folder)
+        self._audio, self._segments = _script(folder / "wav.scp"), None
+        if (folder / "segments").is_file():
+            read_segments(str(folder / "segments"))  # which refuses a bad line by its key
+            self._segments = read_keyed_lines(str(folder / "segments"))
+            self._check_covers("segments", self._segments, self.speaker_of, "utterances")
+        else:
+            self._check_covers("wav.scp", self._audio, self.speaker_of, "utterances")
+
+    @property
+    def has_segments(self) -> bool:
+        return self._segments is not None
+
+    @cached_property
+    def as_input(self) -> Input:
+        """The fingerprint is of the lists, and of the size and date of each file that they name."""
+        lists = self.tables(list(self.speakers), list(self.speaker_of)).values()
+        words = sorted({word for place in self._audio.values() for word in place.split()})
+        states = (os.stat(word) for word in words if os.path.isfile(word))
+        dates = encoded(f"{each.st_size} {each.st_mtime_ns}" for each in states)
+        speakers = _rows(self.speaker_of, self.speaker_of)
+        return Input(str(self.folder), fingerprint(*lists, speakers, dates))
+
+    def tables(self, speakers: list[str], keys: list[str]) -> dict[str, bytes]:
+        if self._segments is None:
+            return {"wav.scp": _rows(self._audio, keys)}
+        own = {key: " ".join(self._segments[key]) for key in keys if key in self._segments}
+        recordings = {self._segments[key][0] for key in own}
+        return {"wav.scp": _rows(self._audio, recordings), "segments": _rows(own, own)}
+
+
+class Data(Utterances):
+    """A data directory with features."""
+
+    def __init__(self, folder: Path) -> None:
+        need(folder / "feats.scp", folder / "cmvn.scp")
+        super().__init__(folder)
+        self.feats, self.cmvn = _script(folder / "feats.scp"), _script(folder / "cmvn.scp")
+        self._check_covers("feats.scp", self.feats, self.speaker_of, "utterances")
+        self._check_covers("cmvn.scp", self.cmvn, self.speakers, "speakers")
+        if extra := [key for key in self.feats if key not in self.speaker_of]:
+            warn(
+                f"{folder / 'utt2spk'} lacks these utterances, which are left out: "
+                f"{first_few_keys(extra)}"
+            )
+
+    def tables(self, speakers: list[str], keys: list[str]) -> dict[str, bytes]:
+        return {"feats.scp": _rows(self.feats, keys), "cmvn.scp": _rows(self.cmvn, speakers)}
+
+    @cached_property
+    def front_end(self) -> FrontEnd:
+        """What made the features."""
+        archives = {split_offset(place)[0] for place in self.feats.values()}
+        return FrontEnd.of_data(self.folder, map(Path, filter(os.path.isfile, archives)))
 
     def frames_of(self, key: str) -> Floats | None:
         """An utterance's features, or None if they cannot be read: the jobs will then say why."""
@@ -148,41 +249,12 @@ class Data:
             warn(f"{message}; they count as the word of oov.int")
         return {key: [ids.get(word, unknown_id) for word in line] for key, line in table.items()}
 
-    def _existing_cut(self, nj: int) -> list[list[str]] | None:
-        """The speakers of each job in ``<data>/splitN``, if Kaldi's scripts would take them."""
-        jobs = [self.folder / f"split{nj}" / str(job + 1) for job in range(nj)]
-        for name in _SPLIT_AGAIN_AFTER:
-            whole, part = self.folder / name, jobs[0] / name
-            if whole.is_file() and not (
-                part.is_file() and part.stat().st_mtime_ns >= whole.stat().st_mtime_ns
-            ):
-                return None
-        try:
-            cut = [list(read_keyed_lines(str(job / "spk2utt"))) for job in jobs]
-        except CovtoolsError:
-            return None
-        return cut if sorted(name for job in cut for name in job) == sorted(self.speakers) else None
-
-    def split(self, nj: int) -> "Split":
-        """Whole speakers, for `nj` jobs."""
-        if nj > len(self.speakers):
-            raise CovtoolsError(
-                f"--nj {nj} is more than the {len(self.speakers)} speakers of {self.folder}"
-            )
-        cut = self._existing_cut(nj)
-        if cut is None:
-            cut = [[] for _ in range(nj)]
-            jobs = balanced([len(keys) for keys in self.speakers.values()], nj)
-            for speaker, job in zip(self.speakers, jobs, strict=True):
-                cut[job].append(speaker)
-        return Split(self, [sorted(job, key=sort_key) for job in cut])
-
 
 @dataclass(frozen=True)
-class Split:
+class Split(Generic[Kind]):
     """The speakers of each job, sorted."""
 
-    data: Data
+    data: Kind
     speakers: list[list[str]]
 
     @cached_property
@@ -195,19 +267,14 @@ class Split:
 
     def files(self, transcripts: dict[str, list[str]] | None = None) -> Contents:
         """A clean, sorted data directory for each job, and ``all`` for the whole."""
-
-        def rows(table: dict[str, str], keys: Iterable[str]) -> bytes:
-            return encoded(f"{k} {table[k]}" for k in sorted(keys, key=sort_key) if k in table)
-
         data, files = self.data, Contents()
         text = {key: " ".join(ids) for key, ids in (transcripts or {}).items()}
         jobs = zip(self.speakers, self.utterances, strict=True)
         parts = {str(number): job for number, job in enumerate(jobs, 1)}
         parts["all"] = (list(data.speakers), list(data.speaker_of))
         for name, (speakers, keys) in parts.items():
-            files[f"{name}/utt2spk"] = rows(data.speaker_of, keys)
-            files[f"{name}/feats.scp"] = rows(data.feats, keys)
-            files[f"{name}/cmvn.scp"] = rows(data.cmvn, speakers)
+            tables = data.tables(speakers, keys) | {"utt2spk": _rows(data.speaker_of, keys)}
             if transcripts is not None:
-                files[f"{name}/text.int"] = rows(text, keys)
+                tables["text.int"] = _rows(text, keys)
+            files |= {f"{name}/{table}": content for table, content in tables.items()}
         return files

@@ -1,8 +1,9 @@
 """The features of an experiment directory, from its files to a list of steps.
 
-CMVN -> deltas, or a projection -> [fMLLR] -> [a second projection]
+CMVN -> [a reduction] -> deltas, or a projection -> [fMLLR] -> [a second projection]
 
-A projection is splicing, then CPDA's mapping if there is one, then a matrix.
+A projection is splicing, then CPDA's mapping if there is one, then a matrix. A reduction is a
+matrix that makes wide features, such as an encoder's, narrow enough to be spliced.
 """
 
 from dataclasses import dataclass, replace
@@ -10,16 +11,17 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts, words_of
+from covtools._src.experiment.front_ends import FRAME_SHIFT, FRONT_END, FrontEnd
 from covtools._src.experiment.steps import (
     CpdaMapping,
     Deltas,
+    FeatureStep,
     LinearMap,
     Normalisation,
     Options,
     Places,
     SpeakerTransform,
     Splicing,
-    FeatureStep,
     pipeline_of,
 )
 
@@ -48,7 +50,10 @@ OWN_FMLLR = "own_fmllr"
 """Marks a model that estimates transforms itself, from the "identity" or from those "given"."""
 TAKES_FMLLR = "takes_fmllr"
 """Marks a model that was trained on adapted features, though it has no transforms beside it."""
-FILES = (OWN_FMLLR, TAKES_FMLLR, "cmvn_opts", "delta_opts", *FIRST.names, *SECOND.names)
+REDUCTION = "reduction.mat"
+BEFORE_PROJECTION = (FRONT_END, FRAME_SHIFT, "cmvn_opts", REDUCTION)
+"""What a system keeps when it gets another projection."""
+FILES = (OWN_FMLLR, TAKES_FMLLR, *BEFORE_PROJECTION, "delta_opts", *FIRST.names, *SECOND.names)
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,10 @@ class Features:
         """A copy that lacks the named files."""
         return replace(self, files={n: each for n, each in self.files.items() if n not in names})
 
+    def on(self, front_end: FrontEnd) -> "Features":
+        """A copy that also says what `front_end` does."""
+        return replace(self, files=self.files | front_end.files)
+
     @property
     def projects_after_fmllr(self) -> bool:
         """Whether the model's features are not the ones that the speakers' transforms give."""
@@ -100,8 +109,11 @@ class Features:
 
     @property
     def normalisation(self) -> list[FeatureStep]:
-        """The steps that every system starts with."""
-        return [Normalisation(self._options("cmvn_opts"))]
+        """The steps before deltas or splicing."""
+        steps: list[FeatureStep] = [Normalisation(self._options("cmvn_opts"))]
+        if REDUCTION in self.files:
+            steps.append(LinearMap(REDUCTION, self._path(REDUCTION)))
+        return steps
 
     def before_matrix(self, names: ProjectionFiles) -> list[FeatureStep]:
         """The steps of a projection, less its last."""

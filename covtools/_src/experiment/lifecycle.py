@@ -18,6 +18,7 @@ from covtools._src.experiment.plans import (
     combining,
     decoding,
     features,
+    first_system,
     graphs,
     projection,
     scoring,
@@ -33,6 +34,7 @@ from covtools._src.experiment.workspace import WORK, Workspace, write_files
 
 PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "training": (training.plan_training, "model", 4),
+    "gmm": (first_system.plan_gmm, "model", 4),
     "stc": (tying.plan_stc, "model", 4),
     "mfa": (training.plan_mfa, "model", 4),
     "mmi": (training.plan_mmi, "model", 4),
@@ -42,6 +44,7 @@ PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "hlda": (projection.plan_hlda, "model", 4),
     "cpda": (projection.plan_cpda, "model", 4),
     "cpda-feats": (features.plan_cpda_feats, "data", 3),
+    "encoder-feats": (features.plan_encoder_feats, "data", 2),
     "best": (combining.plan_best, "model", 4),
     "combine": (combining.plan_combination, "model", 0),
     "align": (aligning.plan_alignment, "alignments", 4),
@@ -122,7 +125,8 @@ def _variables(plan: Plan, start: Start, is_reused: bool) -> Variables:
     places = {"home": work.home, "work": work.folder, "dir": work.result, "scratch": plan.scratch}
     state = {"logs": work.logs, "sdata": work.data, "nj": plan.nj, "step": start.step}
     flags = {"takes_stage": plan.takes_stage and not plan.is_nested, "is_reused": is_reused}
-    return {**_runner(plan.settings), **places, **state, **flags, **plan.variables}
+    caches = {"cache_paths": list(plan.caches), "cache_pipelines": list(plan.caches.values())}
+    return {**_runner(plan.settings), **caches, **places, **state, **flags, **plan.variables}
 
 
 def _accept(plan: Plan, fill_in: Callable[[Plan], None], lock: Lock) -> tuple[Start, bool]:
@@ -153,11 +157,12 @@ def begin(
     read_settings: Callable[[], Settings],
     pid: int,
     callers_options: Collection[str] = (),
+    base: str = "refuse",
 ) -> Variables:
     """Check all that the stage with the process id `pid` was given, and only then make its folder.
 
     Returns the shell variables that it runs on. A refusal comes alone, without the warnings. If
-    another stage has called this one, advice names only `callers_options`.
+    another stage has called this one, advice names only `callers_options`. For `base`, see `Plan`.
     """
     fill_in, kind, num_arguments = PLANS[name]
     with ExitStack() as locks:
@@ -167,9 +172,13 @@ def begin(
                 settings = read_settings()
                 home = settings.paths(num_arguments or len(settings.arguments) or 3)[-1]
                 work = Workspace(home, scoring.work_folder(settings) if kind == "scores" else WORK)
-                plan = Plan(settings, kind, work, pid, is_nested=bool(callers_options))
+                plan = Plan(settings, kind, work, pid, is_nested=bool(callers_options), base=base)
                 lock = locks.enter_context(closing(Lock(work.folder)))
                 start, is_reused = _accept(plan, fill_in, lock)
+        except training.NeedsBase as request:
+            ownership.check_output(home, kind, None)
+            _check_sources(plan)
+            return {**request.variables, "cmd": settings["cmd"]}
         except CovtoolsError as error:
             raise CovtoolsError(followable(str(error), callers_options)) from None
         if plan.has_work:

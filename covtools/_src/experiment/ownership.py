@@ -13,7 +13,7 @@ from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record
 
 _SPEAKERS = r"(raw_trans|trans|offsets)\.\d+"
 _SYSTEM = "|".join(map(re.escape, features.FILES)) + rf"|{_SPEAKERS}|final\.(mdl|alimdl|occs)"
-_SYSTEM += r"|ensemble|start\.mdl|tree|phones\.txt|num_jobs|(ali|fsts|lat)\.\d+\.gz"
+_SYSTEM += r"|ensemble|score_scale|start\.mdl|tree|phones\.txt|num_jobs|(ali|fsts|lat)\.\d+\.gz"
 _TRAINING = r"\d+\.mdl|(0|transforms)\.mat|denlat\.\d+\.gz|den\.fst|classes\.vec|num_classes"
 SCORE_FILES = r"[wc]er_\d+(_-?[\d.]+)?|hyp\.txt|lmwt|wip|lmwt_sweep"
 SCORE_FILES += r"|scoring_kaldi/(best_[wc]er|penalty_-?[\d.]+/\d+\.txt|wer_details/\w+)"
@@ -47,7 +47,10 @@ KINDS = {
         "a graph", "HCLG.fst", r"HCLG\.fst|(words|phones)\.txt|num_pdfs|disambig_tid\.int"
     ),
     "data": ResultKind(
-        "features", "feats.scp", r"(feats|cmvn)\.scp|text|segments", r"feats\.\d+\.ark"
+        "features",
+        "feats.scp",
+        r"(feats|cmvn)\.scp|text|segments|front_end\.json|frame_shift|utt2num_frames",
+        r"feats\.\d+\.ark",
     ),
     "scores": ResultKind("scores", "hyp.txt", SCORE_FILES, record=SCORE_RECORD),
 }

@@ -25,7 +25,18 @@ _LEAST_COUNT = {
     "num_full_iters": 0,
     "select": 0,
 } | dict.fromkeys(
-    ["nj", "num_iters", "num_threads", "num_leaves", "num_analyzers", "dim", "max_active"], 1
+    [
+        "nj",
+        "num_iters",
+        "num_threads",
+        "num_leaves",
+        "num_analyzers",
+        "dim",
+        "max_active",
+        "reduced_dim",
+        "num_gauss",
+    ],
+    1,
 )
 _ABOVE_ZERO = ("acwt", "acoustic_scale", "boost_silence", "beam", "lattice_beam", "final_beam")
 _FROM_ZERO = (
@@ -36,7 +47,7 @@ _FLAGS = ("fmllr", "pool")
 """Options that are true or false, though their default may be neither."""
 _PATHS = (
     *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),
-    *("lmwt_from", "scorer"),
+    *("lmwt_from", "scorer", "topo"),
 )
 NUMBER = r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
@@ -184,7 +195,7 @@ def _check_values(settings: Settings) -> None:
             if not (number > 0 or (number == 0 and name in _FROM_ZERO)):
                 bound = "above 0" if name in _ABOVE_ZERO else "at least 0"
                 raise CovtoolsError(f"{option(name)} must be a number, {bound}, not '{value}'")
-        elif default in ("true", "false") or name in _FLAGS:
+        elif (default in ("true", "false") and name != "cmd") or name in _FLAGS:
             settings.choice(name, "true", "false")
         elif name in _PATHS and value:
             check_is_plain(value)

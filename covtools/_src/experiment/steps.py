@@ -252,6 +252,20 @@ class SpeakerTransform(FeatureStep):
         return frames if speaker.transform is None else transform(frames, speaker.transform)
 
 
+@dataclass(frozen=True)
+class Stored(FeatureStep):
+    """Stands for the first steps of a pipeline, whose output is in the files ``path.JOB``."""
+
+    path: Path
+    name = "stored features"
+
+    def command(self, places: Places) -> str:
+        return f"cat {self.path}.JOB"
+
+    def apply(self, frames: Floats, speaker: Speaker) -> Floats:
+        return frames
+
+
 def pipeline_of(steps: list[FeatureStep], places: Places) -> str:
     """Shell text that writes the features on standard output."""
     return " | ".join(step.command(places) for step in steps)

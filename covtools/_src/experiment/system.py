@@ -7,7 +7,8 @@ from pathlib import Path
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Data
 from covtools._src.experiment.features import FIRST, OWN_FMLLR, TAKES_FMLLR, Features
-from covtools._src.experiment.files import fingerprint, need, table_fingerprint
+from covtools._src.experiment.files import fingerprint, need, one_word, table_fingerprint
+from covtools._src.experiment.front_ends import FrontEnd
 from covtools._src.experiment.logs import is_ours
 from covtools._src.experiment.record import RECORD, Input, Record, record_of
 from covtools._src.kaldi.inputs import read_object
@@ -17,6 +18,7 @@ from covtools._src.store.models import read_model
 from covtools._src.store.registry import kind_of
 
 GMM = "start.mdl"
+SCORE_SCALE = "score_scale"
 
 
 def transforms_in_log(log: Path) -> Path | None:
@@ -55,6 +57,7 @@ class ModelDirectory:
         self.folder, self.model = folder, model or folder / "final.mdl"
         need(self.model)
         self.features = read_features(folder)
+        self.front_end = FrontEnd.read(folder)
         source = read_model(str(self.model))
         self.transitions, self.mixtures = source.transitions, source.model
         self.dim: int = source.model.dim
@@ -67,6 +70,15 @@ class ModelDirectory:
     def has(self, name: str) -> bool:
         """Whether the directory has that file."""
         return (self.folder / name).is_file()
+
+    @property
+    def score_scale(self) -> float:
+        """The factor on the log-likelihoods that makes the lattices suit the usual LM weights."""
+        if not self.has(SCORE_SCALE):
+            return 1.0
+        return float(
+            one_word(self.folder / SCORE_SCALE, r"(?=.*[1-9])[0-9]*\.?[0-9]+", "a factor above 0")
+        )
 
     @property
     def gmm(self) -> Path | None:
@@ -121,7 +133,14 @@ class ModelDirectory:
         return found
 
     def why_data_does_not_fit(self, data: Data) -> str | None:
-        """Why the features of `data` are not this system's, where their dimension shows it."""
+        """Why the features of `data` are not this system's, where names or sizes show it."""
+        cause = self._why_dimension_does_not_fit(data)
+        ours, theirs = self.front_end, data.front_end
+        if ours.differs_from(theirs) or (cause and (ours.description or theirs.description)):
+            return f"{data.folder} has {theirs}, but {self.folder} was trained on {ours}"
+        return cause
+
+    def _why_dimension_does_not_fit(self, data: Data) -> str | None:
         if data.first_frames is None or not data.first_frames.size:
             return None
         stored = width = data.first_frames.shape[1]
@@ -139,12 +158,19 @@ class ModelDirectory:
             return cause
         return f"{cause}; without a projection named {FIRST.matrix}, the step is to add deltas"
 
+    @property
+    def has_unused_projection(self) -> bool:
+        """Whether a matrix under another name suggests that the features are not deltas."""
+        return FIRST.matrix not in self.features.files and self.has("lda.mat")
+
     def check_data(self, data: Data) -> None:
         """Raise if the model cannot score the features of `data`."""
-        unused = FIRST.matrix not in self.features.files and self.has("lda.mat")
+        unused = self.has_unused_projection
         advice = f"if {self.folder / 'lda.mat'} is the model's projection, name it {FIRST.matrix}"
         if cause := self.why_data_does_not_fit(data):
             raise CovtoolsError(cause + f"; {advice}" * unused)
+        if self.front_end.description and not data.front_end.description:
+            warn(f"{data.folder} does not name its front end; {self.folder} takes {self.front_end}")
         if unused:
             warn(f"{self.folder} has no {FIRST.matrix}, so its features are deltas; {advice}")
 

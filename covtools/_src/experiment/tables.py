@@ -4,6 +4,7 @@ import gzip
 import io
 import zlib
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,11 @@ from covtools._src.experiment.record import Input, record_of
 from covtools._src.experiment.system import ModelDirectory
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.posteriors import PosteriorParser
+from covtools._src.kaldi.resampling import is_about
 from covtools._src.kaldi.tables import read_table, sort_key
 from covtools._src.kaldi.writer import Writer
 
-_ALIGNMENTS_TO_CHECK = 5
+_ALIGNMENTS_TO_CHECK, _LENGTHS_TO_CHECK = 5, 10
 
 
 def alignments_in(folder: Path) -> Iterator[tuple[str, NDArray[np.int32]]]:
@@ -38,7 +40,8 @@ class Alignments:
 
     def __init__(self, system: ModelDirectory, data: Data) -> None:
         self._entries: dict[str, bytes] = {}
-        self.frames = 0
+        self._lengths: dict[str, int] = {}
+        self._data = data
         for key, ids in alignments_in(system.folder):
             if key not in data.speaker_of or key in self._entries:
                 continue
@@ -52,7 +55,8 @@ class Alignments:
             writer.integer(len(ids))
             writer.integer_rows(ids[None])
             self._entries[key] = zlib.compress(stream.getvalue(), 1)
-            self.frames += len(ids)
+            self._lengths[key] = len(ids)
+        self.frames = sum(self._lengths.values())
         if not self._entries:
             raise CovtoolsError(
                 f"{system.folder} has no alignment for any utterance of {data.folder}"
@@ -69,6 +73,32 @@ class Alignments:
 
     def __contains__(self, key: str) -> bool:
         return key in self._entries
+
+    @cached_property
+    def _sampled_lengths(self) -> list[tuple[int, int]]:
+        """The frames in the data and in the alignment, for a few of the longer utterances."""
+        keys = sorted(self._lengths, key=self._lengths.__getitem__)[len(self._lengths) // 2 :]
+        sample = {
+            key: self._data.frames_of(key) for key in keys[:: len(keys) // _LENGTHS_TO_CHECK + 1]
+        }
+        return [
+            (len(each), self._lengths[key])
+            for key, each in sample.items()
+            if each is not None and len(each) and self._lengths[key]
+        ]
+
+    @property
+    def fit_the_frames(self) -> bool:
+        """Whether at least half of those that were looked at are exactly as long as the features."""
+        return 2 * sum(a == b for a, b in self._sampled_lengths) >= len(self._sampled_lengths)
+
+    @property
+    def ratio(self) -> float | None:
+        """The data's frames for each frame of the alignments, if one ratio fits nearly all."""
+        pairs = self._sampled_lengths
+        ratio = float(np.median([ours / theirs for ours, theirs in pairs] or [1]))
+        fitting = sum(is_about(ours, ratio * theirs) for ours, theirs in pairs)
+        return ratio if fitting >= 0.8 * len(pairs) else None
 
     def files(self, split: Split) -> Contents:
         """``ali.JOB.gz``."""

@@ -5,6 +5,7 @@
     data/         the jobs' data directories   scratch.*/  what lasts for one step
     log/          the logs, unless the directory had none: then they go straight there
     owner         the lock of the run          earlier/    the result that is being replaced
+    cache/        wide features, once they are reduced
 
 Files in ``result/`` are linked to those of ``saved.N/``, so they are replaced and never rewritten.
 """
@@ -55,6 +56,7 @@ class Workspace:
     def __init__(self, home: Path, name: str = WORK) -> None:
         self.home, self.folder = home, home / name
         self.result, self.data = self.folder / "result", self.folder / "data"
+        self.cache = self.folder / "cache"
 
     @property
     def record(self) -> Record | None:

@@ -26,7 +26,7 @@ class MatrixTableWriter:
         else:
             archive, comma, script = specifier.target.partition(",")
             self._archive = outputs.open(archive)
-            if not comma or self._archive.path is None:
+            if not comma or not (self._archive.path or archive.startswith("/dev/fd/")):
                 raise CovtoolsError(f"'{wspecifier}': expected 'ark,scp:ARCHIVE-FILE,SCRIPT'")
             try:
                 self._script = outputs.open(script)

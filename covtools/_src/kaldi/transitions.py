@@ -248,13 +248,19 @@ def _write_text_topologies(writer: Writer, model: TransitionModel, plain: bool) 
         writer.line("</TopologyEntry>")
 
 
+def write_topology(writer: Writer, model: TransitionModel) -> None:
+    """Write the model's HMMs. In text, that is a ``topo`` file."""
+    writer.token("<Topology>")
+    write = _write_binary_topologies if writer.binary else _write_text_topologies
+    write(writer, model, model.is_plain_hmm)
+    writer.line("</Topology>")
+
+
 def write_transition_model(writer: Writer, model: TransitionModel) -> None:
     """Write the bytes that Kaldi would."""
     plain = model.is_plain_hmm
     writer.line("<TransitionModel>")
-    writer.token("<Topology>")
-    (_write_binary_topologies if writer.binary else _write_text_topologies)(writer, model, plain)
-    writer.line("</Topology>")
+    write_topology(writer, model)
     name = "Triples" if plain else "Tuples"
     writer.token(f"<{name}>")
     writer.integer(len(model.tuples))

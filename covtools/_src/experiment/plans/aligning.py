@@ -5,7 +5,7 @@ from covtools._src.experiment.data import Data, Split
 from covtools._src.experiment.ensembles import warn_of_unused_members
 from covtools._src.experiment.plans.graphs import unigram_grammar, use_graph_inputs
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
-from covtools._src.experiment.system import GMM, ModelDirectory
+from covtools._src.experiment.system import GMM, SCORE_SCALE, ModelDirectory
 from covtools._src.experiment.tables import Transforms, alignments_in
 
 _MOSTLY = 0.9
@@ -16,7 +16,7 @@ def _begin(plan: Plan) -> tuple[ModelDirectory, Split]:
     source = ModelDirectory(folder)
     plan.use_lexicon(lang, source)
     plan.sources += filter(None, [plan.settings.path("transform_dir")])
-    plan.variables |= {"srcdir": folder, "model": source.model}
+    plan.variables |= {"srcdir": folder, "model": source.model, "score_scale": source.score_scale}
     plan.last_step = 1
     split = plan.split(data, DEFAULT_JOBS, lang)
     source.check_data(split.data)
@@ -73,11 +73,11 @@ def plan_alignment(plan: Plan) -> None:
         if transforms.folder is None and source.has("final.alimdl"):
             first_model = source.folder / "final.alimdl"
     table = plan.use_transforms(transforms, split) if transforms else None
-    names = ("tree", "final.mdl", "final.alimdl", "final.occs", GMM)
+    names = ("tree", "final.mdl", "final.alimdl", "final.occs", GMM, SCORE_SCALE)
     plan.files |= {name: source.folder / name for name in names if source.has(name)}
     plan.files |= source.features.files
     plan.variables |= {
-        "features": source.features.pipeline(plan.work.result, plan.job_data, table),
+        "features": plan.pipeline(source.features, plan.work.result, table),
         "fmllr_passes": passes,
         "first_model": first_model,
         "is_adaptive": source.is_adaptive,
@@ -106,7 +106,7 @@ def plan_denlats(plan: Plan) -> None:
         plan.job_files |= transforms.files(split)
         plan.inputs |= transforms.inputs
         table = f"{plan.work.data}/trans.JOB"
-    plan.variables["features"] = source.features.pipeline(source.folder, plan.job_data, table)
+    plan.variables["features"] = plan.pipeline(source.features, source.folder, table)
     plan.use_decoder()
     plan.carried, plan.needed_to_resume = "dengraph/.*", ("dengraph/HCLG.fst",)
     plan.bind_inputs("tree", "lexicon", "transcripts", "words")

@@ -112,7 +112,7 @@ def _use_members(
     settings = plan.settings
     plan.variables["members"] = [each.system.model for each in members]
     plan.variables["member_features"] = [
-        own.features.pipeline(own.folder, plan.job_data, table if own.has_fmllr else None)
+        plan.pipeline(own.features, own.folder, table if own.has_fmllr else None)
         for own in (each.system for each in members)
     ]
     if not members or not (listed := ensemble_input(system.folder)):
@@ -158,7 +158,8 @@ def _adapt(
     plan.has_work = not _awaits_scoring(plan, data)
     plan.variables |= {
         "model": system.model,
-        "features": system.features.pipeline(system.folder, plan.job_data, table),
+        "score_scale": system.score_scale,
+        "features": plan.pipeline(system.features, system.folder, table),
         "fmllr": fmllr,
         "adapt": adapt,
         "keep_transforms": fmllr or (given is not None and is_same(given, plan.work.home)),

@@ -1,13 +1,15 @@
 """The stages that write a new data directory, with other features."""
 
+import importlib.util
 import re
 from pathlib import Path
 
 import numpy as np
 
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, import_extra
+from covtools._src.experiment.data import Recordings
 from covtools._src.experiment.features import FIRST, Features
-from covtools._src.experiment.files import encoded, need
+from covtools._src.experiment.files import check_is_plain, encoded, fingerprint, need
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.steps import Places, pipeline_of
@@ -19,6 +21,7 @@ from covtools._src.kaldi.tables import sort_key
 _OF_THE_SPEECH = r"text\S*|wav\.scp|segments|stm|glm|(utt|spk|reco)2\w+"
 """The files of a data directory that do not depend on its features' values."""
 _OF_THE_FRAMES = r"frame_shift|utt2num_frames|vad\.scp"
+ENCODER_FILE = "encoder.onnx"
 
 
 def _copy_side_files(plan: Plan, data: Path, keeps_frames: bool) -> None:
@@ -54,3 +57,48 @@ def plan_cpda_feats(plan: Plan) -> None:
     plan.files["cmvn.scp"] = encoded(lines)
     steps = features.normalisation + features.before_matrix(FIRST)
     plan.variables["features"] = pipeline_of(steps, Places(source, plan.job_data))
+
+
+def plan_encoder_feats(plan: Plan) -> None:
+    """``<data> <data-out>``. Sets ``archives``, ``load_opts``, ``job_opts`` and ``exports``.
+
+    ``exports`` says that the encoder is saved once, as a file from which all jobs run it.
+    """
+    settings = plan.settings
+    data = Recordings(settings.arguments[0])
+    plan.cut_into_jobs(data, DEFAULT_JOBS)
+    del plan.files["num_jobs"]
+    _copy_side_files(plan, data.folder, keeps_frames=False)
+    check_is_plain(encoder := settings["encoder"])
+    check_is_plain(device := settings["device"])
+    words = [f"--encoder={encoder}"]
+    words += [f"--layers={','.join(settings['layers'].replace(',', ' ').split())}"] * bool(
+        settings["layers"]
+    )
+    is_file = encoder.endswith(".onnx") and not Path(encoder).is_dir()
+    if is_file:
+        need(Path(encoder))
+        settings.idle("with an encoder file", "precision")
+        plan.inputs["encoder"] = Input(encoder, fingerprint(Path(encoder)))
+        plan.files[ENCODER_FILE] = Path(encoder)
+    elif device == "cpu":
+        words.append(f"--precision={settings['precision']}")
+    else:
+        settings.idle("unless --device is cpu", "precision")
+    settings.parse_options("compute-encoder-feats", words)
+    for module in ("soundfile", "onnxruntime", *(() if is_file else ("torch", "transformers"))):
+        if not importlib.util.find_spec(module):
+            import_extra(module, "encoder")  # which says what to install
+    exports = not is_file and device == "cpu"
+    job_words = (
+        [f"--encoder={plan.work.result / ENCODER_FILE}"]
+        if exports
+        else [*words, f"--device={device}"]
+    )
+    job_words += [f"--segments={plan.job_data}/segments"] * data.has_segments
+    plan.variables |= {
+        "load_opts": " ".join(words),
+        "job_opts": " ".join(job_words),
+        "exports": exports,
+    }
+    plan.takes_stage = False

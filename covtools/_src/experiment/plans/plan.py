@@ -1,11 +1,13 @@
 """What every plan has, and the parts that most of them share."""
 
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from covtools._src.errors import warn
-from covtools._src.experiment.data import Data, Split
+from covtools._src.experiment.data import Data, Kind, Split
+from covtools._src.experiment.features import REDUCTION, Features
 from covtools._src.experiment.files import (
     Contents,
     encoded,
@@ -17,6 +19,7 @@ from covtools._src.experiment.files import (
 )
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.settings import Settings, option
+from covtools._src.experiment.steps import FeatureStep, Places, Stored, pipeline_of
 from covtools._src.experiment.system import ModelDirectory
 from covtools._src.experiment.tables import Transforms
 from covtools._src.experiment.workspace import Workspace
@@ -56,12 +59,17 @@ class Plan:
     pid: int
     is_nested: bool = False
     """Whether another stage has called this one."""
+    base: str = "refuse"
+    """What a training stage does with features that are not its source's: "refuse" them, "ask" for
+    a first system on them, or take the one that is "ready"."""
     nj: int = 1
     variables: dict[str, object] = field(default_factory=dict)
     files: Contents = field(default_factory=dict)
     """What the result starts with."""
     job_files: Contents = field(default_factory=dict)
     """What ``$sdata`` holds."""
+    caches: dict[Path, str] = field(default_factory=dict)
+    """The pipelines whose output is stored before any other job runs, by where it goes."""
     inputs: dict[str, Input] = field(default_factory=dict)
     sources: list[Path] = field(default_factory=list)
     """Directories that the output must not be."""
@@ -96,23 +104,53 @@ class Plan:
         folders = (self.work.home / "unfinished", self.work.home) if stage else ()
         return next((num_jobs(each) for each in folders if (each / "num_jobs").is_file()), None)
 
-    def split(self, folder: Path, default_jobs: int, lang: Path | None = None) -> Split:
+    def split(self, folder: Path, default_jobs: int, lang: Path | None = None) -> Split[Data]:
         """Cut a data directory into jobs. With `lang`, each gets its transcripts as ids."""
         data = Data(folder)
-        chosen = min(self._earlier_jobs() or default_jobs, len(data.speakers))
+        split = self.cut_into_jobs(data, default_jobs)
+        if lang:
+            self.job_files |= (files := split.files(data.transcripts(lang)))
+            self.inputs["transcripts"] = Input(
+                str(folder / "text"), fingerprint(files["all/text.int"])
+            )
+        return split
+
+    def cut_into_jobs(self, data: Kind, default_jobs: int) -> Split[Kind]:
+        """Give each job whole speakers, and a data directory of its own."""
+        folder, chosen = data.folder, min(self._earlier_jobs() or default_jobs, len(data.speakers))
         self.nj = int(self.settings["nj"] or chosen)
-        split, transcripts = data.split(self.nj), data.transcripts(lang) if lang else None
-        self.job_files |= split.files(transcripts)
+        split = data.split(self.nj)
+        self.job_files |= split.files()
         self.files["num_jobs"] = encoded([str(self.nj)])
         self.inputs["data"] = data.as_input
-        if lang:
-            text = fingerprint(self.job_files["all/text.int"])
-            self.inputs["transcripts"] = Input(str(folder / "text"), text)
         cut = fingerprint(encoded(map(" ".join, split.speakers)))
         self.inputs["cut"] = Input(str(folder / f"split{self.nj}"), cut)
         self.sources.append(folder)
         self.variables["data"] = folder
         return split
+
+    def normalisation(self, features: Features) -> list[FeatureStep]:
+        """The first steps of `features`. Wide features are read once, and then from a cache.
+
+        A stage that calls others names one cache for them all in ``$COVTOOLS_FEATURE_CACHE``.
+        """
+        steps = features.normalisation
+        if not isinstance(reduction := features.files.get(REDUCTION), Path):
+            return steps
+        parts = [each.fingerprint for each in (*steps, self.inputs["data"], self.inputs["cut"])]
+        shared = os.environ.get("COVTOOLS_FEATURE_CACHE") if self.is_nested else None
+        path = Path(shared or self.work.cache) / fingerprint(encoded(parts))
+        self.caches.setdefault(path, pipeline_of(steps, Places(reduction.parent, self.job_data)))
+        return [Stored(path)]
+
+    def pipeline(self, features: Features, folder: Path, transforms: str | None) -> str:
+        """Shell text that writes a model's features for job JOB, with the files in `folder`.
+
+        `transforms` is an rxfilename, if the speakers have any.
+        """
+        later = features.steps(bool(transforms))[len(features.normalisation) :]
+        places = Places(folder, self.job_data, transforms)
+        return pipeline_of(self.normalisation(features) + later, places)
 
     def use_words(self, lang: Path) -> Input:
         """Take the word table of a lang or graph directory."""

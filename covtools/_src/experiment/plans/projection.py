@@ -4,7 +4,14 @@ import math
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.features import FIRST, OWN_FMLLR, SECOND, Features
+from covtools._src.experiment.features import (
+    BEFORE_PROJECTION,
+    FILES,
+    FIRST,
+    OWN_FMLLR,
+    REDUCTION,
+    SECOND,
+)
 from covtools._src.experiment.files import encoded
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan, later_realignments
@@ -27,7 +34,9 @@ def _begin(plan: Plan) -> TrainingPlan:
     plan.files["1.mdl"] = training.need_gmm(behind_mfa=True)
     source, transforms = training.source, training.source_transforms()
     table = plan.use_transforms(transforms, training.split, "source/") if transforms else None
-    plan.files |= {f"source/{name}": each for name, each in source.features.files.items()}
+    plan.files |= {
+        f"source/{name}": each for name, each in source.features.files.items() if name != REDUCTION
+    }
     everything = f"{plan.work.data}/all"
     if settings.flag("after_fmllr"):
         if transforms is None:
@@ -43,16 +52,18 @@ def _begin(plan: Plan) -> TrainingPlan:
         start = features.steps(with_fmllr=True)
     else:
         names, splicing = FIRST, settings["splice_opts"] or source.features.text(FIRST.splice_opts)
-        features = Features({}).with_text("cmvn_opts", source.features.text("cmvn_opts"))
+        features = source.features.without(*set(FILES) - set(BEFORE_PROJECTION))
+        features = features.with_text("cmvn_opts", features.text("cmvn_opts"))
         start, own = features.normalisation, None
-    features = features.with_text(names.splice_opts, splicing)
+    features = features.with_text(names.splice_opts, splicing).on(training.split.data.front_end)
     plan.files |= features.files
     steps = start + features.before_matrix(names)
-    spliced = pipeline_of(steps, Places(result, plan.job_data, own))
+    later = steps[len(features.normalisation) :]
+    spliced = pipeline_of(plan.normalisation(features) + later, Places(result, plan.job_data, own))
     all_spliced = pipeline_of(steps, Places(result, everything, f"{everything}/trans"))
     silence = f"--silence-phones={plan.variables['silence']}"
     plan.variables |= {
-        "source_features": source.features.pipeline(result / "source", plan.job_data, table),
+        "source_features": plan.pipeline(source.features, result / "source", table),
         "spliced": spliced,
         "all_spliced": all_spliced,
         "features": f"{spliced} | transform-feats {result}/0.mat ark:- ark:-",

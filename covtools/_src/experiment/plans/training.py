@@ -1,19 +1,20 @@
 """The training stages: ``<data> <lang> <ali-dir> <exp-dir>``."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.data import Split
+from covtools._src.experiment.data import Data, Split
 from covtools._src.experiment.ensembles import warn_of_unused_members
 from covtools._src.experiment.features import OWN_FMLLR
 from covtools._src.experiment.files import fingerprint, need, parts_of
 from covtools._src.experiment.fit import check_lattices
-from covtools._src.experiment.plans.plan import Iterations, Plan
+from covtools._src.experiment.plans.plan import Iterations, Plan, Variables
 from covtools._src.experiment.record import Input
-from covtools._src.experiment.system import GMM, ModelDirectory
+from covtools._src.experiment.system import GMM, SCORE_SCALE, ModelDirectory
 from covtools._src.experiment.tables import Alignments, Transforms
+from covtools._src.experiment.topologies import LONG_FRAME, topology_text
 from covtools._src.kaldi.gmm import read_ubm
 from covtools._src.kaldi.inputs import read_object
 
@@ -25,19 +26,64 @@ _ITERATION_OPTIONS = (
 )
 
 
-class TrainingPlan:
-    """What a training stage takes from ``<ali-dir>``, and its iterations."""
+BASE = "base"
+"""The folder, in the output, of the first system on features that are not the source's."""
 
-    def __init__(self, plan: Plan, count: int, realign: Iterable[int] = ()) -> None:
+
+class NeedsBase(Exception):
+    """The stage must run ``train_gmm.sh`` first, and then ask for its plan again."""
+
+    def __init__(self, variables: Variables) -> None:
+        self.variables = variables
+
+
+def _why_only_alignments_serve(
+    source: ModelDirectory, data: Data, alignments: Alignments
+) -> str | None:
+    if cause := source.why_data_does_not_fit(data):
+        return cause
+    if not alignments.fit_the_frames and alignments.ratio:
+        return f"the frames of {data.folder} are not those that {source.folder} has aligned"
+    return None
+
+
+class TrainingPlan:
+    """What a training stage takes from ``<ali-dir>``, and its iterations.
+
+    With `any_features`, the stage itself takes nothing but the alignments. `needs_base` may give
+    one more reason to start from a new first system.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        count: int,
+        realign: Iterable[int] = (),
+        *,
+        any_features: bool = False,
+        needs_base: Callable[[ModelDirectory, Data], str | None] = lambda *_: None,
+    ) -> None:
         self.plan, self.count = plan, count
         data, self.lang, alidir, _ = plan.settings.arguments
         self.realign = tuple(each for each in realign if each <= count)
+        if plan.base == "ready":
+            plan.sources.append(alidir)
+            alidir = plan.work.home / BASE
         self.source = ModelDirectory(alidir)
         plan.use_lexicon(self.lang, self.source)
         jobs = len(parts_of(alidir, "ali.JOB.gz"))
         self.split: Split = plan.split(data, jobs, self.lang if self.realign else None)
-        self.source.check_data(self.split.data)
         alignments = Alignments(self.source, self.split.data)
+        if plan.base == "ask" and not any_features and not self.source.has_unused_projection:
+            cause = _why_only_alignments_serve(self.source, self.split.data, alignments)
+            if cause := cause or needs_base(self.source, self.split.data):
+                folder = plan.work.home / BASE
+                arguments = ["--nj", plan.nj, data, self.lang, alidir, folder]
+                raise NeedsBase({"base_cause": cause, "base_arguments": arguments})
+        if any_features:
+            self.ratio = alignments.ratio
+        else:
+            self.source.check_data(self.split.data)
         self.frames = alignments.frames
         self.aligned_speakers = [
             name
@@ -53,6 +99,38 @@ class TrainingPlan:
             plan.settings.counts("realign_iters")
         ):
             plan.settings.idle(f"beyond the last iteration, {count}", "realign_iters")
+
+    @property
+    def seconds(self) -> float:
+        """The length of the aligned speech."""
+        return self.frames * self.source.front_end.frame_shift
+
+    @property
+    def has_same_rate(self) -> bool:
+        """With `any_features`, whether the data's frames are as far apart as the source's."""
+        return abs((self.ratio or 1) - 1) < 0.05
+
+    @property
+    def usual_num_leaves(self) -> int:
+        """4,000 for four hours, and rising with the root of the length."""
+        return min(round(34.4 * self.seconds**0.5), 10000)
+
+    def use_tree_building(self, topology: bytes | Path, *, is_new: bool = True) -> None:
+        """Set the variables of ``lib/tree.sh``."""
+        plan, (width, centre) = self.plan, self.source.context
+        if is_new:
+            lists = ("sets.int", "roots.int", "extra_questions.int")
+            need(*(self.lang / "phones" / name for name in lists))
+            # As in Kaldi's recipes, the tree that follows a monophone system is of triphones.
+            width, centre = (width, centre) if width > 1 else (3, 1)
+        else:
+            plan.settings.idle("unless a new tree is built", "tree_opts")
+        if isinstance(topology, Path):
+            need(topology)
+        plan.use_phones(self.lang, "context_indep")
+        plan.job_files["topo"] = topology
+        plan.variables["topology"] = plan.work.data / "topo"
+        plan.variables["context_opts"] = f"--context-width={width} --central-position={centre}"
 
     def need_gmm(self, *, behind_mfa: bool = False) -> Path:
         """The source's GMM. `behind_mfa` accepts the one that an MFA started from."""
@@ -76,8 +154,10 @@ class TrainingPlan:
                 features = features.with_text(OWN_FMLLR, "given" if transforms else "identity")
             transforms = transforms or Transforms(None, self.source)
         table = plan.use_transforms(transforms, self.split) if transforms else None
-        plan.files |= features.files
-        plan.variables["features"] = features.pipeline(plan.work.result, plan.job_data, table)
+        plan.files |= features.on(self.split.data.front_end).files
+        plan.variables["features"] = plan.pipeline(features, plan.work.result, table)
+        if self.source.has(SCORE_SCALE):
+            plan.files[SCORE_SCALE] = self.source.folder / SCORE_SCALE
 
     def use_file(self, name: str) -> None:
         """Take the file that an option names."""
@@ -176,16 +256,14 @@ def plan_mfa(plan: Plan) -> None:
         analyzers = len(read_object(settings["ubm"], read_ubm).weights)
         start = f"--ubm={settings['ubm']}"
     else:
-        analyzers = int(settings["num_analyzers"] or min(max(training.frames // 2500, 1), 400))
+        analyzers = int(settings["num_analyzers"] or min(max(training.seconds // 25, 1), 400))
         start = f"--num-analyzers={analyzers}"
         start += f" --occs={source.folder}/final.occs" * source.has("final.occs")
     if settings["num_leaves"]:
-        lists = ("sets.int", "roots.int", "extra_questions.int")
-        need(lang / "topo", *(lang / "phones" / name for name in lists))
-        plan.use_phones(lang, "context_indep")
-        # As in Kaldi's recipes, the tree that follows a monophone system is of triphones.
-        width, centre = source.context if source.context[0] > 1 else (3, 1)
-        plan.variables["context_opts"] = f"--context-width={width} --central-position={centre}"
+        has_own_hmms = source.front_end.frame_shift >= LONG_FRAME
+        training.use_tree_building(
+            topology_text(source.transitions) if has_own_hmms else lang / "topo"
+        )
         start += f" --states={plan.scratch}/states.mdl"
     else:
         settings.idle("without --num-leaves", "tree_opts")

@@ -30,7 +30,11 @@ _Piece = tuple[str, int, int, Floats]
 
 
 def _write_scores(
-    writer: MatrixTableWriter, scorer: MixtureScorer, utterances: Iterable[Speech], fit: FeatureFit
+    writer: MatrixTableWriter,
+    scorer: MixtureScorer,
+    utterances: Iterable[Speech],
+    fit: FeatureFit,
+    scale: float,
 ) -> None:
     def pieces() -> Iterator[_Piece]:
         for utterance in utterances:
@@ -47,7 +51,7 @@ def _write_scores(
         for piece, scores in forked_map(score, pieces(), batch_size):
             step = 1 if fit.frames < _FRAMES_JUDGED_IN_FULL else _STEP_AFTERWARDS
             fit.add(piece[3][::step], scores[::step].max(axis=1))
-            yield *piece[:3], scores
+            yield *piece[:3], scores if scale == 1 else scale * scores
 
     scored = judged()
     for key, num_frames, num_blocks, first in scored:
@@ -73,6 +77,7 @@ compute-loglikes final.mdl scp:feats.scp ark:- | \\
     help="For a search with an MFA: score this many analyzers exactly at each frame, and the "
     "others roughly. 0 scores all exactly.",
 )
+@options.score_scale
 @options.offset_options
 def command(
     outputs: Outputs,
@@ -80,6 +85,7 @@ def command(
     feats: str,
     loglikes_out: str,
     select: int,
+    scale: float,
     speaker_offsets: str | None,
     utt2spk: str | None,
 ) -> str:
@@ -94,10 +100,10 @@ def command(
     corpus, fit = Corpus(feats, dim=mixtures.dim), FeatureFit(mixtures)
     with open_speakers(model, mixtures, speaker_offsets, utt2spk) as speakers:
         if not speaker_offsets:
-            _write_scores(writer, search_scorer(mixtures, select), corpus, fit)
+            _write_scores(writer, search_scorer(mixtures, select), corpus, fit, scale)
         else:
             for speaker, own in groupby(corpus.join(speakers.scorer_of), itemgetter(1)):
                 scorer = search_scorer(mixtures, select, speaker)
-                _write_scores(writer, scorer, map(itemgetter(0), own), fit)
+                _write_scores(writer, scorer, map(itemgetter(0), own), fit, scale)
     fit.check(feats, model)
     return corpus.summary()

@@ -1,5 +1,7 @@
 """``rescore-lattices``."""
 
+from functools import partial
+
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
@@ -16,11 +18,11 @@ from covtools._src.store.models import read_model
 
 
 def _rescored(
-    speech: Speech, fst: Fst, lattice: Lattice, scorer: PairScorer
+    speech: Speech, fst: Fst, lattice: Lattice, scorer: PairScorer, *, scale: float
 ) -> tuple[bytes, int, Floats]:
     """The new lattice, its number of (frame, pdf) pairs, and each frame's best score."""
     scores = scorer(speech.feats, lattice.frames, lattice.pdfs)
-    data = fst.with_scores(lattice.arcs, lattice.arc_scores(scores))
+    data = fst.with_scores(lattice.arcs, scale * lattice.arc_scores(scores))
     return data, len(scores), best_of_each_frame(lattice.frames, scores)
 
 
@@ -35,6 +37,7 @@ rescore-lattices final.mdl scp:feats.scp 'ark:gunzip -c lat.1.gz |' ark:- | \\
 @options.argument("feats")
 @options.argument("lattices")
 @options.argument("lattices-out")
+@options.score_scale
 @options.offset_options
 def command(
     outputs: Outputs,
@@ -42,6 +45,7 @@ def command(
     feats: str,
     lattices: str,
     lattices_out: str,
+    scale: float,
     speaker_offsets: str | None,
     utt2spk: str | None,
 ) -> str:
@@ -55,7 +59,8 @@ def command(
     check_trained(model, source.model)
     corpus, num_pairs, fit = Corpus(feats, dim=source.model.dim), 0, FeatureFit(source.model)
     with open_speakers(model, source.model, speaker_offsets, utt2spk) as speakers:
-        results = map_lattices(corpus, lattices, source.transitions, _rescored, speakers.scorer_of)
+        work = partial(_rescored, scale=scale)
+        results = map_lattices(corpus, lattices, source.transitions, work, speakers.scorer_of)
         for speech, (data, count, best) in results:
             writer.write_bytes(speech.key, data)
             num_pairs += count
