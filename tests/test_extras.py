@@ -10,7 +10,7 @@ from covtools._src.errors import CovtoolsError, import_extra
 from tests.helpers import ROOT
 
 
-@pytest.mark.parametrize("extra", ["decode", "neighbours", "report"])
+@pytest.mark.parametrize("extra", ["decode", "neighbours", "report", "encoder", "recognizer"])
 def test_the_hint_installs_the_extras_packages_into_this_python(extra):
     line = re.search(rf"^{extra} = (.*)", (ROOT / "pyproject.toml").read_text(), re.MULTILINE)
     with pytest.raises(CovtoolsError, match=f"the '{extra}' extra") as caught:

@@ -20,9 +20,11 @@ LAYERS = [
     "cpda",
     "kaldi",
     "frontend",
+    "language",
     "store",
     "corpus",
     "experiment",
+    "recognizer",
     "api report demo",
     "cli",
 ]

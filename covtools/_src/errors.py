@@ -44,6 +44,14 @@ EXTRAS = {
     "decode": ("kaldi-decoder>=0.3", "kaldifst>=1.8", "kaldialign>=0.9"),
     "neighbours": ("faiss-cpu>=1.8",),
     "report": ("matplotlib>=3.7",),
+    "encoder": (
+        *("torch>=2.5", "transformers>=5", "onnx>=1.17", "onnxruntime>=1.20"),
+        *("soundfile>=0.12", "soxr>=0.4"),
+    ),
+    "recognizer": (
+        *("kaldi-decoder>=0.3", "kaldifst>=1.8", "soundfile>=0.12", "soxr>=0.4"),
+        *("kaldi-native-fbank>=1.21", "onnxruntime>=1.20", "praatio>=6"),
+    ),
 }
 """The packages of each extra, as ``pyproject.toml`` lists them."""
 

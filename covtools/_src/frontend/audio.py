@@ -28,7 +28,7 @@ _UNKNOWN_COUNT = 2**62
 def require_audio_libraries() -> None:
     """Raise now what would otherwise be blamed on every recording."""
     for module in ("soundfile", "soxr"):
-        import_extra(module, "encoder")
+        import_extra(module, "recognizer")
 
 
 def resampled_mono(blocks: Iterable[NDArray], rate: int, new_rate: int) -> Iterator[NDArray]:
@@ -39,7 +39,7 @@ def resampled_mono(blocks: Iterable[NDArray], rate: int, new_rate: int) -> Itera
         )
     stream = None
     if rate != new_rate:
-        stream = import_extra("soxr", "encoder").ResampleStream(rate, new_rate, 1)
+        stream = import_extra("soxr", "recognizer").ResampleStream(rate, new_rate, 1)
     for block in blocks:
         if not np.isfinite(block).all():
             raise CovtoolsError("some samples are not finite")
@@ -50,7 +50,7 @@ def resampled_mono(blocks: Iterable[NDArray], rate: int, new_rate: int) -> Itera
 
 
 def _decoded_blocks(file: IO[bytes], rate: int) -> Iterator[NDArray]:
-    soundfile = import_extra("soundfile", "encoder")
+    soundfile = import_extra("soundfile", "recognizer")
     is_counted_mp3 = mp3_states_its_length(file)
     file.flush()
     os.lseek(file.fileno(), 0, os.SEEK_SET)

@@ -30,7 +30,7 @@ def foreign_errors(what_failed: str) -> Iterator[None]:
 
 def encoder_from_onnx(data: bytes, name: str) -> Encoder:
     """Load the bytes of an encoder file, which errors will call `name`."""
-    onnxruntime = import_extra("onnxruntime", "encoder")
+    onnxruntime = import_extra("onnxruntime", "recognizer")
     onnxruntime.disable_telemetry_events()
     settings = onnxruntime.SessionOptions()
     settings.intra_op_num_threads = parallel.num_threads()

@@ -1,0 +1,1 @@
+"""From transcripts to units, lexicons, language models and graphs."""

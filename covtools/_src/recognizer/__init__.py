@@ -1,0 +1,1 @@
+"""The packed model, and transcribing and aligning with it."""
