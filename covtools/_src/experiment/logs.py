@@ -108,7 +108,7 @@ class JobLog:
     @property
     def done(self) -> int:
         """How many utterances came through every program of the job."""
-        counts = re.findall(r"\bDone ([0-9]+) utterances", "\n".join(self._lines))
+        counts = re.findall(r"\bDone ([0-9]+) (?:utterances|files)", "\n".join(self._lines))
         return min(map(int, counts)) if counts and self.succeeded else 0
 
 

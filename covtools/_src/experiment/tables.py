@@ -89,7 +89,7 @@ class Alignments:
 
     @property
     def fit_the_frames(self) -> bool:
-        """Whether at least half of those that were looked at are exactly as long as the features."""
+        """Whether at least half of the sampled alignments are exactly as long as the features."""
         return 2 * sum(a == b for a, b in self._sampled_lengths) >= len(self._sampled_lengths)
 
     @property

@@ -38,7 +38,8 @@ def _evenest_path(topology: tuple[HmmState, ...], length: int) -> tuple[int, ...
     last = len(topology) - 1
     best: dict[int, tuple[float, tuple[int, ...]]] = {0: (0.0, ())}
     for frame in range(length):
-        wanted, reached = (frame + 0.5) * last / length - 0.5, {}
+        wanted = (frame + 0.5) * last / length - 0.5
+        reached: dict[int, tuple[float, tuple[int, ...]]] = {}
         for state, (cost, path) in best.items():
             candidate = cost + (state - wanted) ** 2, (*path, state)
             for to, _ in topology[state].arcs:

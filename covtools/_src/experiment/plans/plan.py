@@ -137,7 +137,8 @@ class Plan:
         steps = features.normalisation
         if not isinstance(reduction := features.files.get(REDUCTION), Path):
             return steps
-        parts = [each.fingerprint for each in (*steps, self.inputs["data"], self.inputs["cut"])]
+        parts = [step.fingerprint for step in steps]
+        parts += [self.inputs[name].fingerprint for name in ("data", "cut")]
         shared = os.environ.get("COVTOOLS_FEATURE_CACHE") if self.is_nested else None
         path = Path(shared or self.work.cache) / fingerprint(encoded(parts))
         self.caches.setdefault(path, pipeline_of(steps, Places(reduction.parent, self.job_data)))
