@@ -52,6 +52,7 @@ EXTRAS = {
         *("kaldi-decoder>=0.3", "kaldifst>=1.8", "soundfile>=0.12", "soxr>=0.4"),
         *("kaldi-native-fbank>=1.21", "onnxruntime>=1.20", "praatio>=6"),
     ),
+    "train": ("sentencepiece>=0.2", "pympi-ling>=1.70"),
 }
 """The packages of each extra, as ``pyproject.toml`` lists them."""
 

@@ -20,7 +20,8 @@ compile_hclg() {
     "$srcdir/final.mdl | fstconvert --fst_type=const >$2/HCLG.fst"
   # The header of an FST takes 65 bytes, and each state or arc at least 16 more.
   [ "$(stat -c %s "$2/HCLG.fst")" -gt 100 ] || fail "the graph is empty: $lang/L_disambig.fst has no path of $1"
-  for name in "$lang"/{words,phones}.txt "$lang"/phones/{word_boundary,align_lexicon,optional_silence,silence,disambig}.*; do
+  for name in "$lang"/{words.txt,phones.txt,word_start} \
+    "$lang"/phones/{word_boundary,align_lexicon,optional_silence,silence,disambig}.*; do
     [ ! -f "$name" ] || cat "$name" >"$2/${name#"$lang"/}"
   done
   echo "$num_pdfs" >"$2/num_pdfs"

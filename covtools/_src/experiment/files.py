@@ -12,6 +12,7 @@ from covtools._src.kaldi.textfiles import read_lines, split_fields
 Contents = dict[str, bytes | Path]
 """Files to make, by name: their bytes, or a file to copy."""
 
+WORD_START = "word_start"
 _BLOCK, _BLOCKS = 1 << 18, 32
 
 
@@ -39,6 +40,12 @@ def one_word(path: Path, pattern: str, what: str) -> str:
     if not re.fullmatch(pattern, text):
         raise CovtoolsError(f"{path}: expected {what}, found '{text[:40]}'")
     return text
+
+
+def word_start_of(lang: Path) -> str:
+    """The character with which a piece starts a word, or nothing if the units are whole words."""
+    path = lang / WORD_START
+    return one_word(path, ".", "one character, such as ▁") if path.is_file() else ""
 
 
 def num_jobs(folder: Path) -> int:

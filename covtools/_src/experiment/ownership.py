@@ -44,7 +44,14 @@ KINDS = {
         "denominator lattices", "num_jobs", _LATTICES, r"dengraph/.*|phones\.txt"
     ),
     "graph": ResultKind(
-        "a graph", "HCLG.fst", r"HCLG\.fst|(words|phones)\.txt|num_pdfs|disambig_tid\.int"
+        "a graph",
+        "HCLG.fst",
+        r"HCLG\.fst|(words|phones)\.txt|num_pdfs|disambig_tid\.int|word_start",
+    ),
+    "lang": ResultKind(
+        "a lang directory",
+        "L.fst",
+        r"(L|L_disambig|G)\.fst|(words|phones)\.txt|oov\.(txt|int)|topo|word_start",
     ),
     "data": ResultKind(
         "features",
@@ -94,7 +101,7 @@ def check_output(folder: Path, name: str, model: Path | None) -> None:
             )
     if kind.main != "final.mdl" and all((folder / n).is_file() for n in ("final.mdl", "tree")):
         raise CovtoolsError(f"{folder} holds a model; give {kind.noun} a directory of its own")
-    for path in (folder / "final.mdl", folder / "feats.scp"):
+    for path in (folder / "final.mdl", folder / "feats.scp", folder / "L.fst"):
         if not path.is_file() or (record.made(folder, path.name) if record else our_logs(folder)):
             continue
         is_copied = model is not None and fingerprint(model) == fingerprint(path)

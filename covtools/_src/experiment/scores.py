@@ -7,9 +7,10 @@ from pathlib import Path
 from unicodedata import normalize
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import Contents, encoded, need
+from covtools._src.experiment.files import Contents, encoded, need, word_start_of
 from covtools._src.experiment.workspace import write_files
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_symbols, split_fields
+from covtools._src.language.pieces import joined_transcripts
 from covtools._src.search.vocabulary import spacing_doubt, vocabulary_doubt
 from covtools._src.search.wer import characters_of
 
@@ -45,14 +46,16 @@ def filtered(transcripts: Transcripts, side: str) -> bytes:
 
 
 def spelled(ids: Path, words: dict[int, str], table: Path, home: Path) -> Transcripts:
-    """A table of word ids in text, as words."""
+    """A table of word ids in text, as words. If the ids are of pieces, those are joined."""
     try:
         rows = read_keyed_lines(str(ids)).items()
-        return {key: [words[int(number)] for number in row] for key, row in rows}
+        units = {key: [words[int(number)] for number in row] for key, row in rows}
     except KeyError as error:
         raise CovtoolsError(
             f"{table} has no word for id {error} of the lattices in {home}"
         ) from None
+    word_start = word_start_of(table.parent)
+    return joined_transcripts(units, word_start) if word_start else units
 
 
 def best_choice(rates: dict[Choice, float]) -> Choice:
@@ -174,7 +177,8 @@ def write_scores(
         {each[1]: rate for each, rate in rates.items() if each[0] == penalty}, weight
     )
     if not by_characters:
-        _warn_of_spelling(ref, hyp, text, table, list(words.values()))
+        whole_words = [] if word_start_of(table.parent) else list(words.values())
+        _warn_of_spelling(ref, hyp, text, table, whole_words)
     characters = character_line(mode, ref, hyp, result.parent)
     sweep = {each[1]: line for each, line in lines.items() if each[0] == penalty}
     files = {

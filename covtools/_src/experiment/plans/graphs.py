@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import encoded, fingerprint, need
+from covtools._src.experiment.files import WORD_START, encoded, fingerprint, need, word_start_of
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.system import ModelDirectory
@@ -37,5 +37,7 @@ def plan_graph(plan: Plan) -> None:
         raise CovtoolsError(f"{lang} has nonterminal symbols; use Kaldi's utils/mkgraph.sh")
     use_graph_inputs(plan, lang, system)
     plan.inputs["grammar"] = Input(str(grammar), fingerprint(grammar, lang / "L_disambig.fst"))
+    if word_start := word_start_of(lang):
+        plan.inputs["word_start"] = Input(str(lang / WORD_START), fingerprint(word_start.encode()))
     plan.variables["srcdir"] = folder
     plan.takes_stage = False

@@ -8,7 +8,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import encoded, fingerprint, is_same, need, one_word, parts_of
+from covtools._src.experiment.files import (
+    encoded,
+    fingerprint,
+    is_same,
+    need,
+    one_word,
+    parts_of,
+    word_start_of,
+)
 from covtools._src.experiment.fit import check_words
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.recipe_scores import INSIDE_SCORER, ScorerCall
@@ -129,6 +137,11 @@ def plan_scoring(plan: Plan) -> None:
     lowest, highest, penalties = sweep_of(settings)
     plan.variables["scorer_call"] = ""
     if scorer := scorer_of(settings):
+        if word_start_of(graph):
+            raise CovtoolsError(
+                f"{graph} has pieces of words, which {scorer} would not join; set it aside with "
+                "--scorer ''"
+            )
         plan.job_files["scorer.json"] = json.dumps(asdict(_scorer_call(settings, scorer))).encode()
         plan.variables["scorer_call"] = plan.work.data / "scorer.json"
         plan.inputs["scorer"] = Input(str(scorer), fingerprint(scorer))
