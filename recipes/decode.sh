@@ -13,6 +13,7 @@ lib=$(dirname "$0")/lib
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 num_threads=1 ## threads of each job
 beam=13.0 ## search beam
+first_beam=10.0 ## beam of the first search, from which a speaker-adapted system finds its transforms
 lattice_beam=6.0 ## lattice beam
 max_active=7000 ## most active states
 select=16 ## with an MFA: the analyzers that the search scores exactly at each frame; 0 for all
@@ -22,6 +23,7 @@ begin_stage decode "$@"
 
 if $has_work; then
   if [ "$step" -eq 0 ]; then
+    run_passes "${passes_before[@]}"
     generate_lattices decode.JOB "$model" "$lang" "--allow-partial=true --word-symbol-table=$sdata/words.txt"
     ! $search_leaves_estimates || rescore_lattices rescore.JOB "$model"
     next_step

@@ -83,7 +83,28 @@ iterate() {
     "ark:- $scratch/final.occs"
 }
 
+# train_first_pass: the GMMs with which a new speaker's transform is found, unless the plan has copied
+# them. It gives their names in first_pass_models, a pipeline for each in first_pass_features, and
+# their size in first_pass_gauss.
+train_first_pass() {
+  local at round name gmm
+  for at in "${!first_pass_models[@]}"; do
+    name=${first_pass_models[at]} gmm=$scratch/${first_pass_models[at]}
+    job 1:1 "$name.init.JOB" "${first_pass_features[at]} |" \
+      "gmm-init-model-flat $dir/tree $sdata/topo $gmm ark:-"
+    for round in 1 2 3 4 5; do
+      job "$nj" "$name.$round.JOB" "${first_pass_features[at]} |" \
+        "gmm-acc-stats-ali $gmm ark:- $(alignments) $gmm.JOB"
+      job - "$name.update.$round" "gmm-sum-accs - $(existing "$gmm.JOB") |" \
+        "gmm-est --mix-up=$((round < 4 ? first_pass_gauss * round / 3 : 0)) --power=0.25" \
+        "--remove-low-count-gaussians=false $gmm - $gmm"
+    done
+    publish "$name"
+  done
+}
+
 finish_training() {
+  train_first_pass
   publish final.occs final.mdl
   finish_stage "acc.$last_iter.JOB"
 }

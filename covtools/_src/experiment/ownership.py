@@ -13,7 +13,9 @@ from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record
 
 _SPEAKERS = r"(raw_trans|trans|offsets)\.\d+"
 _SYSTEM = "|".join(map(re.escape, features.FILES)) + rf"|{_SPEAKERS}|final\.(mdl|alimdl|occs)"
-_SYSTEM += r"|ensemble|score_scale|start\.mdl|tree|phones\.txt|num_jobs|(ali|fsts|lat)\.\d+\.gz"
+_SYSTEM += (
+    r"|ensemble|score_scale|(start|fmllr)\.mdl|tree|phones\.txt|num_jobs|(ali|fsts|lat)\.\d+\.gz"
+)
 _TRAINING = r"\d+\.mdl|(0|transforms)\.mat|denlat\.\d+\.gz|den\.fst|classes\.vec|num_classes"
 SCORE_FILES = r"[wc]er_\d+(_-?[\d.]+)?|hyp\.txt|lmwt|wip|lmwt_sweep"
 SCORE_FILES += r"|scoring_kaldi/(best_[wc]er|penalty_-?[\d.]+/\d+\.txt|wer_details/\w+)"

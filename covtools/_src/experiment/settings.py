@@ -38,7 +38,10 @@ _LEAST_COUNT = {
     ],
     1,
 )
-_ABOVE_ZERO = ("acwt", "acoustic_scale", "boost_silence", "beam", "lattice_beam", "final_beam")
+_ABOVE_ZERO = (
+    *("acwt", "acoustic_scale", "boost_silence"),
+    *("beam", "lattice_beam", "first_beam", "final_beam"),
+)
 _FROM_ZERO = (
     *("alpha", "boost", "silence_weight", "retry_beam"),
     *("transition_scale", "self_loop_scale"),

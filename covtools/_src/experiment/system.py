@@ -18,6 +18,10 @@ from covtools._src.store.models import read_model
 from covtools._src.store.registry import kind_of
 
 GMM = "start.mdl"
+UNADAPTED = "final.alimdl"
+"""A model on the same tree, of the features without the speakers' transforms."""
+ESTIMATOR = "fmllr.mdl"
+"""Where a projection follows fMLLR: a model on the same tree, of the features between the two."""
 SCORE_SCALE = "score_scale"
 
 
@@ -113,12 +117,31 @@ class ModelDirectory:
         return self.features.text(OWN_FMLLR)
 
     @property
+    def unadapted_model(self) -> Path | None:
+        """The model that can search before the speakers have transforms, if there is one."""
+        return self.folder / UNADAPTED if self.has(UNADAPTED) else None
+
+    @property
+    def transform_estimator(self) -> Path | None:
+        """The model against which the speakers' transforms are estimated, if there is one."""
+        if not self.features.projects_after_fmllr:
+            return self.model
+        return self.folder / ESTIMATOR if self.has(ESTIMATOR) else None
+
+    @property
+    def can_find_transforms(self) -> bool:
+        """Whether the system has the models that take a new speaker from no transform to one."""
+        has_models = bool(self.unadapted_model and self.transform_estimator)
+        return has_models and self.own_fmllr != "identity"
+
+    @property
     def fmllr_dim(self) -> int | None:
         """The dimension of the speakers' transforms, where the files tell it."""
         if not self.features.projects_after_fmllr:
             return self.dim
-        matrix = self.folder / FIRST.matrix
-        return len(read_object(str(matrix), read_matrix)) if matrix.is_file() else None
+        if (matrix := self.folder / FIRST.matrix).is_file():
+            return len(read_object(str(matrix), read_matrix))
+        return read_model(str(self.folder / ESTIMATOR)).model.dim if self.has(ESTIMATOR) else None
 
     @cached_property
     def inputs(self) -> dict[str, Input]:

@@ -5,7 +5,7 @@ from covtools._src.experiment.data import Data, Split
 from covtools._src.experiment.ensembles import warn_of_unused_members
 from covtools._src.experiment.plans.graphs import unigram_grammar, use_graph_inputs
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
-from covtools._src.experiment.system import GMM, SCORE_SCALE, ModelDirectory
+from covtools._src.experiment.system import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
 from covtools._src.experiment.tables import Transforms, alignments_in
 
 _MOSTLY = 0.9
@@ -73,7 +73,7 @@ def plan_alignment(plan: Plan) -> None:
         if transforms.folder is None and source.has("final.alimdl"):
             first_model = source.folder / "final.alimdl"
     table = plan.use_transforms(transforms, split) if transforms else None
-    names = ("tree", "final.mdl", "final.alimdl", "final.occs", GMM, SCORE_SCALE)
+    names = ("tree", "final.mdl", "final.alimdl", ESTIMATOR, "final.occs", GMM, SCORE_SCALE)
     plan.files |= {name: source.folder / name for name in names if source.has(name)}
     plan.files |= source.features.files
     plan.variables |= {

@@ -13,7 +13,7 @@ from covtools._src.experiment.files import fingerprint, in_parts, need, parts_of
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan
 from covtools._src.experiment.record import Input
-from covtools._src.experiment.system import GMM, ModelDirectory
+from covtools._src.experiment.system import ESTIMATOR, GMM, ModelDirectory
 from covtools._src.experiment.workspace import WORK
 
 _MMI_SCALE = 0.75
@@ -46,7 +46,7 @@ def plan_combination(plan: Plan) -> None:
         whole = in_parts(model.fingerprint, features, fingerprint(member.scale.encode()))
         plan.inputs[f"member{number}"] = Input(model.path, whole)
     names = ("final.mdl", "final.alimdl", "final.occs", GMM, "tree", "phones.txt", "num_jobs")
-    plan.files |= {name: search.folder / name for name in names if search.has(name)}
+    plan.files |= {name: search.folder / name for name in (*names, ESTIMATOR) if search.has(name)}
     for pattern in ("ali.JOB.gz", "trans.JOB"):
         if search.has(pattern.replace("JOB", "1")):
             plan.files |= {path.name: path for path in parts_of(search.folder, pattern)}

@@ -4,13 +4,15 @@ from pathlib import Path
 
 from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.errors import CovtoolsError, warn
+from covtools._src.experiment import passes
 from covtools._src.experiment.ensembles import Member, ensemble_input, read_members
+from covtools._src.experiment.features import SECOND
 from covtools._src.experiment.files import encoded, is_same, parts_of
 from covtools._src.experiment.fit import check_graph, check_lattices
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.plans.scoring import scorer_of, sweep_of
 from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record, record_of
-from covtools._src.experiment.system import ModelDirectory, transforms_in_log
+from covtools._src.experiment.system import UNADAPTED, ModelDirectory, transforms_in_log
 from covtools._src.experiment.tables import Transforms
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.textfiles import read_symbols
@@ -126,10 +128,23 @@ def _use_members(
     plan.inputs["ensemble"] = listed
 
 
+def _finds_transforms(plan: Plan, system: ModelDirectory) -> bool:
+    """Whether a first search is to give the speakers their transforms.
+
+    rescore.sh makes none, and nor does a copy of an earlier decode.sh: they lack the option.
+    """
+    settings = plan.settings
+    is_possible = "first_beam" in settings.values and system.can_find_transforms
+    if is_possible and not settings["transform_dir"] and system.model.name != UNADAPTED:
+        return True
+    settings.idle("unless the speakers' transforms are to be found", "first_beam")
+    return False
+
+
 def _adapt(
     plan: Plan, system: ModelDirectory, lang: Path, data: Path, continued: Path | None
 ) -> None:
-    """Sets ``features``, ``fmllr`` and ``adapt`` as they will be, and ``keep_transforms``."""
+    """Sets ``features``, and the variables that ``lib/decoding.sh`` lists."""
     settings = plan.settings
     split = plan.split(data, len(parts_of(continued, "lat.JOB.gz")) if continued else DEFAULT_JOBS)
     own = bool(system.own_fmllr) and settings.flag("adapt")
@@ -139,16 +154,21 @@ def _adapt(
     for each in (system, *(member.system for member in members)):
         each.check_data(split.data)
     adapt = settings.flag("adapt") and system.is_adaptive and not members
+    finds = _finds_transforms(plan, system)
+    before, after = passes.passes_of(
+        system, members, finds_transforms=finds, fmllr=fmllr, adapt=adapt
+    )
     if fmllr:
         system.check_can_estimate_fmllr("leave out --fmllr")
+    if fmllr or finds:
         plan.use_phones(lang, "silence")
         plan.sources += filter(None, [settings.path("transform_dir")])
     if adapt:
         settings.passed_to("est-offsets", "offset_opts")
     else:
         settings.idle("unless the model's speaker offsets are estimated", "offset_opts")
-    transforms = _transforms(plan, system, continued)
-    transforms = transforms or (Transforms(None, system) if fmllr else None)
+    transforms = None if finds else _transforms(plan, system, continued)
+    transforms = transforms or (Transforms(None, system) if fmllr or finds else None)
     table = plan.use_transforms(transforms, split) if transforms else None
     given = settings.path("transform_dir")
     plan.inputs |= system.inputs
@@ -162,7 +182,15 @@ def _adapt(
         "features": plan.pipeline(system.features, system.folder, table),
         "fmllr": fmllr,
         "adapt": adapt,
-        "keep_transforms": fmllr or (given is not None and is_same(given, plan.work.home)),
+        "passes_before": before,
+        "passes_after": after,
+        "unadapted_model": system.unadapted_model or "",
+        "estimator": system.transform_estimator or "",
+        "fmllr_features": plan.pipeline(
+            system.features.without(*SECOND.names), system.folder, table
+        ),
+        "fmllr_min_count": passes.transform_min_count(finds),
+        "keep_transforms": fmllr or finds or bool(given and is_same(given, plan.work.home)),
         "has_work": plan.has_work,
     }
 
@@ -183,7 +211,11 @@ def plan_decoding(plan: Plan) -> None:
     plan.job_files["words.txt"] = encoded(f"{word} {number}" for number, word in words.items())
     plan.use_decoder()
     _adapt(plan, system, graph, data, None)
-    is_rescored = any(plan.variables[name] for name in ("fmllr", "adapt", "members"))
+    plan.variables["first_search_opts"] = (
+        f"--beam={plan.settings['first_beam']} --lattice-beam={passes.FIRST_LATTICE_BEAM} "
+        f"--max-active={passes.FIRST_MAX_ACTIVE}"
+    )
+    is_rescored = bool(plan.variables["passes_after"])
     selects = gains_from_selection(system.mixtures, plan.settings.count("select", 0))
     # The second name is for copies of the decode.sh of release 0.3.
     for name in ("search_leaves_estimates", "ends_rough"):

@@ -10,6 +10,7 @@ from covtools._src.experiment.ensembles import warn_of_unused_members
 from covtools._src.experiment.features import OWN_FMLLR
 from covtools._src.experiment.files import fingerprint, need, parts_of
 from covtools._src.experiment.fit import check_lattices
+from covtools._src.experiment.plans.first_pass import plan_first_pass
 from covtools._src.experiment.plans.plan import Iterations, Plan, Variables
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.system import GMM, SCORE_SCALE, ModelDirectory
@@ -190,6 +191,7 @@ class TrainingPlan:
         offsets = tuple(sorted({1, *due})) if adaptive else due if adapt else ()
         plan.schedule = Iterations(self.count, lag, self.realign, due, offsets)
         plan.last_step = self.count + 1
+        plan_first_pass(plan, self.source, self.frames)
         lists = {
             "realign_iters": self.realign,
             "fmllr_iters": due if fmllr else (),
@@ -293,9 +295,7 @@ def _plan_mmi(plan: Plan, lag: int) -> ModelDirectory:
 
 def plan_mmi(plan: Plan) -> None:
     """Iteration N leaves ``N.mdl``."""
-    source = _plan_mmi(plan, lag=1)
-    if source.has("final.alimdl"):
-        plan.files["final.alimdl"] = source.folder / "final.alimdl"
+    _plan_mmi(plan, lag=1)
 
 
 def plan_mfa_mmi(plan: Plan) -> None:
