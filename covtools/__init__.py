@@ -3,6 +3,7 @@
     covtools.MFA().fit(X, y).predict(X)               # also STC
     covtools.HLDA(dim=40).fit(X, y).transform(X)      # also LDA and CPDA
     covtools.load("final.mdl").log_likelihoods(feats)
+    covtools.Recognizer("model.zip").transcribe("talk.wav").words
 
 Each name is imported when it is first used, so that importing the package loads nothing else.
 """
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from covtools._src.api.lda import LDA
     from covtools._src.api.mfa import MFA
     from covtools._src.api.models import AcousticModel, load
+    from covtools._src.api.recognizer import Recognizer, Transcript, Word, pack
     from covtools._src.api.stc import STC
     from covtools._src.api.tables import (
         read_alignments,
@@ -46,7 +48,11 @@ __all__ = [
     "AcousticModel",
     "CovtoolsError",
     "CovtoolsWarning",
+    "Recognizer",
+    "Transcript",
+    "Word",
     "load",
+    "pack",
     "read_alignments",
     "read_graphs",
     "read_lattices",
@@ -65,6 +71,8 @@ __all__ = [
 def _module_of(name: str) -> str:
     if name.startswith("Covtools"):
         return "covtools._src.errors"
+    if name in ("Recognizer", "Transcript", "Word", "pack"):
+        return "covtools._src.api.recognizer"
     if name.startswith(("read_", "write_")):
         return "covtools._src.api.tables"
     return f"covtools._src.api.{name.lower() if name.isupper() else 'models'}"

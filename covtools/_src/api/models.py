@@ -277,7 +277,14 @@ class AcousticModel:
 
 def load(rxfilename: str | os.PathLike[str]) -> AcousticModel:
     """Read a Kaldi GMM or any model of ours, from a file or a ``command |``."""
-    return AcousticModel(read_model(os.fspath(rxfilename)))
+    if os.path.isdir(name := os.fspath(rxfilename)):
+        raise CovtoolsError(
+            f"{name} is a directory: load its final.mdl for one acoustic model, or give the whole "
+            "system to covtools.pack and the result to covtools.Recognizer"
+        )
+    if name.endswith(".zip"):
+        raise CovtoolsError(f"{name}: a packed model is opened by covtools.Recognizer")
+    return AcousticModel(read_model(name))
 
 
 def warn_of_misfit(

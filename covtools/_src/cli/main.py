@@ -17,6 +17,7 @@ from covtools._src.errors import CovtoolsError, CovtoolsWarning
 from covtools._src.numerics import parallel
 
 _TOPICS = {
+    "recognition": "pack transcribe align",
     "features": "compute-encoder-feats",
     "stc": "acc-stc est-stc rsc-tie",
     "lda": "acc-slda est-slda est-hlda",

@@ -21,6 +21,21 @@ class Encoder:
     description: EncoderDescription
     network: Callable[[NDArray[np.float32]], NDArray[np.float32]]
 
+    @property
+    def sample_rate(self) -> int:
+        """Samples must come at this rate."""
+        return self.description.sample_rate
+
+    @property
+    def dim(self) -> int:
+        """A frame has this many values."""
+        return self.description.dim
+
+    @property
+    def frame_shift(self) -> float:
+        """Frames are this many seconds apart."""
+        return self.description.frame_shift
+
     def blocks(self, samples: Samples) -> Iterator[NDArray[np.float32]]:
         """Give the frames of mono samples at the encoder's rate, a window at a time.
 

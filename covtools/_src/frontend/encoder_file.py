@@ -28,12 +28,12 @@ def foreign_errors(what_failed: str) -> Iterator[None]:
         raise CovtoolsError(f"{what_failed} ({cause})") from None
 
 
-def encoder_from_onnx(data: bytes, name: str) -> Encoder:
+def encoder_from_onnx(data: bytes, name: str, num_threads: int | None = None) -> Encoder:
     """Load the bytes of an encoder file, which errors will call `name`."""
     onnxruntime = import_extra("onnxruntime", "recognizer")
     onnxruntime.disable_telemetry_events()
     settings = onnxruntime.SessionOptions()
-    settings.intra_op_num_threads = parallel.num_threads()
+    settings.intra_op_num_threads = num_threads or parallel.num_threads()
     settings.add_session_config_entry("session.intra_op.allow_spinning", "0")
     # Without this, eight-bit products overflow on x86 processors that lack VNNI.
     settings.add_session_config_entry("session.x64quantprecision", "1")

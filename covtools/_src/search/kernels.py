@@ -155,3 +155,19 @@ def forward_backward(
         backward[sources[arc]] = _log_add(backward[sources[arc]], onward)
         posteriors[arc] = np.exp(forward[sources[arc]] + onward - forward[end])
     return posteriors, forward[end]
+
+
+@compiled
+def best_arcs(sources: Ints, targets: Ints, scores: Floats, start: int, end: int) -> Ints:
+    """The arcs of the path with the highest sum of `scores`. The arcs are in order."""
+    best, entered = np.full(end + 1, -np.inf), np.full(end + 1, -1)
+    best[start] = 0.0
+    for arc in range(len(scores)):
+        score = best[sources[arc]] + scores[arc]
+        if score > best[targets[arc]]:
+            best[targets[arc]], entered[targets[arc]] = score, arc
+    path, at, state = np.empty(len(scores), np.int64), len(scores), end
+    while entered[state] >= 0:
+        at -= 1
+        path[at], state = entered[state], sources[entered[state]]
+    return path[at:]

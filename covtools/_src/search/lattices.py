@@ -93,12 +93,31 @@ class Lattice:
         phones = self._id_map.phones
         return np.asarray(kernels.count_errors(self._spans, phones, error_of_id, phones[reference]))
 
-    def posteriors(self, arc_scores: Floats) -> tuple[Labels, float]:
-        """The posterior of each pair, and the log of the sum over all paths of exp(score)."""
+    @property
+    def arc_frames(self) -> Ints:
+        """The frame at which each arc starts."""
+        return np.asarray(self._spans[3])
+
+    def best_path(self, arc_scores: Floats) -> tuple[Ints, Ints]:
+        """The arcs of the path with the highest score, and its transition-id at each frame."""
+        arcs = kernels.best_arcs(
+            self._sources, self._targets, arc_scores.astype(float), self._start, self._end
+        )
+        ids, id_starts, lengths, frames = self._spans
+        places = np.repeat(id_starts[arcs] - frames[arcs], lengths[arcs])
+        return arcs, ids[places + np.arange(len(places))]
+
+    def arc_posteriors(self, arc_scores: Floats) -> tuple[Floats, float]:
+        """The posterior of each arc, and the log of the sum over all paths of exp(score)."""
         if not np.abs(arc_scores).max() < _LARGEST_SCORE:
             raise Skip("the lattice has an absurd cost, beside which the others round away")
         of_arcs, total = kernels.forward_backward(
             self._sources, self._targets, arc_scores.astype(float), self._start, self._end
         )
+        return of_arcs, float(total)
+
+    def posteriors(self, arc_scores: Floats) -> tuple[Labels, float]:
+        """The posterior of each pair, and the log of the sum over all paths of exp(score)."""
+        of_arcs, total = self.arc_posteriors(arc_scores)
         weights = kernels.spread_over_pairs(of_arcs, self._pairs, self._lengths, len(self.frames))
-        return Labels(self.frames, self.pdfs, weights), float(total)
+        return Labels(self.frames, self.pdfs, weights), total

@@ -56,7 +56,7 @@ def work_folder(settings: Settings) -> str:
     return SCORER_WORK if scorer_of(settings) else SCORE_WORK
 
 
-def _choice_of(folder: Path) -> tuple[int, str]:
+def choice_of(folder: Path) -> tuple[int, str]:
     """The weight and the penalty of a decode that we have scored, or Kaldi has."""
     if reason := why_scores_are_stale(folder):
         warn(f"--lmwt-from: {folder} is stale: {reason}")
@@ -75,7 +75,7 @@ def sweep_of(settings: Settings) -> tuple[int, int, list[str]]:
         raise CovtoolsError(f"no such option: {settings.unknown[0]}; try --help")
     if folder := settings.path("lmwt_from"):
         settings.idle("with --lmwt-from", "min_lmwt", "max_lmwt", "word_ins_penalty")
-        weight, penalty = _choice_of(folder)
+        weight, penalty = choice_of(folder)
         return weight, weight, [penalty]
     penalties = settings["word_ins_penalty"].replace(",", " ").split()
     if not penalties or not all(re.fullmatch(NUMBER, each) for each in penalties):

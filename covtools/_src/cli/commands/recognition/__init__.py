@@ -1,0 +1,1 @@
+"""The commands that pack a model and use it."""

@@ -1,0 +1,55 @@
+"""Cutting a long recording into pieces at its pauses."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from covtools._src.frontend.samples import Samples
+from covtools._src.numerics.arrays import Floats, slices
+
+LONGEST_WHOLE = 40.0
+"""A recording of up to this many seconds is not cut."""
+_TICKS_A_SECOND = 50
+_PAUSE_TICKS = 15
+_SHORTEST_TICKS = 50
+_TICKS_AT_ONCE = 2000
+_SILENT_POWER = 1e-8
+"""This is 80 dB below full scale: about three steps of 16-bit audio."""
+
+
+def _powers(samples: Samples, tick: int) -> Floats:
+    """Give the variance of the samples in each tick."""
+    parts = slices(len(samples) // tick, _TICKS_AT_ONCE)
+    blocks = (samples[part.start * tick : part.stop * tick].reshape(-1, tick) for part in parts)
+    return np.concatenate([np.zeros(0), *(block.var(axis=1, dtype=float) for block in blocks)])
+
+
+def _cut_points(powers: Floats, longest: int) -> list[int]:
+    """Split at the quietest pause, again and again, until no piece has over `longest` ticks."""
+    levels = np.log(powers + _SILENT_POWER / 100)
+    window = np.hanning(2 * _PAUSE_TICKS + 1)
+    levels = np.convolve(levels, window, "same")
+    cuts, spans = [0], [(0, len(powers))]
+    while spans:
+        start, end = spans.pop()
+        if end - start <= longest:
+            cuts.append(end)
+            continue
+        first = start + _SHORTEST_TICKS
+        cut = first + int(levels[first : end - _SHORTEST_TICKS].argmin())
+        spans += [(cut, end), (start, cut)]
+    return cuts
+
+
+def sounding_pieces(samples: Samples, rate: int, longest: float) -> list[slice]:
+    """Give the spans of samples that are not silent: the whole, or pieces of `longest` seconds."""
+    tick = rate // _TICKS_A_SECOND
+    powers = _powers(samples, tick)
+    cuts = [0, len(powers)]
+    if len(samples) > LONGEST_WHOLE * rate:
+        cuts = _cut_points(powers, max(round(longest * _TICKS_A_SECOND), 3 * _SHORTEST_TICKS))
+    return [
+        slice(start * tick, end * tick if end < len(powers) else len(samples))
+        for start, end in pairwise(cuts)
+        if powers[start:end].max(initial=0) > _SILENT_POWER
+    ]

@@ -1,0 +1,168 @@
+"""A packed model, read into memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from pathlib import Path
+
+import numpy as np
+
+from covtools._src.acoustic.mixtures import MixtureScorer
+from covtools._src.acoustic.model import MixtureModel
+from covtools._src.acoustic.pairs import PairScorer
+from covtools._src.acoustic.selection import search_scorer
+from covtools._src.corpus.fsts import id_map
+from covtools._src.errors import CovtoolsError, about
+from covtools._src.experiment import passes
+from covtools._src.experiment.ensembles import ENSEMBLE, read_members
+from covtools._src.experiment.features import SECOND, Features
+from covtools._src.experiment.files import need, words_of
+from covtools._src.experiment.steps import FeatureStep, Speaker
+from covtools._src.experiment.system import ModelDirectory
+from covtools._src.frontend.encoder import Encoder
+from covtools._src.frontend.encoder_file import encoder_from_onnx
+from covtools._src.frontend.mfcc import Mfcc
+from covtools._src.kaldi.graph_checks import check_costs, check_graph_fits
+from covtools._src.kaldi.graphs import parse_decoding_graph
+from covtools._src.kaldi.inputs import open_input, read_object
+from covtools._src.kaldi.trees import parse_tree
+from covtools._src.numerics.arrays import Floats
+from covtools._src.recognizer.archive import unpacked
+from covtools._src.recognizer.lexicon import Lexicon
+from covtools._src.recognizer.manifest import Manifest
+from covtools._src.search.generation import WordGraph
+from covtools._src.store.models import read_model
+
+SYSTEM, LANG, GRAPH, ENCODER = "system", "lang", "HCLG.fst", "encoder.onnx"
+"""These are the folders and files of the archive, besides its manifest."""
+_WIDEST_FEATURES = 1 << 15
+
+
+def apply_steps(steps: Sequence[FeatureStep], frames: Floats, speaker: Speaker) -> Floats:
+    """Pass one utterance's frames through some steps."""
+    return reduce(lambda x, step: step.apply(x, speaker), steps, frames).astype(
+        np.float32, copy=False
+    )
+
+
+@dataclass(eq=False)
+class Listener:
+    """An acoustic model, with the steps that make its features and the factor on its scores."""
+
+    model: MixtureModel
+    normalisation: int
+    """Which of `PackedModel.normalisations` comes before `steps`."""
+    steps: list[FeatureStep]
+    scale: float
+    select: int
+
+    @cached_property
+    def pairs(self) -> PairScorer:
+        """This scores the pdfs of lattices and alignments."""
+        return PairScorer(self.model)
+
+    @cached_property
+    def dense(self) -> MixtureScorer:
+        """This scores every pdf, for a search."""
+        return search_scorer(self.model, self.select, self.pairs)
+
+
+class PackedModel:
+    """Everything in an archive, checked. Nothing refers to its files once this is made."""
+
+    def __init__(self, manifest: Manifest, folder: Path) -> None:
+        self.manifest, self.front_end = manifest, _front_end(manifest, folder)
+        self.normalisations: list[list[FeatureStep]] = []
+        """The first steps of the models' features. Models share those that are alike."""
+        self._fingerprints: list[list[str]] = []
+        system = ModelDirectory(folder / SYSTEM)
+        if system.has(ENSEMBLE) and not all(
+            name.isalnum() for name in words_of(system.folder / ENSEMBLE)[::2]
+        ):
+            raise CovtoolsError(f"{system.folder / ENSEMBLE} names a folder outside the model")
+        members = read_members(system)
+        self.transitions = system.transitions
+        self.tree = read_object(str(system.folder / "tree"), parse_tree)
+        self.lexicon = Lexicon(folder / LANG, np.unique(self.transitions.tuples[:, 0]).tolist())
+        self.graph = self._read_graph(folder / GRAPH)
+
+        finds = system.has_fmllr and system.own_fmllr != "identity"
+        if finds and not system.can_find_transforms:
+            raise CovtoolsError("the system takes fMLLR transforms, and has no model to find them")
+        self.passes_before, self.passes_after = passes.passes_of(
+            system, members, finds_transforms=finds, fmllr=bool(system.own_fmllr)
+        )
+        self.transform_min_count = passes.transform_min_count(finds)
+        self.main = self._listener_of(system, system.score_scale)
+        self.members = [self._listener_of(each.system, float(each.scale)) for each in members]
+        self.unadapted = self.estimator = self.main
+        if finds:
+            self.unadapted = self._before_projection(system, system.unadapted_model, False)
+        if system.has_fmllr and system.features.projects_after_fmllr:
+            self.estimator = self._before_projection(system, system.transform_estimator, True)
+
+    def _listener(
+        self, path: Path, model: MixtureModel, features: Features, adapted: bool, scale: float = 1
+    ) -> Listener:
+        """Check that the steps lead from the front end to the model, which reads their files."""
+        steps, count = features.steps(adapted), len(features.normalisation)
+        width = self.front_end.dim
+        for step in steps:
+            if (width := step.width(width)) > _WIDEST_FEATURES:
+                raise CovtoolsError(f"{path}: {step.name} makes features of dimension {width}")
+        if width != model.dim:
+            raise CovtoolsError(
+                f"{path} has dimension {model.dim}, but its steps make {width} of the front end's "
+                f"{self.front_end.dim}"
+            )
+        if (fingerprints := [step.fingerprint for step in steps[:count]]) not in self._fingerprints:
+            self._fingerprints.append(fingerprints)
+            self.normalisations.append(steps[:count])
+        shared = self._fingerprints.index(fingerprints)
+        return Listener(model, shared, steps[count:], scale, self.manifest.select)
+
+    def _listener_of(self, system: ModelDirectory, scale: float) -> Listener:
+        self._check_tree(system.model, system.transitions.tuples)
+        return self._listener(
+            system.model, system.mixtures, system.features, system.has_fmllr, scale
+        )
+
+    def _before_projection(
+        self, system: ModelDirectory, path: Path | None, adapted: bool
+    ) -> Listener:
+        if path is None:
+            raise CovtoolsError("the system has no model against which to estimate transforms")
+        file = read_model(str(path))
+        self._check_tree(path, file.transitions.tuples)
+        return self._listener(path, file.model, system.features.without(*SECOND.names), adapted)
+
+    def _check_tree(self, path: Path, tuples: np.ndarray) -> None:
+        if not np.array_equal(tuples, self.transitions.tuples):
+            raise CovtoolsError(f"{path} is on another tree than the system")
+
+    def _read_graph(self, path: Path) -> WordGraph:
+        with open_input(str(path)) as reader:
+            fst = parse_decoding_graph(reader)
+        arcs = sources, ids, words, targets, costs = fst.graph_arcs()
+        with about(str(path)):
+            check_costs(sources, ids, targets, costs)
+            check_graph_fits(sources, ids, targets, self.transitions)
+            if unknown := set(np.unique(words[words > 0]).tolist()) - self.lexicon.words.keys():
+                raise CovtoolsError(f"words.txt has no word with its id {min(unknown)}")
+        finals, is_final = np.full(fst.num_states, np.inf), fst.targets == fst.num_states
+        finals[fst.sources[is_final]] = fst.costs[is_final]
+        return WordGraph(id_map(self.transitions), fst.start, finals, arcs)
+
+
+def _front_end(manifest: Manifest, folder: Path) -> Mfcc | Encoder:
+    if manifest.mfcc is not None:
+        return Mfcc.from_options(manifest.mfcc)
+    need(path := folder / ENCODER)
+    # Pieces of speech are shared among the threads, so the network takes one for each.
+    return encoder_from_onnx(path.read_bytes(), ENCODER, num_threads=1)
+
+
+def read_packed_model(path: str, name: str | None = None) -> PackedModel:
+    """Open an archive, which errors will call `name`."""
+    with unpacked(path, name or path) as (manifest, folder):
+        return PackedModel(manifest, folder)

@@ -1,0 +1,203 @@
+"""Putting a trained system, its graph and its front end into one file."""
+
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from covtools._src import log
+from covtools._src.errors import CovtoolsError, warn
+from covtools._src.experiment.data import Data
+from covtools._src.experiment.ensembles import ENSEMBLE, read_members
+from covtools._src.experiment.features import TAKES_FMLLR
+from covtools._src.experiment.files import Contents, encoded, need, table_fingerprint
+from covtools._src.experiment.fit import check_graph
+from covtools._src.experiment.front_ends import FrontEnd
+from covtools._src.experiment.plans.scoring import choice_of
+from covtools._src.experiment.record import record_of
+from covtools._src.experiment.system import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
+from covtools._src.frontend.encoder import Encoder
+from covtools._src.frontend.encoder_file import read_encoder
+from covtools._src.frontend.mfcc import Mfcc
+from covtools._src.kaldi.outputs import open_output
+from covtools._src.recognizer import model as layout
+from covtools._src.recognizer.archive import write_archive
+from covtools._src.recognizer.feature_check import compare_features
+from covtools._src.recognizer.lexicon import lexicon_files
+from covtools._src.recognizer.manifest import Manifest
+from covtools._src.search.generation import Beams
+
+Place = str | os.PathLike[str]
+_USUAL_LM_WEIGHT = 12.0
+_SAMPLED_UTTERANCES = 40
+
+
+def _system_files(system: ModelDirectory, *names: str) -> Contents:
+    """Take a model and its features. The training speakers' transforms stay behind."""
+    need(system.folder / "tree")
+    features = system.features
+    features = features.with_text(TAKES_FMLLR, "true") if system.has_fmllr else features
+    names = ("final.mdl", "tree", *names)
+    return features.files | {name: system.folder / name for name in names if system.has(name)}
+
+
+def _all_system_files(system: ModelDirectory) -> Contents:
+    if system.has_fmllr and system.own_fmllr != "identity" and not system.can_find_transforms:
+        lacking = ESTIMATOR if system.has(UNADAPTED) else UNADAPTED
+        raise CovtoolsError(
+            f"{system.folder} takes fMLLR transforms, and has no {lacking} with which to find "
+            "those of new speakers; train it again with this release"
+        )
+    files = _system_files(system, UNADAPTED, ESTIMATOR, SCORE_SCALE)
+    members = {f"member{number}": each for number, each in enumerate(read_members(system), 1)}
+    for name, member in members.items():
+        files |= _inside(name, _system_files(member.system))
+    if members:
+        files[ENSEMBLE] = encoded(f"{name} {each.scale}" for name, each in members.items())
+    return files
+
+
+def _inside(folder: str, files: Contents) -> Contents:
+    return {f"{folder}/{name}": content for name, content in files.items()}
+
+
+def _training_data(system: ModelDirectory, given: Place | None) -> Path | None:
+    used = system.record.inputs.get("data") if system.record else None
+    return Path(given) if given else used.located(system.folder) if used else None
+
+
+def _front_end(
+    system: ModelDirectory, data: Path | None, mfcc_config: Place | None, encoder: Place | None
+) -> tuple[Mfcc | Encoder, Path]:
+    """Give the front end and its file, which by default is the one that `data` keeps."""
+    is_encoder = (system.front_end.description or {}).get("kind") == "encoder"
+    if mfcc_config if is_encoder else encoder:
+        option = "--mfcc-config" if is_encoder else "--encoder"
+        raise CovtoolsError(
+            f"{option} does not suit {system.folder}, which takes {system.front_end}"
+        )
+    option, name = (
+        ("--encoder", layout.ENCODER) if is_encoder else ("--mfcc-config", "conf/mfcc.conf")
+    )
+    places = [data / name] if data else []
+    places += [Path(name)] * (not is_encoder)
+    path = next(filter(Path.is_file, places), None)
+    if given := encoder or mfcc_config:
+        path = Path(given)
+    if path is None:
+        tried = f"; there is no {' and no '.join(map(str, places))}" * bool(places)
+        raise CovtoolsError(f"{system.folder} does not tell its front end{tried}; give {option}")
+    if not is_encoder:
+        return Mfcc.read(str(path)), path
+    found = read_encoder(str(path))
+    if (theirs := FrontEnd(found.description.front_end())).differs_from(system.front_end):
+        raise CovtoolsError(f"{path} gives {theirs}, but {system.folder} takes {system.front_end}")
+    return found, path
+
+
+def _piece_seconds(data: Data, frame_shift: float) -> float:
+    """A model does best on speech about as long as its longer training utterances."""
+    keys = list(data.feats)
+    sample = map(data.frames_of, keys[:: len(keys) // _SAMPLED_UTTERANCES + 1])
+    lengths = [len(frames) * frame_shift for frames in sample if frames is not None]
+    return round(float(np.clip(1.25 * max(lengths, default=12), 5, 25)), 1)
+
+
+def _tuned_decode(system: ModelDirectory) -> Path | None:
+    """Find the scored decode of development data in the system's directory, or the only one."""
+    marks = [*system.folder.glob("*/lmwt"), *system.folder.glob("*/scoring_kaldi/wer_details/lmwt")]
+    found = sorted({system.folder / each.relative_to(system.folder).parts[0] for each in marks})
+    found = [each for each in found if each.suffix != ".si"]
+    found = [each for each in found if "dev" in each.name] or found
+    if len(found) > 1:
+        names = " and ".join(map(str, found[:2]))
+        raise CovtoolsError(f"{names} each have an LM weight; choose with --lmwt-from or --lmwt")
+    return found[0] if found else None
+
+
+def _as_decoded(manifest: Manifest, decode: Path) -> Manifest:
+    """Take the weight and the penalty that a decode chose, and the search that it made."""
+    weight, penalty = choice_of(decode)
+    manifest = replace(manifest, lm_weight=float(weight), word_penalty=float(penalty))
+    record = record_of(decode, "lat.1.gz")
+    own = record.options if record else {}
+    if not {"acwt", "beam", "lattice_beam", "max_active", "select"} <= own.keys():
+        return manifest
+    widths = (float(own[name]) for name in ("acwt", "beam", "lattice_beam"))
+    beams = Beams(*widths, int(own["max_active"]))  # type: ignore[call-arg,arg-type]
+    return replace(manifest, beams=beams, select=int(own["select"]))
+
+
+def _weighted(
+    manifest: Manifest, system: ModelDirectory, lmwt: float | None, decode: Place | None
+) -> Manifest:
+    if found := Path(decode) if decode else None if lmwt else _tuned_decode(system):
+        log.info(f"Taking the settings of the search from {found}")
+        manifest = _as_decoded(manifest, found)
+    elif not lmwt:
+        warn(f"{system.folder} has no scored decode, so the LM weight is {manifest.lm_weight:g}")
+    else:
+        manifest = replace(manifest, beams=Beams(acoustic_scale=1 / lmwt))
+    return replace(manifest, lm_weight=float(lmwt)) if lmwt else manifest
+
+
+def pack(
+    lang: Place,
+    graph: Place,
+    system: Place,
+    output: Place,
+    *,
+    data: Place | None = None,
+    mfcc_config: Place | None = None,
+    encoder: Place | None = None,
+    lmwt: float | None = None,
+    word_ins_penalty: float | None = None,
+    lmwt_from: Place | None = None,
+) -> None:
+    """Write the directories of a lang, a graph and a trained system as one file, for `Recognizer`.
+
+    The keywords are the options of ``covtools pack``. By default, `data` is what the system was
+    trained on, the front end is the one in it, and the weights come from a decode in `system`.
+    """
+    if lmwt is not None and not lmwt > 0:
+        raise CovtoolsError(f"lmwt must be above 0, not {lmwt}")
+    lang, graph, source = Path(lang), Path(graph), ModelDirectory(Path(system))
+    with open_output(os.fspath(output)) as file, tempfile.NamedTemporaryFile() as draft:
+        source.check_phones(lang)
+        check_graph(graph, source)
+        tables = [each / "words.txt" for each in (lang, graph) if (each / "words.txt").is_file()]
+        if len(set(map(table_fingerprint, tables))) > 1:
+            raise CovtoolsError(f"{graph} was not built from {lang}: their words.txt differ")
+        files = _inside(layout.SYSTEM, _all_system_files(source))
+        files |= _inside(layout.LANG, lexicon_files(lang, graph))
+        files[layout.GRAPH] = graph / "HCLG.fst"
+
+        folder = _training_data(source, data)
+        front_end, path = _front_end(source, folder, mfcc_config, encoder)
+        if isinstance(front_end, Encoder):
+            files[layout.ENCODER] = path
+        options = front_end.options if isinstance(front_end, Mfcc) else None
+        manifest = _weighted(Manifest(options, _USUAL_LM_WEIGHT), source, lmwt, lmwt_from)
+        if word_ins_penalty is not None:
+            manifest = replace(manifest, word_penalty=float(word_ins_penalty))
+        compared = 0
+        if folder and (data or (folder / "feats.scp").is_file()):
+            source.check_data(speech := Data(folder))
+            compared = compare_features(front_end, path, speech)
+            seconds = _piece_seconds(speech, front_end.frame_shift)
+            manifest = replace(manifest, piece_seconds=seconds)
+        if compared:
+            log.info(f"{path} gives the stored features of {compared} utterances of {folder}")
+        else:
+            warn(f"{path} is packed unchecked, for want of training audio and features; see --data")
+
+        manifest.check()
+        write_archive(draft, manifest, files)
+        draft.flush()
+        layout.read_packed_model(draft.name, f"{source.folder} cannot be packed")
+        draft.seek(0)
+        while block := draft.read(1 << 20):
+            file.write(block)
+    log.info(f"LM weight {manifest.lm_weight:g}, word insertion penalty {manifest.word_penalty:g}")
