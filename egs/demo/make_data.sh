@@ -31,6 +31,9 @@ touch path.sh
 "$python" "$here/local/synthesize.py" clean
 "$here/../an4/local/prepare_lang.sh" "$here/local/lexicon.txt" lang
 
+mkdir -p out/{conf,recording}
+printf '%s\n' --sample-frequency=8000 --use-energy=false --dither=0 >out/conf/mfcc.conf
+
 # The models are trained on the very archives that are bundled, compression included.
 for part in train test; do
   data=data/$part
@@ -38,8 +41,7 @@ for part in train test; do
   "$python" "$here/../an4/local/add_noise.py" --snrs=20,15,10,5 --babble=clean/train/wav.scp \
     clean/$part $data
   utils/utt2spk_to_spk2utt.pl $data/utt2spk >$data/spk2utt
-  compute-mfcc-feats --sample-frequency=8000 --use-energy=false --dither=0 \
-    scp:$data/wav.scp ark:$data/raw.ark
+  compute-mfcc-feats --config=out/conf/mfcc.conf scp:$data/wav.scp ark:$data/raw.ark
   compute-cmvn-stats --spk2utt=ark:$data/spk2utt ark:$data/raw.ark ark:$data/means.ark
   apply-cmvn --utt2spk=ark:$data/utt2spk ark:$data/means.ark ark:$data/raw.ark ark:- |
     copy-feats --compress=true ark:- ark,scp:out/$part/mfcc.ark,$data/feats.scp
@@ -70,6 +72,10 @@ splice-feats ark:out/test/mfcc.ark ark:- | transform-feats lda/final.mat ark:- a
     lda/final.mdl lda/graph/HCLG.fst ark:- ark:/dev/null ark,t:- 2>decode.log |
   utils/int2sym.pl -f 2- lang/words.txt >out/test/kaldi-hyp.txt
 compute-wer --text ark:out/test/text ark:out/test/kaldi-hyp.txt
+
+read -r _ wav <data/test/wav.scp
+sox "$wav" --comment '' out/recording/digits.flac
+sed -E 's/^[^ ]+ (.)(.*)/\1\L\2./; s/ /, /g; q' data/test/text >out/recording/digits.txt
 
 rm -r lang/tmp
 cp -RL lang lda/{final.mdl,final.mat,tree,graph/HCLG.fst} out

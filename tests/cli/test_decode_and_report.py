@@ -218,6 +218,9 @@ def test_the_demo(run):
         first, last = read_history(Path(f"covtools-demo/{name}/log")).likelihoods
         assert first < last < first + 1
     text = Page("covtools-demo/report.html").text
+    assert "\ndigits SEVEN ONE ONE TWO FOUR ONE\n" in printed
+    assert "confidence: Seven one one two four one" in text
+    assert 'text = "Seven"' in Path("covtools-demo/words/digits.TextGrid").read_text()
     for shown in (
         "Training objective",
         "Class sizes",

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from covtools._src import log
-from covtools._src.demo.systems import System, systems
+from covtools._src.demo.systems import RECOGNITION, RECORDING, System, systems
 from covtools._src.errors import CovtoolsError, import_extra, install_command
 from covtools._src.kaldi.textfiles import read_keyed_lines
 from covtools._src.search.wer import count_errors
@@ -43,6 +43,24 @@ def _build(system: System, run: Run, say: Say) -> str:
     return f"{system.title:<24}{parameters:>11}{held_out:>10.2f}{mark}{errors.wer:>7.2f}"
 
 
+def _recognise(run: Run, say: Say) -> str:
+    """Pack a system, and use it on the bundled recording. Returns the report's options for that."""
+    if not all(
+        map(importlib.util.find_spec, ("soundfile", "soxr", "kaldi_native_fbank", "praatio"))
+    ):
+        log.warning(
+            f"no audio without the 'recognizer' extra; run: {install_command('recognizer')}"
+        )
+        return ""
+    say("\n# From a recording to its words")
+    for name in ("tree", "final.mat"):
+        shutil.copyfile(f"data/{name}", f"mfa/{name}")
+    Path("words/log").mkdir(parents=True, exist_ok=True)
+    for name, line in RECOGNITION:
+        run(line, Path(f"words/log/{name}.log"))
+    return f"--recording={RECORDING} --words=words/heard/digits.json --words=words/digits.json "
+
+
 def _prepare(folder: Path) -> None:
     if (
         folder.exists()
@@ -69,11 +87,12 @@ def run_demo(work: Path, run: Run, say: Say, *, keep_features: bool) -> None:
     os.chdir(work)
     try:
         rows = [_build(system, run, say) for system in systems()]
+        words = _recognise(run, say)
         if importlib.util.find_spec("matplotlib"):
             say(f"\n# The report: {work / 'report.html'}")
             names = " ".join(system.name for system in systems())
             run(
-                f"covtools report --phones=data/lang/phones.txt report.html {names}",
+                f"covtools report --phones=data/lang/phones.txt {words}report.html {names}",
                 Path("report.log"),
             )
         else:

@@ -14,6 +14,19 @@ _ITERATIONS = 2
 Step = tuple[str, str]
 """The name of a log file, and a command line."""
 
+RECORDING = "data/recording/digits.flac"
+RECOGNITION: list[Step] = [
+    (
+        "pack",
+        "covtools pack --mfcc-config=data/conf/mfcc.conf --lmwt=14 data/lang data mfa model.zip",
+    ),
+    ("transcribe", f"covtools transcribe model.zip {RECORDING}"),
+    ("heard", f"covtools transcribe --format=json --output-dir=words/heard model.zip {RECORDING}"),
+    ("align", "covtools align model.zip data/recording words"),
+    ("aligned", "covtools align --format=json model.zip data/recording words"),
+]
+"""These steps follow the systems, once ``mfa`` has the baseline's tree and projection."""
+
 
 @dataclass(frozen=True)
 class System:

@@ -156,3 +156,23 @@ def _errors_by_cost(points: Sequence[tuple[str, int, float]]) -> bytes:
         axes.margins(x=0.2, y=0.1)
 
     return _png(draw, (9, 3.8))
+
+
+def words_over_spectrogram(
+    decibels: Floats,
+    seconds: float,
+    kilohertz: float,
+    words: Sequence[tuple[str, float, float, float]],
+) -> bytes:
+    """(frequencies, times) levels, under each word's (text, start, end, confidence)."""
+
+    def draw(axes: Any) -> None:
+        limits = {"vmin": decibels.max() - 55, "extent": (0, seconds, 0, kilohertz)}
+        axes.imshow(decibels, origin="lower", aspect="auto", cmap="Greys", **limits)
+        for text, start, end, confidence in words:
+            axes.vlines([start, end], 0, kilohertz, color=_INK, linewidth=1)
+            place = (start + min(end, seconds)) / 2, 1.02 * kilohertz
+            axes.text(*place, f"{_label(text)}\n{confidence:.2f}", ha="center", va="bottom")
+        axes.set(xlabel="seconds", ylabel="kHz", xlim=(0, seconds))
+
+    return _png(draw, (9, 2.6))

@@ -8,13 +8,14 @@ import click
 
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.errors import import_extra, warn
+from covtools._src.errors import CovtoolsError, import_extra, warn
 from covtools._src.experiment.staleness import why_scores_are_stale
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_symbols
 from covtools._src.report import markup
 from covtools._src.report.comparison import compare_systems
 from covtools._src.report.experiments import Experiment, gather
+from covtools._src.report.recordings import recording_section
 from covtools._src.report.sections import experiment_section, wer_section
 from covtools._src.store.kinds import open_guarded
 from covtools._src.store.models import ModelFile
@@ -58,8 +59,21 @@ def _wer_sections(experiments: list[Experiment]) -> Iterator[tuple[str, str]]:
 @options.argument("paths", many=True)
 @click.option("--phones", metavar="FILE", help="phones.txt, where a directory has none of its own.")
 @click.option("--title", default="covtools report", help="The page's heading.")
+@click.option("--recording", metavar="FILE", help="Audio, whose first 15 seconds are drawn.")
+@click.option(
+    "--words",
+    metavar="FILE",
+    multiple=True,
+    help="The words to draw over --recording, from transcribe or align with --format=json.",
+)
 def command(
-    outputs: Outputs, html_out: str, paths: tuple[str, ...], phones: str | None, title: str
+    outputs: Outputs,
+    html_out: str,
+    paths: tuple[str, ...],
+    phones: str | None,
+    title: str,
+    recording: str | None,
+    words: tuple[str, ...],
 ) -> str:
     """Turn models, statistics and experiment directories into one self-contained HTML page.
 
@@ -68,9 +82,12 @@ def command(
     compared with the first directory's. A decode of an earlier model is marked as stale.
     """
     import_extra("matplotlib", "report")
+    if bool(recording) != bool(words):
+        raise CovtoolsError("--recording and --words need each other")
     output = open_guarded(outputs, html_out)
     experiments = gather(paths, read_symbols(phones) if phones else {})
     sections = [
+        *([("Words", recording_section(recording, words))] if recording else []),
         *_wer_sections(experiments),
         *((each.name, experiment_section(each)) for each in experiments),
     ]
