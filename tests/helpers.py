@@ -164,3 +164,6 @@ def split_feats(toy, folder, num_jobs):
 def same_up_to_row_signs(matrix, reference):
     """The largest difference, once each row has the reference's sign."""
     return np.abs(matrix * np.sign((matrix * reference).sum(axis=1))[:, None] - reference).max()
+
+
+RECORDING, SPOKEN = DEMO / "recording" / "digits.flac", "SEVEN ONE ONE TWO FOUR ONE"

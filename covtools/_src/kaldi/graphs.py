@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from covtools._src.errors import about, import_extra
 from covtools._src.kaldi.fsts import Fst, parse_graph
@@ -57,3 +58,18 @@ def read_graph(rxfilename: str, transitions: TransitionModel | None = None) -> D
     if fst is None:
         reader.fail("OpenFst cannot read this graph")
     return DecodingGraph(fst, int(labels.max()), set(np.unique(words).tolist()) - {0})
+
+
+def read_word_graph_arrays(
+    rxfilename: str, transitions: TransitionModel
+) -> tuple[int, NDArray, tuple[NDArray, NDArray, NDArray, NDArray, NDArray]]:
+    """Read and check ``HCLG.fst`` as its start, its states' final costs, and `Fst.graph_arcs`."""
+    with open_input(os.fspath(rxfilename)) as reader:
+        fst = parse_decoding_graph(reader)
+    arcs = sources, labels, _, targets, costs = fst.graph_arcs()
+    with about(reader.name):
+        check_costs(sources, labels, targets, costs)
+        check_graph_fits(sources, labels, targets, transitions)
+    finals, is_final = np.full(fst.num_states, np.inf), fst.targets == fst.num_states
+    finals[fst.sources[is_final]] = fst.costs[is_final]
+    return fst.start, finals, arcs

@@ -10,7 +10,7 @@ from covtools._src.frontend.pauses import LONGEST_WHOLE
 from covtools._src.kaldi.transition_costs import scaled_costs
 from covtools._src.numerics.arrays import Ints
 from covtools._src.numerics.parallel import ordered_map
-from covtools._src.recognizer.confidence import alignment_confidences
+from covtools._src.recognizer.confidence import AlignmentJudge
 from covtools._src.recognizer.lexicon import Phones, word_spans
 from covtools._src.recognizer.model import Listener, PackedModel
 from covtools._src.recognizer.results import Transcript, Word
@@ -32,6 +32,7 @@ class TranscriptAligner:
     def __init__(self, model: PackedModel) -> None:
         self._model = model
         self._compiler = GraphCompiler(model.tree, model.transitions, model.lexicon.pause)
+        self._judge = AlignmentJudge(model)
         self._id_costs = scaled_costs(model.transitions, 1.0, _SELF_LOOP_SCALE)
 
     def _choices(self, words: Sequence[TypedWord]) -> list[list[Phones]]:
@@ -91,7 +92,7 @@ class TranscriptAligner:
             raise Skip("the phones of its alignment cannot be told apart, with these HMMs")
         feats = speech.features(model.main, recording.pieces)
         frames = list(map(path.frames, spans))
-        confidences = alignment_confidences(model, speech.scorer, feats, ids, frames)
+        confidences = self._judge.confidences(speech.dense_scorer, feats, ids, frames)
         words = tuple(
             Word(word.text, *path.times(span), confidence)
             for word, span, confidence in zip(typed, spans, confidences, strict=True)

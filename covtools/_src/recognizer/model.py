@@ -12,7 +12,7 @@ from covtools._src.acoustic.model import MixtureModel
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.acoustic.selection import search_scorer
 from covtools._src.corpus.fsts import id_map
-from covtools._src.errors import CovtoolsError, about
+from covtools._src.errors import CovtoolsError
 from covtools._src.experiment import passes
 from covtools._src.experiment.ensembles import ENSEMBLE, read_members
 from covtools._src.experiment.features import SECOND, Features
@@ -22,9 +22,8 @@ from covtools._src.experiment.system import ModelDirectory
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.encoder_file import encoder_from_onnx
 from covtools._src.frontend.mfcc import Mfcc
-from covtools._src.kaldi.graph_checks import check_costs, check_graph_fits
-from covtools._src.kaldi.graphs import parse_decoding_graph
-from covtools._src.kaldi.inputs import open_input, read_object
+from covtools._src.kaldi.graphs import read_word_graph_arrays
+from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.trees import parse_tree
 from covtools._src.numerics.arrays import Floats
 from covtools._src.recognizer.archive import unpacked
@@ -141,17 +140,10 @@ class PackedModel:
             raise CovtoolsError(f"{path} is on another tree than the system")
 
     def _read_graph(self, path: Path) -> WordGraph:
-        with open_input(str(path)) as reader:
-            fst = parse_decoding_graph(reader)
-        arcs = sources, ids, words, targets, costs = fst.graph_arcs()
-        with about(str(path)):
-            check_costs(sources, ids, targets, costs)
-            check_graph_fits(sources, ids, targets, self.transitions)
-            if unknown := set(np.unique(words[words > 0]).tolist()) - self.lexicon.words.keys():
-                raise CovtoolsError(f"words.txt has no word with its id {min(unknown)}")
-        finals, is_final = np.full(fst.num_states, np.inf), fst.targets == fst.num_states
-        finals[fst.sources[is_final]] = fst.costs[is_final]
-        return WordGraph(id_map(self.transitions), fst.start, finals, arcs)
+        start, finals, arcs = read_word_graph_arrays(str(path), self.transitions)
+        if unknown := set(np.unique(arcs[2][arcs[2] > 0]).tolist()) - self.lexicon.words.keys():
+            raise CovtoolsError(f"{path}: words.txt has no word with its id {min(unknown)}")
+        return WordGraph(id_map(self.transitions), start, finals, arcs)
 
 
 def _front_end(manifest: Manifest, folder: Path) -> Mfcc | Encoder:

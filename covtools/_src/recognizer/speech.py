@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from covtools._src.acoustic.accumulate import Accumulator
 from covtools._src.acoustic.adaptation import adapted, estimate_offsets
 from covtools._src.acoustic.fmllr import estimate_fmllr
 from covtools._src.acoustic.labels import Labels
+from covtools._src.acoustic.mixtures import MixtureScorer
 from covtools._src.acoustic.pairs import PairScorer
+from covtools._src.acoustic.selection import search_scorer
 from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.experiment.steps import Speaker
 from covtools._src.frontend.pauses import sounding_pieces
@@ -122,6 +125,14 @@ class AdaptedSpeech:
     def scorer(self) -> PairScorer:
         """The system's own model, with the speaker's offsets once there are any."""
         return self.adapted_scorer or self.model.main.pairs
+
+    @cached_property
+    def dense_scorer(self) -> MixtureScorer:
+        """The same for every pdf at once. It is not to be asked for before the offsets are final."""
+        main = self.model.main
+        if self.scorer is main.pairs:
+            return main.dense
+        return search_scorer(main.model, main.select, self.scorer)
 
     @property
     def can_have_transform(self) -> bool:

@@ -16,7 +16,7 @@ from covtools._src.recognizer.lexicon import Lexicon, Phones
 
 _SAMPLED_WORDS, _SPELLED_SHARE = 500, 0.9
 _NOISE = re.compile(r"<[^<>]+>|\[[^\[\]]+\]")
-_SENTENCE_MARKS = '.,;:!?"“”«»()'
+_SENTENCE_MARKS = ',;:!?"“”«»()'
 
 
 class TypedWord(NamedTuple):
@@ -80,7 +80,7 @@ class Speller:
 
     def _words_of(self, field: str) -> Iterator[TypedWord]:
         """The lexicon may have the field with its punctuation, as in ``'em`` or ``<UNK>``."""
-        for form in field, field.strip(_SENTENCE_MARKS):
+        for form in field, field.strip(_SENTENCE_MARKS), field.strip(_SENTENCE_MARKS + "."):
             if (listed := self._listed(form)) or _NOISE.fullmatch(form):
                 yield TypedWord(form, listed or self._lexicon.noise)
                 return

@@ -1,0 +1,128 @@
+"""``pack``, and archives that it did not make."""
+
+import gzip
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import covtools
+from covtools._src.recognizer import archive
+from tests.helpers import DEMO, RECORDING
+
+PACK = ("pack", "exp/lang", "exp", "exp", "model.zip")
+
+
+def manifest():
+    return json.loads(zipfile.ZipFile("model.zip").read("manifest.json"))
+
+
+@pytest.fixture
+def data(run, system, soundfile):
+    """A data directory of the recording, with MFCCs from Kaldi."""
+    key, centred = next(covtools.read_matrices(f"ark:{DEMO}/test/mfcc.ark"))
+    shutil.copytree(system / "conf", "data/conf")
+    covtools.write_matrices("ark,scp:data/feats.ark,data/feats.scp", {key: centred + MEANS})
+    covtools.write_matrices("ark,scp:data/cmvn.ark,data/cmvn.scp", {key: np.ones((2, 14))})
+    Path("data/utt2spk").write_text(f"{key} {key}\n")
+    Path("data/wav.scp").write_text(f"{key} {RECORDING}\n")
+    return "--data=data"
+
+
+MEANS = np.array(
+    [87.85, -11.0, 0.97, -18.17, -9.78, -9.76, -10.48, -5.57, -8.45, -2.01, -10.3, -6.07, -5.47]
+)
+"""The demo's archives lack these, the means of the recording's speaker."""
+
+
+def test_the_front_end_is_checked_against_stored_features(run, data):
+    assert "gives the stored features of 1 utterances" in run(*PACK, data, "--lmwt=14").log
+    good, options = Path("model.zip").read_bytes(), Path("data/conf/mfcc.conf").read_text()
+    for wrong in ("--use-energy=true", "--low-freq=60", "--frame-shift=12", "--num-mel-bins=24"):
+        Path("wrong.conf").write_text(options + wrong)
+        error = run.fails(*PACK, data, "--mfcc-config=wrong.conf")
+        assert "wrong.conf did not make the features of data: for andrea-00" in error
+    assert Path("model.zip").read_bytes() == good
+    assert "give --mfcc-config" in run.fails(*PACK)
+    assert "--encoder does not suit" in run.fails(*PACK, "--encoder=x.onnx")
+    Path("wrong.conf").write_text("--num-ceps=12")
+    assert "cannot be packed" in run.fails(*PACK, "--mfcc-config=wrong.conf")
+
+
+def test_the_weights_come_from_the_development_set(run, system, data):
+    assert "no scored decode" in run(*PACK, data).warnings
+    for name, weight in ("decode_test", 9), ("decode_dev", 15):
+        (system / name).mkdir()
+        (system / name / "lmwt").write_text(f"{weight}\n")
+        (system / name / "wip").write_text("0.5\n")
+    run(*PACK, data)
+    assert (manifest()["lm_weight"], manifest()["word_penalty"]) == (15, 0.5)
+    run(*PACK, data, "--lmwt-from=exp/decode_test", "--word-ins-penalty=-50")
+    assert (manifest()["lm_weight"], manifest()["word_penalty"]) == (9, -50)
+    assert len(covtools.Recognizer("model.zip").transcribe(RECORDING).words) > 6
+    (system / "decode_dev").rename(system / "decode_eval")
+    assert "choose with --lmwt-from" in run.fails(*PACK, data)
+
+
+def test_a_system_that_cannot_stand_alone_is_refused(run, system, data):
+    (system / "words.txt").write_text("<eps> 0\nother 1\n")
+    assert "their words.txt differ" in run.fails(*PACK, data)
+    (system / "words.txt").unlink()
+    (system / "trans.1").touch()
+    assert "has no final.alimdl" in run.fails(*PACK, data)
+    shutil.copyfile(system / "final.mdl", system / "final.alimdl")
+    run(*PACK, data)
+    assert "system/trans.1" not in zipfile.ZipFile("model.zip").namelist()
+
+
+def changed(**values):
+    return lambda old: json.dumps(json.loads(old) | values)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("manifest.json", None, "not a model from 'covtools pack'"),
+        ("manifest.json", lambda _: "[]", "not a model from 'covtools pack'"),
+        ("manifest.json", changed(covtools_model=2), "has format 2"),
+        ("manifest.json", changed(lm_weight="12"), "lm_weight must be a number"),
+        ("manifest.json", changed(beams=3), "manifest.json is damaged"),
+        ("manifest.json", changed(mfcc={"num-mel-bins": 0}), "--num-mel-bins=0 is out of range"),
+        ("manifest.json", changed(mfcc=None), "no such file: encoder.onnx"),
+        ("../outside", lambda _: "x", "cannot hold a file called"),
+        ("HCLG.fst/x", lambda _: "x", "cannot hold a file called"),
+        ("HCLG.fst", gzip.compress, "HCLG.fst is gzipped"),
+        ("HCLG.fst", lambda old: old[:-99], "HCLG.fst"),
+        ("system/final.mdl", None, "no such file: system/final.mdl"),
+        ("system/ensemble", lambda _: "../system 1", "outside the model"),
+        ("system/splice_opts", lambda _: "$(touch outside)", "expected plain options"),
+        ("system/tree", lambda old: old[:-99], "system/tree"),
+        ("lang/words.txt", lambda old: old.replace(b"ONE", b"O\rE"), "lang/words.txt: expected"),
+        ("lang/words.txt", lambda _: "<eps> 0\n", "words.txt has no word"),
+        ("lang/phones.txt", lambda _: "<eps> 0\n", "does not have the model's phones"),
+        ("lang/phones/align_lexicon.int", lambda _: "x\n", "expected lines of ids"),
+    ],
+)
+def test_a_bad_archive_gets_one_error(run, model, name, content, cause):
+    with zipfile.ZipFile(model) as good, zipfile.ZipFile("bad.zip", "w") as bad:
+        files = {each: good.read(each) for each in good.namelist()}
+        old = files.pop(name, b"")
+        for each, data in (files | ({name: content(old)} if content else {})).items():
+            bad.writestr(each, data)
+    error = run.fails("transcribe", "bad.zip", RECORDING)
+    assert ") bad.zip: " in error and cause in error and "covtools-" not in error
+    assert [path.name for path in Path().iterdir()] == ["bad.zip"]
+
+
+def test_a_damaged_or_oversized_archive_gets_one_error(run, model, rng, monkeypatch):
+    whole = model.read_bytes()
+    flipped = whole[:9000] + bytes([whole[9000] ^ 1]) + whole[9001:]
+    for content in b"", whole[:-500], flipped, rng.bytes(999):
+        Path("bad.zip").write_bytes(content)
+        assert "damaged or cut short" in run.fails("align", "bad.zip", RECORDING, "out")
+    assert "'covtools pack' makes" in run.fails("transcribe", DEMO, RECORDING)
+    monkeypatch.setattr(archive, "MOST_BYTES", 1000)
+    assert "the limits are" in run.fails("transcribe", model, RECORDING)

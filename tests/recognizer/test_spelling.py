@@ -1,0 +1,60 @@
+"""From typed words to pronunciations."""
+
+import unicodedata
+
+import pytest
+
+from covtools._src.errors import CovtoolsError
+from covtools._src.experiment.files import encoded
+from covtools._src.experiment.workspace import write_files
+from covtools._src.language.lang_files import lang_files
+from covtools._src.language.units import piece_vocabulary, word_vocabulary
+from covtools._src.recognizer.lexicon import Lexicon, lexicon_files
+from covtools._src.recognizer.spelling import Speller
+
+LISTED = {"'EM": [("m",)], "A.M.": [("a", "m")], "WELL": [("w", "l")], "MET": [("m", "t"), ("t",)]}
+
+
+def speller_of(folder, vocabulary, more=None):
+    """Gives a function from a text to its words, each with its pronunciations as strings."""
+    lines = lang_files(vocabulary.lexicon, vocabulary.phone_set, vocabulary.word_start)[0]
+    write_files(folder / "lang", {name: encoded(each) for name, each in lines.items()})
+    write_files(folder / "packed", lexicon_files(folder / "lang", folder))
+    lexicon = Lexicon(folder / "packed", range(1, len(vocabulary.phone_set.phones) + 3))
+    speller = Speller(lexicon, more)
+    return lambda text: [
+        (word, *(" ".join(map(lexicon.phone_name, each)) for each in found))
+        for word, found in speller.words_of(text)
+    ]
+
+
+@pytest.mark.parametrize("units", [lambda words: words, piece_vocabulary])
+def test_a_letter_lexicon_spells_new_words(tmp_path, units):
+    spell = speller_of(tmp_path, units(word_vocabulary([["wó", "twεrε", "ya"]])))
+    assert spell(unicodedata.normalize("NFD", "“Wó, t’yó: yá zó!” [laugh]")) == [
+        ("Wó", "w ó"),
+        ("t'yó", "t y ó"),
+        ("yá", "y a"),
+        ("zó",),
+        ("[laugh]", "SPN"),
+    ]
+
+
+def test_another_lexicon_is_only_looked_up(tmp_path):
+    (more := tmp_path / "more.txt").write_text("Tall t a l\r\n", "utf-16")
+    spell = speller_of(tmp_path, word_vocabulary([["MET"]], lexicon=LISTED), more)
+    assert spell("Well-met, ’em (a.m. tall mat <unk>") == [
+        ("Well", "w l"),
+        ("met", "m t", "t"),
+        ("’em", "m"),
+        ("a.m.", "a m"),
+        ("tall", "t a l"),
+        ("mat",),
+        ("<unk>", "SPN"),
+    ]
+
+
+def test_a_pronunciation_with_a_foreign_phone_is_refused(tmp_path):
+    (more := tmp_path / "more.txt").write_text("tall t oo l\n")
+    with pytest.raises(CovtoolsError, match=r"more\.txt, key tall: the model has no phone 'oo'"):
+        speller_of(tmp_path, word_vocabulary([["MET"]], lexicon=LISTED), more)
