@@ -109,16 +109,18 @@ def errors(setup: Setup) -> Iterator[str]:
     yield f"transcribe: {rates(references, texts_of(found))};{cost}"
     if (times := setup.home / "exp/sat/decode_test/.done").is_file():
         seconds = sum(map(float, times.read_text().split()))
-        yield f"decode_fmllr.sh on exp/sat, without make_mfcc.sh, took {seconds:.0f} s in run.sh"
-    yield f"normalised cross-entropy of the confidences: {cross_entropy_gain(references, found):.3f}"
+        yield f"decode_fmllr.sh on exp/sat, without make_mfcc.sh: {seconds:.0f} s"
+    yield f"confidences, normalised cross-entropy: {cross_entropy_gain(references, found):.3f}"
 
 
 def transforms(setup: Setup) -> Iterator[str]:
     """Decode with the transforms of Kaldi's SAT system, where decode_test found its own."""
     if (setup.system / "final.alimdl").is_file():
         output = setup.system / "given_test"
+        used = json.loads((setup.system / "decode_test/covtools.json").read_text())["options"]
         setup.run(
             f"{measure.ROOT}/recipes/decode.sh --nj 1 --transform-dir exp/sat/decode_test "
+            f"--beam {used['beam']} --lattice-beam {used['lattice_beam']} "
             f"--scoring-opts '--lmwt-from {setup.system}/decode_dev' "
             f"{setup.system}/graph data/test {output}"
         )
@@ -141,8 +143,15 @@ def short_file(setup: Setup) -> Iterator[str]:
         f"import click, numba, numpy, soundfile, soxr, zipfile, {library}; "
         f"z = zipfile.ZipFile('{setup.model}'); list(map(z.read, z.namelist()))"
     )
-    floor = setup.run(f'{sys.executable} -c "{loading}"', 4).cpu
-    yield f"five seconds: {ours:.2f} s; imports and reading: {floor:.2f} s; ratio {ours / floor:.1f}"
+    # numba imports its compiler's back end, and scipy.linalg, only when a first function runs.
+    late = "; numba.core.registry.cpu_target.target_context.refresh()"
+    yield f"five seconds of speech: {ours:.2f} s"
+    for name, script in (
+        ("the top modules", loading),
+        ("all that they import later", loading + late),
+    ):
+        floor = setup.run(f'{sys.executable} -c "{script}"', 4).cpu
+        yield f"  reading, and importing {name}: {floor:.2f} s; ratio {ours / floor:.1f}"
 
 
 def hour(setup: Setup) -> Iterator[str]:
@@ -166,7 +175,8 @@ def hour(setup: Setup) -> Iterator[str]:
     rounds = defaultdict(list)
     for word in found["hour"]:
         rounds[str(int(word["start"] // period))].append(word["text"])
-    yield f"  transcribed whole: {rates(dict.fromkeys(map(str, range(count)), said), rounds)};{cost}"
+    references = dict.fromkeys(map(str, range(count)), said)
+    yield f"  transcribed whole: {rates(references, rounds)};{cost}"
 
     apart = words_in(setup.align(folder)[0].glob("*.json"))
     offsets = np.cumsum([0, *map(len, pieces)]) / RATE
@@ -174,7 +184,7 @@ def hour(setup: Setup) -> Iterator[str]:
     output, cost = setup.align(path)
     whole = np.reshape([w["start"] for w in words_in([output / "hour.json"])["hour"]], (count, -1))
     near = np.abs(whole - period * np.arange(count)[:, None] - starts) <= 0.1
-    yield f"  aligned whole: {near.mean():.1%} of words start within 0.1 s of the utterances';{cost}"
+    yield f"  aligned whole: {near.mean():.1%} of words within 0.1 s of their place;{cost}"
 
 
 def planted_words(setup: Setup) -> Iterator[str]:
@@ -197,13 +207,13 @@ def planted_words(setup: Setup) -> Iterator[str]:
 def boundaries(setup: Setup) -> Iterator[str]:
     """Compare the words' starts and ends with those of Kaldi's SAT system."""
     ali, lang = setup.work / "sat_ali", "data/lang"
-    ids = f"ark:utils/sym2int.pl --map-oov $(cat {lang}/oov.int) -f 2- {lang}/words.txt data/test/text |"
+    ids = f"utils/sym2int.pl --map-oov $(cat {lang}/oov.int) -f 2- {lang}/words.txt data/test/text"
     if not (ali / "ctm").is_file():
         setup.run(
-            f"steps/align_fmllr.sh --nj 1 data/test {lang} exp/sat {ali} && "
-            f"""linear-to-nbest 'ark:gunzip -c {ali}/ali.1.gz |' "{ids}" '' '' ark:- | """
-            f"lattice-align-words-lexicon {lang}/phones/align_lexicon.int {ali}/final.mdl ark:- ark:- | "
-            f"nbest-to-ctm ark:- {ali}/ctm"
+            f"steps/align_fmllr.sh --nj 1 data/test {lang} exp/sat {ali} && {ids} | "
+            f"linear-to-nbest 'ark:gunzip -c {ali}/ali.1.gz |' ark:- '' '' ark:- | "
+            f"lattice-align-words-lexicon {lang}/phones/align_lexicon.int {ali}/final.mdl "
+            f"ark:- ark:- | nbest-to-ctm ark:- {ali}/ctm"
         )
     kaldis = defaultdict(list)
     for key, _, start, length, _ in map(str.split, (ali / "ctm").read_text().splitlines()):

@@ -128,7 +128,7 @@ class AdaptedSpeech:
 
     @cached_property
     def dense_scorer(self) -> MixtureScorer:
-        """The same for every pdf at once. It is not to be asked for before the offsets are final."""
+        """This is `scorer` for every pdf at once. Ask for it only once the offsets are final."""
         main = self.model.main
         if self.scorer is main.pairs:
             return main.dense
