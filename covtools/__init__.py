@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from covtools._src.api.lda import LDA
     from covtools._src.api.mfa import MFA
     from covtools._src.api.models import AcousticModel, load
-    from covtools._src.api.recognizer import Recognizer, Transcript, Word, pack
+    from covtools._src.api.recognizer import Recognizer, Transcript, Word, pack, write_transcript
     from covtools._src.api.stc import STC
     from covtools._src.api.tables import (
         read_alignments,
@@ -64,6 +64,7 @@ __all__ = [
     "write_lattices",
     "write_matrices",
     "write_matrix",
+    "write_transcript",
     "write_vectors",
 ]
 
@@ -71,7 +72,7 @@ __all__ = [
 def _module_of(name: str) -> str:
     if name.startswith("Covtools"):
         return "covtools._src.errors"
-    if name in ("Recognizer", "Transcript", "Word", "pack"):
+    if name in ("Recognizer", "Transcript", "Word", "pack", "write_transcript"):
         return "covtools._src.api.recognizer"
     if name.startswith(("read_", "write_")):
         return "covtools._src.api.tables"

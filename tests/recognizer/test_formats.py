@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+import covtools
 from covtools._src.recognizer.formats import FORMATS
 from covtools._src.recognizer.results import TimedPhone, Transcript, Word
 
@@ -34,7 +35,7 @@ def test_praat_reads_a_textgrid(tmp_path, soundfile, words):
     if not shutil.which("praat"):
         pytest.skip("needs praat on PATH")
     talk = Transcript("", 3700.0, words, TALK.phones)
-    (tmp_path / "a.TextGrid").write_bytes(FORMATS["textgrid"].encode(talk))
+    covtools.write_transcript(tmp_path / "a.TextGrid", talk)
     (tmp_path / "list.praat").write_text("""
         Read from file: "a.TextGrid"
         for tier to 2

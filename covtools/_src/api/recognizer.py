@@ -8,14 +8,16 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from covtools._src.errors import CovtoolsError, warn
+from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer.batch import Outcome, align_all, transcribe_all
+from covtools._src.recognizer.formats import FORMATS
 from covtools._src.recognizer.model import read_packed_model
 from covtools._src.recognizer.packing import pack
 from covtools._src.recognizer.results import Transcript, Word
 from covtools._src.recognizer.sources import AudioSource, array_source, find_sources
 from covtools._src.recognizer.spelling import Speller
 
-__all__ = ["Recognizer", "Transcript", "Word", "pack"]
+__all__ = ["Recognizer", "Transcript", "Word", "pack", "write_transcript"]
 
 Place = str | os.PathLike[str]
 
@@ -96,3 +98,12 @@ class Recognizer:
     def align_all(self, places: Place | Iterable[Place]) -> Iterator[Transcript]:
         """Align what `transcribe_all` would recognise."""
         return _successes(self._aligned(_listed(places)))
+
+
+def write_transcript(path: Place, transcript: Transcript) -> None:
+    """Write a file in the format of its suffix: .txt, .ctm, .TextGrid, .srt or .json."""
+    forms = {each.suffix.lower(): each for each in FORMATS.values()}
+    if (suffix := Path(path).suffix.lower()) not in forms:
+        raise CovtoolsError(f"{path}: expected a name that ends in {', '.join(forms)}")
+    with open_output(os.fspath(path)) as output:
+        output.write(forms[suffix].encode(transcript))
