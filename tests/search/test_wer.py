@@ -3,7 +3,7 @@ import pytest
 from covtools.core.wer import bootstrap_wers, interval
 from scipy.stats import bootstrap, t, ttest_1samp
 
-from covtools._src.search.wer import WordErrors, count_errors, rate_intervals
+from covtools._src.search.wer import WordErrors, characters_of, count_errors, rate_intervals
 
 
 def test_errors_by_kind():
@@ -80,3 +80,16 @@ def test_intervals_hold_the_truth_with_few_speakers(rng, num_speakers, size_spre
     # A thousand trials have a standard error of 0.7 points.
     for share in coverage(rng, num_speakers, size_spread, is_skewed):
         assert (0.915 if is_skewed else 0.94) < share < 0.99
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (["你好", "世界"], list("你好世界")),
+        (["你好\u3000世\u200b界"], list("你好世界")),
+        (["mwa\u0301na"], ["m", "w", "\u00e1", "n", "a"]),
+        (["a", "<unk>", "[noise]"], ["a", "<unk>", "[noise]"]),
+    ],
+)
+def test_characters_ignore_spaces_and_the_unicode_form(words, expected):
+    assert characters_of(words) == expected
