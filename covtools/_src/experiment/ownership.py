@@ -13,7 +13,9 @@ from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record
 
 _SPEAKERS = r"(raw_trans|trans|offsets)\.\d+"
 _SYSTEM = "|".join(map(re.escape, features.FILES)) + rf"|{_SPEAKERS}|final\.(mdl|alimdl|occs)"
-_SYSTEM += r"|ensemble|score_scale|start\.mdl|tree|phones\.txt|num_jobs|(ali|fsts|lat)\.\d+\.gz"
+_SYSTEM += (
+    r"|ensemble|score_scale|(start|fmllr)\.mdl|tree|phones\.txt|num_jobs|(ali|fsts|lat)\.\d+\.gz"
+)
 _TRAINING = r"\d+\.mdl|(0|transforms)\.mat|denlat\.\d+\.gz|den\.fst|classes\.vec|num_classes"
 SCORE_FILES = r"[wc]er_\d+(_-?[\d.]+)?|hyp\.txt|lmwt|wip|lmwt_sweep"
 SCORE_FILES += r"|scoring_kaldi/(best_[wc]er|penalty_-?[\d.]+/\d+\.txt|wer_details/\w+)"
@@ -44,7 +46,14 @@ KINDS = {
         "denominator lattices", "num_jobs", _LATTICES, r"dengraph/.*|phones\.txt"
     ),
     "graph": ResultKind(
-        "a graph", "HCLG.fst", r"HCLG\.fst|(words|phones)\.txt|num_pdfs|disambig_tid\.int"
+        "a graph",
+        "HCLG.fst",
+        r"HCLG\.fst|(words|phones)\.txt|num_pdfs|disambig_tid\.int|word_start",
+    ),
+    "lang": ResultKind(
+        "a lang directory",
+        "L.fst",
+        r"(L|L_disambig|G)\.fst|(words|phones)\.txt|oov\.(txt|int)|topo|word_start",
     ),
     "data": ResultKind(
         "features",
@@ -94,7 +103,7 @@ def check_output(folder: Path, name: str, model: Path | None) -> None:
             )
     if kind.main != "final.mdl" and all((folder / n).is_file() for n in ("final.mdl", "tree")):
         raise CovtoolsError(f"{folder} holds a model; give {kind.noun} a directory of its own")
-    for path in (folder / "final.mdl", folder / "feats.scp"):
+    for path in (folder / "final.mdl", folder / "feats.scp", folder / "L.fst"):
         if not path.is_file() or (record.made(folder, path.name) if record else our_logs(folder)):
             continue
         is_copied = model is not None and fingerprint(model) == fingerprint(path)

@@ -8,7 +8,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import encoded, fingerprint, is_same, need, one_word, parts_of
+from covtools._src.experiment.files import (
+    encoded,
+    fingerprint,
+    is_same,
+    need,
+    one_word,
+    parts_of,
+    word_start_of,
+)
 from covtools._src.experiment.fit import check_words
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.recipe_scores import INSIDE_SCORER, ScorerCall
@@ -48,7 +56,7 @@ def work_folder(settings: Settings) -> str:
     return SCORER_WORK if scorer_of(settings) else SCORE_WORK
 
 
-def _choice_of(folder: Path) -> tuple[int, str]:
+def choice_of(folder: Path) -> tuple[int, str]:
     """The weight and the penalty of a decode that we have scored, or Kaldi has."""
     if reason := why_scores_are_stale(folder):
         warn(f"--lmwt-from: {folder} is stale: {reason}")
@@ -67,7 +75,7 @@ def sweep_of(settings: Settings) -> tuple[int, int, list[str]]:
         raise CovtoolsError(f"no such option: {settings.unknown[0]}; try --help")
     if folder := settings.path("lmwt_from"):
         settings.idle("with --lmwt-from", "min_lmwt", "max_lmwt", "word_ins_penalty")
-        weight, penalty = _choice_of(folder)
+        weight, penalty = choice_of(folder)
         return weight, weight, [penalty]
     penalties = settings["word_ins_penalty"].replace(",", " ").split()
     if not penalties or not all(re.fullmatch(NUMBER, each) for each in penalties):
@@ -129,6 +137,11 @@ def plan_scoring(plan: Plan) -> None:
     lowest, highest, penalties = sweep_of(settings)
     plan.variables["scorer_call"] = ""
     if scorer := scorer_of(settings):
+        if word_start_of(graph):
+            raise CovtoolsError(
+                f"{graph} has pieces of words, which {scorer} would not join; set it aside with "
+                "--scorer ''"
+            )
         plan.job_files["scorer.json"] = json.dumps(asdict(_scorer_call(settings, scorer))).encode()
         plan.variables["scorer_call"] = plan.work.data / "scorer.json"
         plan.inputs["scorer"] = Input(str(scorer), fingerprint(scorer))
