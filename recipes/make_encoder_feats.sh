@@ -27,10 +27,5 @@ job_gigabytes=2 job - load_encoder "compute-encoder-feats $load_opts --write-fro
 sed 's/.*"frame_shift": \([0-9.]*\).*/\1/' "$scratch/front_end.json" >"$scratch/frame_shift"
 publish front_end.json frame_shift
 
-job_threads=$num_threads job_gigabytes=2 store_features "compute-encoder-feats $job_opts --num-threads=$num_threads" \
-  "--compress=true --write-num-frames=ark,t:$scratch/lengths.JOB --utt2spk=$sdata/JOB/utt2spk" \
-  "--write-cmvn-stats=ark,scp:/dev/fd/4,/dev/fd/5 4>$scratch/cmvn.JOB.ark 5>$scratch/cmvn.JOB.scp scp:$sdata/JOB/wav.scp"
-publish_table cmvn
-existing "$scratch/lengths.JOB" | xargs cat | LC_ALL=C sort -k 1,1 >"$scratch/utt2num_frames"
-publish utt2num_frames
+job_threads=$num_threads job_gigabytes=2 store_audio_features "compute-encoder-feats $job_opts --num-threads=$num_threads"
 finish_stage make_feats.JOB

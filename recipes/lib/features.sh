@@ -20,3 +20,13 @@ store_features() {
   job "$nj" make_feats.JOB "$* ark,scp:/dev/fd/3,- 3>$scratch/feats.JOB.ark >$scratch/feats.JOB.scp"
   publish_table feats
 }
+
+# store_audio_features <command>: runs a front end over the jobs' audio. Leaves its features, their
+# lengths and the speakers' CMVN statistics.
+store_audio_features() {
+  store_features "$1 --compress=true --write-num-frames=ark,t:$scratch/lengths.JOB --utt2spk=$sdata/JOB/utt2spk" \
+    "--write-cmvn-stats=ark,scp:/dev/fd/4,/dev/fd/5 4>$scratch/cmvn.JOB.ark 5>$scratch/cmvn.JOB.scp scp:$sdata/JOB/wav.scp"
+  publish_table cmvn
+  existing "$scratch/lengths.JOB" | xargs cat | LC_ALL=C sort -k 1,1 >"$scratch/utt2num_frames"
+  publish utt2num_frames
+}

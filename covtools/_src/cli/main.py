@@ -17,7 +17,7 @@ from covtools._src.errors import CovtoolsError, CovtoolsWarning
 from covtools._src.numerics import parallel
 
 _TOPICS = {
-    "features": "compute-encoder-feats",
+    "features": "compute-encoder-feats compute-cepstra",
     "stc": "acc-stc est-stc rsc-tie",
     "lda": "acc-slda est-slda est-hlda",
     "cpda": "est-cpda apply-cpda",

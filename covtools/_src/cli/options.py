@@ -166,3 +166,18 @@ matrix_utt2spk: Callable[[Any], Any] = click.option(
     help="With a table of matrices, such as fMLLR transforms: look them up by speaker, not by "
     "utterance.",
 )
+
+
+audio_table_options = stacked(
+    click.option("--segments", metavar="FILE", help="Cut the recordings into these utterances."),
+    click.option(
+        "--compress", type=bool, default=False, help="Write one byte a value, as Kaldi does."
+    ),
+    click.option("--write-num-frames", metavar="WSPEC", help="Write each utterance's length."),
+    click.option(
+        "--write-cmvn-stats",
+        metavar="WSPEC",
+        help="Write each speaker's statistics for apply-cmvn.",
+    ),
+    utt2spk,
+)

@@ -19,6 +19,7 @@ from covtools._src.experiment.plans import (
     decoding,
     features,
     first_system,
+    flat_start,
     graphs,
     languages,
     projection,
@@ -35,6 +36,7 @@ from covtools._src.experiment.workspace import WORK, Workspace, write_files
 
 PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "training": (training.plan_training, "model", 4),
+    "flat": (flat_start.plan_flat_start, "model", 3),
     "gmm": (first_system.plan_gmm, "model", 4),
     "stc": (tying.plan_stc, "model", 4),
     "mfa": (training.plan_mfa, "model", 4),
@@ -46,6 +48,7 @@ PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "cpda": (projection.plan_cpda, "model", 4),
     "cpda-feats": (features.plan_cpda_feats, "data", 3),
     "encoder-feats": (features.plan_encoder_feats, "data", 2),
+    "mfcc-feats": (features.plan_mfcc_feats, "data", 2),
     "best": (combining.plan_best, "model", 4),
     "combine": (combining.plan_combination, "model", 0),
     "align": (aligning.plan_alignment, "alignments", 4),

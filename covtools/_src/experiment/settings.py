@@ -47,7 +47,7 @@ _FLAGS = ("fmllr", "pool")
 """Options that are true or false, though their default may be neither."""
 _PATHS = (
     *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),
-    *("lmwt_from", "scorer", "topo"),
+    *("lmwt_from", "scorer", "topo", "mfcc_config"),
 )
 NUMBER = r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 

@@ -1,7 +1,9 @@
 """The phones' HMMs, as the text of a ``topo`` file."""
 
 import io
-from dataclasses import replace
+from collections.abc import Iterable
+
+import numpy as np
 
 from covtools._src.kaldi.transitions import HmmState, TransitionModel, write_topology
 from covtools._src.kaldi.writer import Writer
@@ -29,8 +31,24 @@ def topology_text(model: TransitionModel) -> bytes:
     return stream.getvalue()
 
 
-def short_topology(model: TransitionModel, silence: str) -> bytes:
-    """HMMs for the model's phones that one frame can pass. `silence` is a list such as ``1:2``."""
+def _topology_of(phones: Iterable[int], silence: str, *hmms: tuple[HmmState, ...]) -> bytes:
     silent = set(map(int, silence.split(":")))
-    kinds = {phone: int(phone in silent) for phone in model.topology_of_phone}
-    return topology_text(replace(model, topologies=(_SPEECH, _SILENCE), topology_of_phone=kinds))
+    kinds = {phone: int(phone in silent) for phone in phones}
+    no_states, no_arcs = np.zeros((0, 4), np.int32), np.zeros(1, np.float32)
+    return topology_text(TransitionModel(hmms, kinds, no_states, no_arcs))
+
+
+def rigid_topology(phones: Iterable[int], silence: str) -> bytes:
+    """HMMs for a first, equal alignment, in which a silence is as long as four other phones."""
+    states = [HmmState(n, n, ((n, 0.5), (n + 1, 0.5))) for n in range(4)]
+    return _topology_of(phones, silence, (states[0], _END), (*states, _END))
+
+
+def short_topology_of(phones: Iterable[int], silence: str) -> bytes:
+    """HMMs that one frame can pass. `silence` is a list such as ``1:2``."""
+    return _topology_of(phones, silence, _SPEECH, _SILENCE)
+
+
+def short_topology(model: TransitionModel, silence: str) -> bytes:
+    """Such HMMs for the phones of a model."""
+    return short_topology_of(model.topology_of_phone, silence)

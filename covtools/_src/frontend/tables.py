@@ -25,6 +25,8 @@ class FeatureTables:
         cmvn_stats: str | None = None,
         utt2spk: str | None = None,
     ) -> None:
+        if utt2spk and not cmvn_stats:
+            raise CovtoolsError("--utt2spk needs --write-cmvn-stats")
         if compress and "t" in parse_specifier(feats, writing=True).flags:
             raise CovtoolsError(f"'{feats}': a text table cannot be compressed")
         self._feats = ObjectTableWriter(feats, outputs)

@@ -10,10 +10,12 @@ from covtools._src.errors import CovtoolsError, import_extra
 from covtools._src.experiment.data import Recordings
 from covtools._src.experiment.features import FIRST, Features
 from covtools._src.experiment.files import check_is_plain, encoded, fingerprint, need
+from covtools._src.experiment.front_ends import FrontEnd
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.steps import Places, pipeline_of
 from covtools._src.experiment.tables import matrix_archive
+from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.tables import sort_key
@@ -22,6 +24,8 @@ _OF_THE_SPEECH = r"text\S*|wav\.scp|segments|stm|glm|(utt|spk|reco)2\w+"
 """The files of a data directory that do not depend on its features' values."""
 _OF_THE_FRAMES = r"frame_shift|utt2num_frames|vad\.scp"
 ENCODER_FILE = "encoder.onnx"
+MFCC_CONFIG = "conf/mfcc.conf"
+USUAL_MFCC_OPTIONS = {"use-energy": False}
 
 
 def _copy_side_files(plan: Plan, data: Path, keeps_frames: bool) -> None:
@@ -59,16 +63,39 @@ def plan_cpda_feats(plan: Plan) -> None:
     plan.variables["features"] = pipeline_of(steps, Places(source, plan.job_data))
 
 
+def _take_recordings(plan: Plan) -> list[str]:
+    """Returns the option that makes a job cut its recordings, if they have segments."""
+    data = Recordings(plan.settings.arguments[0])
+    plan.cut_into_jobs(data, DEFAULT_JOBS)
+    del plan.files["num_jobs"]
+    _copy_side_files(plan, data.folder, keeps_frames=False)
+    plan.takes_stage = False
+    return [f"--segments={plan.job_data}/segments"] * data.has_segments
+
+
+def plan_mfcc_feats(plan: Plan) -> None:
+    """``<data> <data-out>``. Sets ``archives`` and ``job_opts``."""
+    words = _take_recordings(plan)
+    for module in ("soundfile", "soxr", "kaldi_native_fbank"):
+        if not importlib.util.find_spec(module):
+            import_extra(module, "recognizer")  # which says what to install
+    given = plan.settings.path("mfcc_config")
+    mfcc = Mfcc.read(str(given)) if given else Mfcc.from_options(USUAL_MFCC_OPTIONS)
+    config = encoded(f"--{name}={value}".lower() for name, value in mfcc.options.items())
+    plan.inputs["mfcc"] = Input(str(given or plan.work.home / MFCC_CONFIG), fingerprint(config))
+    description = {"kind": "mfcc", "name": "MFCC", "options": mfcc.options}
+    plan.files |= FrontEnd(description, mfcc.frame_shift).files | {MFCC_CONFIG: config}
+    plan.variables["job_opts"] = " ".join(
+        [f"--mfcc-config={plan.work.result / MFCC_CONFIG}", *words]
+    )
+
+
 def plan_encoder_feats(plan: Plan) -> None:
     """``<data> <data-out>``. Sets ``archives``, ``load_opts``, ``job_opts`` and ``exports``.
 
     ``exports`` says that the encoder is saved once, as a file from which all jobs run it.
     """
-    settings = plan.settings
-    data = Recordings(settings.arguments[0])
-    plan.cut_into_jobs(data, DEFAULT_JOBS)
-    del plan.files["num_jobs"]
-    _copy_side_files(plan, data.folder, keeps_frames=False)
+    settings, segment_words = plan.settings, _take_recordings(plan)
     check_is_plain(encoder := settings["encoder"])
     check_is_plain(device := settings["device"])
     words = [f"--encoder={encoder}"]
@@ -95,10 +122,9 @@ def plan_encoder_feats(plan: Plan) -> None:
         if exports
         else [*words, f"--device={device}"]
     )
-    job_words += [f"--segments={plan.job_data}/segments"] * data.has_segments
+    job_words += segment_words
     plan.variables |= {
         "load_opts": " ".join(words),
         "job_opts": " ".join(job_words),
         "exports": exports,
     }
-    plan.takes_stage = False

@@ -87,7 +87,6 @@ compute-encoder-feats --encoder=encoder.onnx --compress=true scp:wav.scp ark,scp
     help="Layers whose outputs are joined, in this order; the first is 1.  [default: the one two "
     "thirds of the way up]",
 )
-@click.option("--segments", metavar="FILE", help="Cut the recordings into these utterances.")
 @click.option(
     "--device",
     metavar="NAME",
@@ -100,18 +99,13 @@ compute-encoder-feats --encoder=encoder.onnx --compress=true scp:wav.scp ark,scp
     default="float32",
     help="int8 is faster, but gives other features: train and decode with the same.",
 )
-@click.option("--compress", type=bool, default=False, help="Write one byte a value, as Kaldi does.")
 @click.option(
     "--write-encoder",
     metavar="FILE.onnx",
     help="Save these layers as a file that runs without PyTorch, transformers or the network.",
 )
 @click.option("--write-front-end", metavar="FILE", help="Describe the features, in JSON.")
-@click.option("--write-num-frames", metavar="WSPEC", help="Write each utterance's length.")
-@click.option(
-    "--write-cmvn-stats", metavar="WSPEC", help="Write each speaker's statistics for apply-cmvn."
-)
-@options.utt2spk
+@options.audio_table_options
 def command(
     outputs: Outputs,
     wav: str | None,
@@ -141,8 +135,6 @@ def command(
         raise click.UsageError("Give <wav> and <feats-out>, or only --write-encoder.")
     if write_encoder and not write_encoder.endswith(_SUFFIX):
         raise CovtoolsError(f"--write-encoder: {write_encoder} must end in {_SUFFIX}")
-    if utt2spk and not write_cmvn_stats:
-        raise CovtoolsError("--utt2spk needs --write-cmvn-stats")
     encoder_file = outputs.open(write_encoder) if write_encoder else None
     front_end_file = outputs.open(write_front_end) if write_front_end else None
     if wav and feats_out:
@@ -157,6 +149,7 @@ def command(
         )
     else:
         for_tables = ["segments", "device", "compress", "write_num_frames", "write_cmvn_stats"]
+        for_tables.append("utt2spk")
         options.refuse_given(for_tables, "needs <wav> and <feats-out>")
     outputs.check_inputs_are_safe()
     opened = _open_encoder(encoder, layers or (), device, precision == "int8", encoder_file)
