@@ -13,6 +13,7 @@ lib=$(dirname "$0")/lib
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 stage=0 ## 1 keeps the graphs of an earlier run
 transform_dir= ## fMLLR transforms of these speakers, in place of estimating them
+reuse=false ## do nothing if the directory has the result of these options and inputs
 
 begin_stage align "$@"
 adapt_and_align

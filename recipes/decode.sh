@@ -17,6 +17,7 @@ first_beam=10.0 ## beam of the first search, from which a speaker-adapted system
 lattice_beam=6.0 ## lattice beam
 max_active=7000 ## most active states
 select=16 ## with an MFA: the analyzers that the search scores exactly at each frame; 0 for all
+reuse=false ## do nothing, not even scoring, if the directory has the lattices of these options and inputs
 
 # search_leaves_estimates: the search selects analyzers, and no adaptation will rescore its lattices.
 begin_stage decode "$@"

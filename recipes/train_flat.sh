@@ -36,12 +36,13 @@ estimate_reduction() {
   cache_features "$reduced" "$cache"
 }
 
-# A model of one Gaussian for each state is wholly determined by the alignments, in any space.
+# In a new space, each state starts as the Gaussian of all frames, which one without frames keeps.
 update() {
   if is_due "$lda_iters"; then estimate_reduction; fi
   if is_due "1 $lda_iters"; then
     model=$scratch/flat.mdl
-    job - "init.$iter" "gmm-init-mono $shared_phones $sdata/topo $model_dim $model /dev/null"
+    job - "init.$iter" "${features//JOB/1} |" \
+      "gmm-init-mono --train-feats=ark:- $shared_phones $sdata/topo $model_dim $model /dev/null"
   fi
   job "$nj" "acc.$iter.JOB" "$features | gmm-acc-stats-ali $model ark:- $(alignments) $scratch/acc.JOB"
   job - "update.$iter" "gmm-sum-accs - $(existing "$scratch/acc.JOB") | gmm-est --min-gaussian-occupancy=3" \

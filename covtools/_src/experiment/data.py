@@ -157,7 +157,7 @@ class Recordings(Utterances):
     def as_input(self) -> Input:
         """The fingerprint is of the lists, and of the size and date of each file that they name."""
         lists = self.tables(list(self.speakers), list(self.speaker_of)).values()
-        words = sorted({word for place in self._audio.values() for word in place.split()})
+        words = sorted({word for place in self._audio.values() for word in (place, *place.split())})
         states = (os.stat(word) for word in words if os.path.isfile(word))
         dates = encoded(f"{each.st_size} {each.st_mtime_ns}" for each in states)
         speakers = _rows(self.speaker_of, self.speaker_of)

@@ -1,0 +1,92 @@
+"""Letters, their phones, pieces of words, and lexicons."""
+
+from collections import Counter
+from itertools import chain
+
+import numpy as np
+import pytest
+
+from covtools._src.errors import CovtoolsError
+from covtools._src.language.letters import letters_of, phones_of_word
+from covtools._src.language.lexicon_file import read_pronunciations
+from covtools._src.language.phone_sets import RARE_COUNT, PhoneSet
+from covtools._src.language.pieces import joined_transcripts
+from covtools._src.language.units import piece_vocabulary, word_vocabulary
+
+
+@pytest.mark.parametrize(
+    ("word", "phones"),
+    [
+        ("mwásí", "m w á s í"),
+        ("bɛ\u0301ɛ", "b ɛ\u0301 ɛ"),
+        ("e\u0301t", "é t"),
+        ("a-b'c", "a b ' c"),
+        ("हिन्दी", "ह ि न् द ी"),
+        ("ดูดี", "ด ู ด ี"),
+        ("ሰላም", "s a l aa m e"),
+        ("ᓄᓇᕗᑦ", "n o n a f o t"),
+        ("한", "\u1112 \u1161 \u11ab"),
+        ("می\u200cرم", "م ی ر م"),
+    ],
+)
+def test_letters_of_any_script_serve_as_phones(word, phones):
+    assert phones_of_word(word) == tuple(phones.split())
+    assert "".join(letters_of(word)) == word
+
+
+@pytest.mark.parametrize("word", ["[noise]", "<unk>", "<s>", "#0", "--"])
+def test_what_is_no_word_has_no_phones(word):
+    assert phones_of_word(word) == ()
+
+
+def test_accented_and_rare_letters_share_roots_that_have_speech():
+    counts = Counter({"a": 90, "á": 1, "b": 50, "c": 20, "q": 2, "x": 1, "AH0": 30, "AH1": 0})
+    found = PhoneSet.from_counts(counts)
+    assert set(found.roots) == {("a", "á"), ("b",), ("c", "q", "x"), ("AH0", "AH1")}
+    assert all(sum(counts[phone] for phone in root) >= RARE_COUNT for root in found.roots)
+    assert sorted(found.phones) == sorted(chain(*found.questions)) == sorted(counts)
+
+
+def test_more_text_adds_words_but_no_phones():
+    alone, more = word_vocabulary([["ab", "ba"]]), word_vocabulary([["ab", "ba"]], [["aab", "az"]])
+    assert more.phone_set == alone.phone_set
+    assert set(more.lexicon) == {"ab", "ba", "aab"}
+
+
+@pytest.mark.parametrize("num_pieces", [0, 12])
+def test_pieces_join_up_to_the_words_and_sound_as_they_do(num_pieces):
+    pytest.importorskip("sentencepiece")
+    rng, morphs = np.random.default_rng(0), ["kɛ\u0301", "mo-sa", "ሰላ", "tiki", "nu", "ba"]
+    text = [["".join(rng.choice(morphs, 3)) for _ in range(4)] for _ in range(60)]
+    found = piece_vocabulary(word_vocabulary(text), num_pieces)
+    joined = joined_transcripts(dict(enumerate(found.sentences)), found.word_start)
+    assert list(joined.values()) == text
+    for words, pieces in zip(text, found.sentences, strict=True):
+        sounds = chain(*(found.lexicon[piece][0] for piece in pieces))
+        assert list(sounds) == list(chain(*map(phones_of_word, words)))
+    longer = [piece for piece in found.lexicon if len(letters_of(piece.lstrip("▁"))) > 1]
+    assert num_pieces / 2 <= len(longer) <= num_pieces
+    assert {"▁u", "u", "▁ɛ\u0301"} <= found.lexicon.keys()  # no word began so
+
+
+def test_the_first_piece_of_an_utterance_starts_a_word():
+    assert joined_transcripts({"u": ["a", "b", "▁c", "d"], "v": []}, "▁") == {
+        "u": ["ab", "cd"],
+        "v": [],
+    }
+
+
+def test_a_lexicon_in_the_usual_forms(tmp_path):
+    lines = [";;; a comment", "READ  R IY1 D", "READ(2)\tR EH1 D # past", "read 0.5 1.0 R IY1 D"]
+    (path := tmp_path / "dict").write_text("\r\n".join([*lines, "<unk> spn"]), encoding="utf-16")
+    assert read_pronunciations(path, str.lower) == {"read": [("R", "IY1", "D"), ("R", "EH1", "D")]}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("a a\nb,b\n", "line 2: expected a word and"), ("a #1\n", "#1 is reserved"), ("", "has no")],
+)
+def test_a_bad_lexicon_is_refused(tmp_path, text, cause):
+    (path := tmp_path / "dict").write_text(text)
+    with pytest.raises(CovtoolsError, match=cause):
+        read_pronunciations(path)
