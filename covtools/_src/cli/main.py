@@ -17,6 +17,8 @@ from covtools._src.errors import CovtoolsError, CovtoolsWarning
 from covtools._src.numerics import parallel
 
 _TOPICS = {
+    "training": "train",
+    "recognition": "pack transcribe align",
     "features": "compute-encoder-feats compute-cepstra",
     "stc": "acc-stc est-stc rsc-tie",
     "lda": "acc-slda est-slda est-hlda",

@@ -1,0 +1,1 @@
+"""From a folder of recordings to a packed model, by chaining the stages."""
