@@ -66,7 +66,9 @@ def _phone_lists(phone_set: PhoneSet, markers: list[str], ids: Mapping[str, int]
     silent, files = (SILENCE, NOISE), Lines()
     lists = {"silence": silent, "context_indep": silent, "optional_silence": (SILENCE,)}
     lists |= {"nonsilence": phone_set.phones, "disambig": tuple(markers)}
-    sets = {name: [(phone,) for phone in each] for name, each in lists.items()}
+    sets: dict[str, list[tuple[str, ...]]] = {
+        name: [(phone,) for phone in each] for name, each in lists.items()
+    }
     sets["sets"] = sets["roots"] = [(SILENCE,), (NOISE,), *phone_set.roots]
     sets["extra_questions"] = [silent, *phone_set.questions]
     for name, rows in sets.items():

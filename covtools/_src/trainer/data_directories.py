@@ -33,7 +33,8 @@ def with_keys(utterances: Sequence[Transcribed]) -> Keyed:
     """Give keys that hold no space, and that sort by speaker as Kaldi asks."""
     names = sorted({each.speaker for each in utterances})
     speakers = dict(zip(names, _distinct(map(_plain, names)), strict=True))
-    keys = _distinct(f"{speakers[each.speaker]}-{_plain(each.name)}" for each in utterances)
+    pairs = ((speakers[each.speaker], _plain(each.name)) for each in utterances)
+    keys = _distinct(f"{speaker}-{name.removeprefix(speaker + '_')}" for speaker, name in pairs)
     return dict(zip(keys, utterances, strict=True))
 
 
