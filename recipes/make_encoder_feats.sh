@@ -12,7 +12,7 @@ lib=$(dirname "$0")/lib
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 num_threads=1 ## threads of each job
 encoder=openai/whisper-base ## a hub name, a folder, or the encoder.onnx of an earlier <data-out>
-layers= ## such as 3,4,5, or by default "upper": those at a half, two thirds and five sixths of the depth
+layers= ## such as 4, or 3,4,5; by default the three around two thirds of the depth
 precision=int8 ## or float32, which takes about twice the time; a model takes only the one it was trained on
 device=cpu ## any other name, such as cuda, is passed to PyTorch
 reuse=false ## do nothing if the directory has the result of these options and inputs
@@ -27,10 +27,5 @@ job_gigabytes=2 job - load_encoder "compute-encoder-feats $load_opts --write-fro
 sed 's/.*"frame_shift": \([0-9.]*\).*/\1/' "$scratch/front_end.json" >"$scratch/frame_shift"
 publish front_end.json frame_shift
 
-job_threads=$num_threads job_gigabytes=2 store_features "compute-encoder-feats $job_opts --num-threads=$num_threads" \
-  "--compress=true --write-num-frames=ark,t:$scratch/lengths.JOB --utt2spk=$sdata/JOB/utt2spk" \
-  "--write-cmvn-stats=ark,scp:/dev/fd/4,/dev/fd/5 4>$scratch/cmvn.JOB.ark 5>$scratch/cmvn.JOB.scp scp:$sdata/JOB/wav.scp"
-publish_table cmvn
-existing "$scratch/lengths.JOB" | xargs cat | LC_ALL=C sort -k 1,1 >"$scratch/utt2num_frames"
-publish utt2num_frames
+job_threads=$num_threads job_gigabytes=2 store_audio_features "compute-encoder-feats $job_opts --num-threads=$num_threads"
 finish_stage make_feats.JOB

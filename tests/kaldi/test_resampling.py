@@ -12,7 +12,6 @@ import covtools
 from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.experiment.fit import are_paths
 from covtools._src.experiment.topologies import short_topology
-from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.resampling import Resampler, phone_ends
 from covtools._src.store.models import read_transitions
 from tests.helpers import DEMO

@@ -35,7 +35,7 @@ def wide(recipe):
     for source in ("train", "test", "tiny"):
         folder = write_wide_data(recipe, source, f"{source}_wide")
         (folder / "front_end.json").write_text('{"name": "mixer"}')
-    recipe.run(f"""
+    recipe.run("""
         recipes/train_best.sh --nj 1 data/train_wide lang exp/base exp/wide
         recipes/make_graph.sh lang exp/wide exp/wide/graph
     """)

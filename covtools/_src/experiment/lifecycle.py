@@ -15,10 +15,12 @@ from covtools._src.experiment.files import files_under, is_same
 from covtools._src.experiment.locking import OWNER, Lock
 from covtools._src.experiment.plans import (
     aligning,
+    best,
     combining,
     decoding,
     features,
     first_system,
+    flat_start,
     graphs,
     languages,
     projection,
@@ -35,6 +37,7 @@ from covtools._src.experiment.workspace import WORK, Workspace, write_files
 
 PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "training": (training.plan_training, "model", 4),
+    "flat": (flat_start.plan_flat_start, "model", 3),
     "gmm": (first_system.plan_gmm, "model", 4),
     "stc": (tying.plan_stc, "model", 4),
     "mfa": (training.plan_mfa, "model", 4),
@@ -46,7 +49,8 @@ PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "cpda": (projection.plan_cpda, "model", 4),
     "cpda-feats": (features.plan_cpda_feats, "data", 3),
     "encoder-feats": (features.plan_encoder_feats, "data", 2),
-    "best": (combining.plan_best, "model", 4),
+    "mfcc-feats": (features.plan_mfcc_feats, "data", 2),
+    "best": (best.plan_best, "model", 4),
     "combine": (combining.plan_combination, "model", 0),
     "align": (aligning.plan_alignment, "alignments", 4),
     "denlats": (aligning.plan_denlats, "denlats", 4),

@@ -1,7 +1,7 @@
 """The training stages: ``<data> <lang> <ali-dir> <exp-dir>``."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
@@ -51,8 +51,7 @@ def _why_only_alignments_serve(
 class TrainingPlan:
     """What a training stage takes from ``<ali-dir>``, and its iterations.
 
-    With `any_features`, the stage itself takes nothing but the alignments. `needs_base` may give
-    one more reason to start from a new first system.
+    With `any_features`, the stage itself takes nothing but the alignments.
     """
 
     def __init__(
@@ -62,7 +61,6 @@ class TrainingPlan:
         realign: Iterable[int] = (),
         *,
         any_features: bool = False,
-        needs_base: Callable[[ModelDirectory, Data], str | None] = lambda *_: None,
     ) -> None:
         self.plan, self.count = plan, count
         data, self.lang, alidir, _ = plan.settings.arguments
@@ -75,12 +73,12 @@ class TrainingPlan:
         jobs = len(parts_of(alidir, "ali.JOB.gz"))
         self.split: Split = plan.split(data, jobs, self.lang if self.realign else None)
         alignments = Alignments(self.source, self.split.data)
-        if plan.base == "ask" and not any_features and not self.source.has_unused_projection:
-            cause = _why_only_alignments_serve(self.source, self.split.data, alignments)
-            if cause := cause or needs_base(self.source, self.split.data):
-                folder = plan.work.home / BASE
-                arguments = ["--nj", plan.nj, data, self.lang, alidir, folder]
-                raise NeedsBase({"base_cause": cause, "base_arguments": arguments})
+        may_ask = plan.base == "ask" and not any_features and not self.source.has_unused_projection
+        if may_ask and (
+            cause := _why_only_alignments_serve(self.source, self.split.data, alignments)
+        ):
+            arguments = ["--nj", plan.nj, data, self.lang, alidir, plan.work.home / BASE]
+            raise NeedsBase({"base_cause": cause, "base_arguments": arguments})
         if any_features:
             self.ratio = alignments.ratio
         else:
