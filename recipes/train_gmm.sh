@@ -9,7 +9,8 @@ lib=$(dirname "$0")/lib
 # shellcheck source=lib/tree.sh
 . "$lib/tree.sh" || exit
 
-reduced_dim= ## features wider than this are first reduced to it, by an LDA without splicing; by default 200
+layer= ## use only this one of an encoder's layers
+reduced_dim= ## an LDA without splicing first reduces wider features to this; by default, those above 200 to 160
 dim= ## dimension of the model; by default 40, or 100 for wide features
 splice_opts= ## for splice-feats; by default 30 ms on each side, or none for wide features
 cmvn_opts= ## for apply-cmvn
@@ -26,7 +27,17 @@ estimate_lda() {
     "--silence-weight=$silence_weight $alidir/final.mdl ark:- ark,s,cs:$scratch/pdfs.JOB $scratch/$1.JOB"
   sum_statistics "$1"
   job_gigabytes=2 job - "est_$1" "est-slda --allow-large-dim=true --dim=$3 $scratch/$4 $statistics"
-  publish "$4"
+}
+
+# The reduction has a column for every feature, so --layer needs no step of its own.
+estimate_reduction() {
+  if [ -z "$columns" ]; then
+    estimate_lda reduction "$normalised" "$reduced_dim" reduction.mat
+  else
+    estimate_lda reduction "$normalised | select-feats $columns ark:- ark:-" "$reduced_dim" layer.mat
+    job - widen "compose-transforms $scratch/layer.mat $sdata/selection.mat $scratch/reduction.mat"
+  fi
+  publish reduction.mat
 }
 
 update() {
@@ -35,7 +46,7 @@ update() {
     "gmm-est --mix-up=${gaussians[iter]} --power=0.25 --remove-low-count-gaussians=false $model - $next_model"
 }
 
-# ratio: new frames for each of the source's. reduces: whether the features are wide.
+# ratio: new frames for each of the source's. reduces: whether the features are wide. columns: those of --layer.
 # normalised, reduced, spliced: pipelines that write the features after each of those steps.
 # gaussians: their number after each iteration. cache: where reduced features are kept.
 begin_stage gmm "$@"
@@ -45,11 +56,12 @@ if [ "$step" -eq 0 ]; then
   job "$nj" resample.JOB "resample-ali --ratio=$ratio --write-pdfs=ark:$scratch/pdfs.JOB $alidir/final.mdl" \
     "$scratch/mono.mdl scp:$sdata/JOB/feats.scp $(alignments) ark:- | gzip -n >$scratch/ali.JOB.gz"
   publish ali.JOB.gz
-  ! $reduces || estimate_lda reduction "$normalised" "$reduced_dim" reduction.mat
+  ! $reduces || estimate_reduction
 fi
 ! $reduces || cache_features "$reduced" "$cache"
 if [ "$step" -eq 0 ]; then
   estimate_lda lda "$spliced" "$dim" final.mat
+  publish final.mat
   build_tree "$scratch/mono.mdl"
   mv "$scratch/new.mdl" "$scratch/1.mdl"
   publish 1.mdl

@@ -13,7 +13,7 @@ QUICK = "--nj 1 --num-iters 1 --realign-iters ''"
 
 
 def write_wide_data(recipe, source, name):
-    """As another program might: every second frame of the spliced MFCCs, mixed into many columns."""
+    """As another program might: every second frame of spliced MFCCs, mixed into many columns."""
     rng, folder = np.random.default_rng(0), recipe.path / "data" / name
     mixing = rng.normal(size=(13 * 7, WIDTH))
     folder.mkdir()
@@ -128,7 +128,8 @@ def test_the_encoders_stage_stores_what_the_command_computes(recipe):
     (folder / "utt2spk").write_text("a-1 a\na-2 a\nb-1 b\nb-2 b\n")
     result = recipe.attempt(f"""
         recipes/make_encoder_feats.sh --encoder {WHISPER} data/audio data/audio,enc
-        recipes/make_encoder_feats.sh --nj 1 --encoder data/audio,enc/encoder.onnx data/audio data/again
+        recipes/make_encoder_feats.sh --nj 1 --encoder data/audio,enc/encoder.onnx \\
+          data/audio data/again
         compute-encoder-feats --encoder=data/again/encoder.onnx --segments=data/audio/segments \\
           scp:data/audio/wav.scp ark:data/audio/direct.ark
     """)

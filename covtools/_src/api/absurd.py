@@ -47,7 +47,8 @@ def without_absurd_rows(
     known = np.full(len(low), (high - low).max() * _GAP_TO_OTHER_COLUMNS / _GAP)
     if earlier:
         known = np.maximum(known, earlier.highs - earlier.lows)
-    totals, absurd = np.bincount(pdfs, weights), {}
+    totals = np.bincount(pdfs, weights)
+    absurd: dict[int, Any] = {}
     for column in suspects:
         values = used[:, column]
         if np.count_nonzero(values != np.median(values)) <= 2 * most:

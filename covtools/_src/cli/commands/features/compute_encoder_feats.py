@@ -23,11 +23,17 @@ _SUFFIX = ".onnx"
 
 
 def _open_encoder(
-    name: str, layers: tuple[int, ...], device: str, int8: bool, file: Output | None
+    name: str,
+    layers: tuple[int, ...],
+    num_layers: int,
+    device: str,
+    int8: bool,
+    file: Output | None,
 ) -> Encoder:
     if name.endswith(_SUFFIX) and not os.path.isdir(name):
         options.refuse_given(
-            ["write_encoder", "precision"], f"needs a hub name or a folder, not {name}"
+            ["write_encoder", "precision", "num_layers"],
+            f"needs a hub name or a folder, not {name}",
         )
         if device != "cpu":
             raise CovtoolsError(f"--device={device} needs a hub name or a folder, not {name}")
@@ -39,7 +45,7 @@ def _open_encoder(
         return encoder
     if int8 and device != "cpu":
         raise CovtoolsError("--precision=int8 needs --device=cpu")
-    pretrained = load_pretrained(name, layers)
+    pretrained = load_pretrained(name, layers, num_layers)
     data = export_onnx(pretrained, int8=int8) if file or device == "cpu" else b""
     if file:
         file.write(data)
@@ -88,6 +94,12 @@ compute-encoder-feats --encoder=encoder.onnx --compress=true scp:wav.scp ark,scp
     "thirds of the way up]",
 )
 @click.option(
+    "--num-layers",
+    type=options.POSITIVE,
+    default=1,
+    help="Without --layers: take this many, around the default one.",
+)
+@click.option(
     "--device",
     metavar="NAME",
     default="cpu",
@@ -112,6 +124,7 @@ def command(
     feats_out: str | None,
     encoder: str,
     layers: tuple[int, ...] | None,
+    num_layers: int,
     segments: str | None,
     device: str,
     precision: str,
@@ -135,6 +148,7 @@ def command(
         raise click.UsageError("Give <wav> and <feats-out>, or only --write-encoder.")
     if write_encoder and not write_encoder.endswith(_SUFFIX):
         raise CovtoolsError(f"--write-encoder: {write_encoder} must end in {_SUFFIX}")
+    options.warn_unused("num_layers", "with --layers", when=layers)
     encoder_file = outputs.open(write_encoder) if write_encoder else None
     front_end_file = outputs.open(write_front_end) if write_front_end else None
     if wav and feats_out:
@@ -152,7 +166,9 @@ def command(
         for_tables.append("utt2spk")
         options.refuse_given(for_tables, "needs <wav> and <feats-out>")
     outputs.check_inputs_are_safe()
-    opened = _open_encoder(encoder, layers or (), device, precision == "int8", encoder_file)
+    opened = _open_encoder(
+        encoder, layers or (), num_layers, device, precision == "int8", encoder_file
+    )
     own = opened.description
     log.info(f"Encoder {own.name}, layers {','.join(map(str, own.layers))}: {own.dim} dimensions")
     if front_end_file:
