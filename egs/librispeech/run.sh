@@ -16,7 +16,7 @@ train_from=
 most_held_out=
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections subspaces sat sgmm2 best"
-all_parts="$clean_parts tyings projections subspaces scale"
+all_parts="$clean_parts tyings projections subspaces scale encoder encoder_parts encoder_gmm encoder_papers"
 parts=default
 work_dir=
 results=
@@ -36,7 +36,8 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
                       with noise, and in .speakers with --train-from
   --parts LIST        what to run; the table has all that has finished
                       ($clean_parts;
-                      with noise: $noisy_parts; with --train-from: tyings; on request: scale)
+                      with noise: $noisy_parts; with --train-from: tyings; on request: scale,
+                      and from audio encoder, encoder_parts, encoder_gmm and encoder_papers)
   --cmd CMD           how to run jobs ($cmd)
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 
@@ -77,7 +78,7 @@ experiment=
 [[ $# -eq 3 && -z $train_from ]] || experiment=${inputs[-1]}
 if [ -n "$experiment" ]; then
   [ -f "$experiment/exp/sat_ali/ali.1.gz" ] || fail "$experiment is not a finished experiment: no exp/sat_ali/ali.1.gz"
-  for part in projections subspaces; do
+  for part in projections subspaces encoder{,_parts,_gmm,_papers}; do
     [[ " $parts " != *" $part "* ]] || fail "--parts: $part needs audio to train on"
   done
 fi
@@ -86,6 +87,7 @@ refuse_spaces "${inputs[@]}" "$(realpath -m "$work_dir")"
 enter_work_dir "$work_dir"
 
 jobs=(--cmd "$cmd" --nj "$nj")
+gmm_size=(2500 15000)
 train=(data/train data/lang)
 narrow=(--beam 11 --max-active 1200 --lattice-beam 4) # where errors are many, a search is slow
 search=(--cmd "$cmd")
@@ -96,6 +98,7 @@ search=(--cmd "$cmd")
 . "$here/local/papers.sh"
 . "$here/local/costs.sh"
 . "$here/local/scale.sh"
+. "$here/../common/encoder.sh"
 
 [ -z "$experiment" ] || from_experiment "$experiment"
 [ $# -eq 1 ] || once prepare "${inputs[@]:0:3}" data

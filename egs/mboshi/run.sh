@@ -11,13 +11,15 @@ recipes=$checkout/recipes
 
 cmd=run.pl
 nj=2
-all_parts="sat ctc"
+all_parts="sat encoder encoder_gmm ctc encoder_parts encoder_papers"
 parts=$all_parts
 work_dir=$here/work
+results=$here/RESULTS
 help_message="Usage: egs/mboshi/run.sh [options] <corpus-dir>
 <corpus-dir> is full_corpus_newsplit of the Mboshi-French parallel corpus.
-Needs KALDI_ROOT set, Kaldi's programs on PATH, and for ctc the extras encoder and decode.
+Needs KALDI_ROOT set, Kaldi's programs on PATH, and the extras all and encoder.
   --work-dir DIR   where data/ and exp/ go (egs/mboshi/work)
+  --results FILE   where the table goes (egs/mboshi/RESULTS)
   --parts LIST     what to run ($all_parts)
   --cmd CMD        how to run jobs ($cmd)
   --nj N           parallel jobs: 1 or 2, as there are two training speakers ($nj)"
@@ -33,13 +35,20 @@ need_programs fstcompile arpa2fst gmm-latgen-faster latgen-faster-mapped
 [[ -d $1/train && -d $1/dev ]] || fail "$1 has no train/ and dev/; give the corpus's full_corpus_newsplit"
 corpus=$(realpath "$1")
 refuse_spaces "$corpus" "$(realpath -m "$work_dir")"
+results=$(realpath "$results")
 enter_work_dir "$work_dir"
 
 jobs=(--cmd "$cmd" --nj "$nj")
+gmm_size=(2000 7000)
 train=(data/train data/lang)
 . "$here/local/steps.sh"
 . "$here/local/kaldi.sh"
 . "$here/local/ctc.sh"
+. "$here/../common/encoder.sh"
 
 once prepare "$corpus" data
 for part in $parts; do "run_$part"; done
+
+"$COVTOOLS_PYTHON" "$here/local/results.py" >RESULTS.new
+mv RESULTS.new "$results"
+cat "$results"

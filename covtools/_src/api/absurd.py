@@ -48,7 +48,7 @@ def without_absurd_rows(
     if earlier:
         known = np.maximum(known, earlier.highs - earlier.lows)
     totals = np.bincount(pdfs, weights)
-    absurd: dict[int, Any] = {}
+    absurd: dict[int, int] = {}
     for column in suspects:
         values = used[:, column]
         if np.count_nonzero(values != np.median(values)) <= 2 * most:

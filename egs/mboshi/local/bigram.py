@@ -51,14 +51,13 @@ def arpa(sentences: Iterable[Iterable[str]]) -> Iterator[str]:
 def main() -> None:
     """Read the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--letters", action="store_true", help="model letters, without spaces")
     parser.add_argument("text")
     arguments = parser.parse_args()
     try:
         sentences = read_transcripts(arguments.text).values()
     except CovtoolsError as error:
         sys.exit(f"ERROR (bigram.py) {error}")
-    lines = arpa(map("".join, sentences) if arguments.letters else sentences)
+    lines = arpa(sentences)
     sys.stdout.buffer.write("".join(f"{line}\n" for line in lines).encode())
 
 

@@ -1,21 +1,10 @@
 # shellcheck shell=bash disable=SC2154
 # The control: a small BiLSTM with CTC on the frozen encoder's frames, searched with the same
-# lexicon and grammar as the other systems. README.md has the trials that chose its settings.
-
-# encoder_data <data> <new-data>: whisper-base's layers 2 to 5, side by side.
-encoder_data() {
-  local out=$PWD/$2
-  cp "$1"/{text,utt2spk,spk2utt} "$2" &&
-    compute-encoder-feats --layers=2,3,4,5 --compress=true "--write-front-end=$2/front_end.json" \
-      "--write-num-frames=ark,t:$2/utt2num_frames" "--utt2spk=$1/utt2spk" \
-      "--write-cmvn-stats=ark,scp:$out/cmvn.ark,$2/cmvn.scp" \
-      "scp:$1/wav.scp" "ark,scp:$out/feats.ark,$2/feats.scp" &&
-    echo 0.02 >"$2/frame_shift"
-}
+# lexicon and grammar as the other systems.
 
 # ctc_train [option]... <dir>
 ctc_train() {
-  "$COVTOOLS_PYTHON" "$here/local/ctc.py" train "${@:1:$#-1}" data/{train,dev}_enc2345 data/lang "${*: -1}/final.npz"
+  "$COVTOOLS_PYTHON" "$here/local/ctc.py" train "${@:1:$#-1}" data/{train,dev}_enc data/lang "${*: -1}/final.npz"
 }
 
 # ctc_tokens <lang>: prints the transducer that merges repeats and drops blanks. State p has just
@@ -54,14 +43,12 @@ ctc_decode() {
 }
 
 run_ctc() {
-  local part units
-  for part in train dev test; do once encoder_data "data/$part" "data/${part}_enc2345"; done
+  local part
+  encoder_features
   once ctc_train exp/ctc
-  for units in "" _letters; do
-    once ctc_graph "data/lang$units" "exp/ctc/graph$units"
-    for part in dev test; do
-      once ctc_decode "exp/ctc/graph$units" "data/${part}_enc2345" "exp/ctc/decode${units}_$part"
-      score "$part" "data/lang$units" "exp/ctc/decode$units"
-    done
+  once ctc_graph data/lang exp/ctc/graph
+  for part in dev test; do
+    once ctc_decode exp/ctc/graph "data/${part}_enc" "exp/ctc/decode_$part"
+    score $part exp/ctc/decode
   done
 }

@@ -1,15 +1,6 @@
 # shellcheck shell=bash disable=SC2154
 # The data, and Kaldi's own system on MFCCs.
 
-# make_lang <name> [option]...: from data/local/dict<name> to data/lang<name>. Phones do not
-# depend on their position in a word, so that one model serves words and single letters.
-make_lang() {
-  utils/prepare_lang.sh --position-dependent-phones false "${@:2}" \
-    "data/local/dict$1" "<UNK>" "data/local/lang$1" "data/lang$1" &&
-    arpa2fst --disambig-symbol='#0' "--read-symbol-table=data/lang$1/words.txt" \
-      "data/local/bigram$1.arpa" "data/lang$1/G.fst"
-}
-
 # prepare <corpus-dir> data
 prepare() {
   local part
@@ -22,13 +13,8 @@ prepare() {
       steps/compute_cmvn_stats.sh "data/$part" || return
   done
   "$COVTOOLS_PYTHON" "$here/local/bigram.py" data/train/text >data/local/bigram.arpa &&
-    "$COVTOOLS_PYTHON" "$here/local/bigram.py" --letters data/train/text >data/local/bigram_letters.arpa &&
-    make_lang "" || return
-  # Letters need no disambiguation symbols; with as many as the words have, phones.txt is the same.
-  # A pause is rarer after a letter than after a word.
-  make_lang _letters --sil-prob 0.1 \
-    --num-extra-phone-disambig-syms "$(grep -vcx '#0' data/lang/phones/disambig.txt)" &&
-    cmp data/lang{,_letters}/phones.txt
+    utils/prepare_lang.sh --position-dependent-phones false data/local/dict "<UNK>" data/local/lang data/lang &&
+    arpa2fst --disambig-symbol='#0' --read-symbol-table=data/lang/words.txt data/local/bigram.arpa data/lang/G.fst
 }
 
 train_sat() {

@@ -1,4 +1,4 @@
-"""Turn the Mboshi corpus into data/{train,dev,test} and data/local/{dict,dict_letters}."""
+"""Turn the Mboshi corpus into data/{train,dev,test} and data/local/dict."""
 
 import argparse
 import random
@@ -96,7 +96,7 @@ def write_dictionary(words: set[str], folder: Path) -> None:
 
 
 def prepare(corpus: Path, data: Path) -> None:
-    """Write the three data directories, and dictionaries of the training hour's words alone."""
+    """Write the three data directories, and a dictionary of the training hour's words alone."""
     parts = split(corpus)
     for part, own in parts.items():
         write_sorted(data / part / "wav.scp", (f"{u.wav.stem} {u.wav}" for u in own))
@@ -104,7 +104,6 @@ def prepare(corpus: Path, data: Path) -> None:
         write_sorted(data / part / "text", (" ".join([u.wav.stem, *u.words]) for u in own))
     words = {word for utterance in parts["train"] for word in utterance.words}
     write_dictionary(words, data / "local" / "dict")
-    write_dictionary(set("".join(words)), data / "local" / "dict_letters")
 
 
 def main() -> None:

@@ -6,22 +6,22 @@ jobs_for() {
   if [ "$1" = test ]; then echo 1; else echo "$nj"; fi
 }
 
-# score <part> <lang> <dir-without-the-part>: counts letter errors. Test takes the LM weight and
-# the insertion penalty that dev chose.
+# score <part> <dir-without-the-part>: counts letter errors. Test takes the LM weight and the
+# insertion penalty that dev chose.
 score() {
-  local weights=(--min-lmwt 2 --max-lmwt 24 --word-ins-penalty "-1.0,-0.5,0.0,0.5,1.0")
-  [ "$1" = dev ] || weights=(--lmwt-from "$3_dev")
-  [ -f "$3_$1/lmwt" ] ||
-    "$recipes/score.sh" --cmd "$cmd" --cer true "${weights[@]}" "data/$1" "$2" "$3_$1" | grep 'ER '
+  local weights=(--min-lmwt 3 --max-lmwt 18 --word-ins-penalty "-2.0,-1.0,0.0")
+  [ "$1" = dev ] || weights=(--lmwt-from "$2_dev")
+  [ -f "$2_$1/lmwt" ] ||
+    "$recipes/score.sh" --cmd "$cmd" --cer true "${weights[@]}" "data/$1" data/lang "$2_$1" | grep CER
 }
 
-# decode <system> <script> [option]...: dev and test, with the word bigram.
+# decode <system> <script> [option]...: dev and test.
 decode() {
   local part
   once utils/mkgraph.sh data/lang "exp/$1" "exp/$1/graph"
   for part in dev test; do
     once "$2" --cmd "$cmd" --nj "$(jobs_for "$part")" "${@:3}" --skip-scoring true \
       "exp/$1/graph" "data/$part" "exp/$1/decode_$part"
-    score "$part" data/lang "exp/$1/decode"
+    score "$part" "exp/$1/decode"
   done
 }
