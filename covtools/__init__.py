@@ -10,7 +10,7 @@ Each name is imported when it is first used, so that importing the package loads
 
 from covtools import _compat
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _compat.install()
 

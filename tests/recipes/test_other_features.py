@@ -109,6 +109,17 @@ def test_at_the_same_frame_shift_the_sources_graph_still_fits(recipe, baseline_w
     assert recipe.error_rate("exp/narrow/decode/hyp.txt") < 2 * baseline_wer
 
 
+def test_other_features_of_the_same_width_are_warned_of_on_screen(recipe):
+    result = recipe.attempt("""
+        mkdir data/reversed && cp data/tiny/{text,utt2spk} data/reversed
+        select-feats 12,11,10,9,8,7,6,5,4,3,2,1,0 scp:data/tiny/feats.scp \\
+          ark,scp:data/reversed/feats.ark,data/reversed/feats.scp
+        complete_data data/reversed
+        recipes/train_stc.sh --nj 1 --num-iters 1 data/reversed lang exp/base exp/reversed
+    """)
+    assert "WARNING (train_stc.sh) the features do not fit" in result.stderr
+
+
 def test_a_frame_shift_that_the_alignments_contradict_is_refused(recipe):
     (write_wide_data(recipe, "tiny", "mislabelled") / "frame_shift").write_text("0.01\n")
     result = recipe.attempt("recipes/train_mfa.sh data/mislabelled lang exp/base exp/mislabelled")

@@ -33,6 +33,23 @@ _TOPICS = {
 }
 """The commands in each folder of ``commands/``."""
 
+_HEADINGS = {
+    "training": "From recordings to a model",
+    "recognition": "Using a finished model",
+    "features": "Features from audio",
+    "stc": "Semi-tied covariances, and their classes by RSC",
+    "lda": "LDA, sequence-discriminative LDA and HLDA",
+    "cpda": "Correlation-preserving discriminant analysis",
+    "mfa": "The mixture of factor analyzers",
+    "mmi": "Discriminative training",
+    "speakers": "Adapting to speakers",
+    "search": "Aligning, rescoring and decoding",
+    "files": "Statistics, features and models as files",
+    "results": "Results",
+    "stages": "Stages for a Kaldi recipe",
+}
+"""What ``covtools --help`` calls each topic."""
+
 _TOPIC_OF = {name: topic for topic, names in _TOPICS.items() for name in names.split()}
 SUBCOMMANDS = tuple(_TOPIC_OF)
 TOOLS = tuple(name for name in SUBCOMMANDS if "-" in name and _TOPIC_OF[name] != "stages")
@@ -52,6 +69,18 @@ class _LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return load_command(cmd_name) if cmd_name in SUBCOMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands by job, without those that only the stages call."""
+        width = max(map(len, SUBCOMMANDS))
+        for topic, names in _TOPICS.items():
+            rows = [
+                (name.ljust(width), load_command(name).get_short_help_str(limit=120))
+                for name in names.split()
+                if not name.startswith("stage-")
+            ]
+            with formatter.section(_HEADINGS[topic]):
+                formatter.write_dl(rows)
 
 
 @click.group(

@@ -65,6 +65,8 @@ def _show_warnings(work: Workspace, used: int, keys: list[str]) -> list[str]:
         )
         warn(f"{len(keys) - used} of {len(keys)} utterances were left out{next(causes, '')}")
     _warn_of_unadapted_speakers(jobs, folder)
+    if misfit := next((job for job in found if job.misfit), None):
+        warn(f"the features do not fit {misfit.misfit}; see {folder / misfit.path.name}")
     count = sum(len(each.warnings) for each in found)
     return [f"{count} warnings in the logs, from {folder / found[0].path.name} on"] if found else []
 

@@ -28,6 +28,7 @@ _NONE_DONE = re.compile(r"\b(Done|Wrote|for|to|copying|converting) 0 [a-z]")
 _ABORTED, _BROKEN_PIPE = 134, 141
 _KILLED_BY_A_SIGNAL = set(range(129, 193)) - {_ABORTED, _BROKEN_PIPE}
 """Exit statuses. 255 is not among them: it is how Kaldi's programs end after any error."""
+_MISFIT = re.compile(r" does not fit (\S+: .*); are the features from")
 _UNADAPTED = re.compile(r"\((\S+)\) .*\b([0-9]+) of ([0-9]+) speakers have too few")
 
 
@@ -87,6 +88,12 @@ class JobLog:
         losses = filter(_LOSS.search, self.warnings)
         named = (line for line in losses if any(w.strip(":,.'\"") in keys for w in line.split()))
         return next(map(_shortened, named), None)
+
+    @property
+    def misfit(self) -> str | None:
+        """The model that a command found the features not to fit, and the evidence."""
+        found = map(_MISFIT.search, self.warnings)
+        return next((each[1] for each in found if each), None)
 
     @property
     def unadapted(self) -> tuple[str, int, int] | None:
