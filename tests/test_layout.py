@@ -26,6 +26,7 @@ LAYERS = [
     "experiment",
     "recognizer",
     "api report demo",
+    "trainer",
     "cli",
 ]
 """A folder imports only itself and those on earlier lines."""

@@ -35,6 +35,7 @@ _LEAST_COUNT = {
         "max_active",
         "reduced_dim",
         "num_gauss",
+        "layer",
     ],
     1,
 )
@@ -46,11 +47,11 @@ _FROM_ZERO = (
     *("alpha", "boost", "silence_weight", "retry_beam"),
     *("transition_scale", "self_loop_scale"),
 )
-_FLAGS = ("fmllr", "pool")
+_FLAGS = ("fmllr", "pool", "mmi", "adapt")
 """Options that are true or false, though their default may be neither."""
 _PATHS = (
     *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),
-    *("lmwt_from", "scorer", "topo"),
+    *("lmwt_from", "scorer", "topo", "mfcc_config"),
 )
 NUMBER = r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 

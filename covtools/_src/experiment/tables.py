@@ -126,6 +126,12 @@ def matrix_archive(matrices: Mapping[str, NDArray]) -> bytes:
     return b"".join(entries)
 
 
+def matrix_file(matrix: NDArray) -> bytes:
+    """A binary file of one matrix."""
+    Writer(stream := io.BytesIO()).matrix(matrix, matrix.dtype)
+    return stream.getvalue()
+
+
 def sort_matrices(path: Path) -> None:
     """Sort an archive such as ``trans.1``, which Kaldi's scripts read as ``ark,s,cs``."""
     matrices = dict(read_table(f"ark:{path}", read_matrix))

@@ -67,13 +67,14 @@ def _loading(name: str) -> Iterator[None]:
         yield
 
 
-def _checked_layers(layers: Sequence[int], depth: int) -> tuple[int, ...]:
+def _checked_layers(layers: Sequence[int], count: int, depth: int) -> tuple[int, ...]:
     for layer in layers:
         if not 1 <= layer <= depth:
             raise CovtoolsError(f"there is no layer {layer}: the model has layers 1 to {depth}")
         if layers.count(layer) > 1:
             raise CovtoolsError(f"layer {layer} is asked for twice")
-    return tuple(layers) or (round(2 * depth / 3),)
+    last = min(max(round(2 * depth / 3) + (count - 1) // 2, count), depth)
+    return tuple(layers or range(max(last - count, 0) + 1, last + 1))
 
 
 def _waveform_settings(transformers: Any, name: str) -> tuple[int, bool]:
@@ -111,8 +112,8 @@ def _check_complete(model: Any, module: Any, missing: Sequence[str]) -> None:
             raise CovtoolsError(f"the model's weights lack {key}")
 
 
-def load_pretrained(name: str, layers: Sequence[int] = ()) -> Pretrained:
-    """Load a model up to the last of `layers`; the default is one two thirds of the way up."""
+def load_pretrained(name: str, layers: Sequence[int] = (), count: int = 1) -> Pretrained:
+    """Load a model up to the last of `layers`; by default `count`, two thirds of the way up."""
     torch, transformers = (import_extra(each, "encoder") for each in ("torch", "transformers"))
     torch.set_num_threads(parallel.num_threads())
     if not os.isatty(2):
@@ -128,7 +129,7 @@ def load_pretrained(name: str, layers: Sequence[int] = ()) -> Pretrained:
             if kind not in MODEL_TYPES:
                 raise CovtoolsError(f"its type is '{kind}', not one of {', '.join(MODEL_TYPES)}")
             config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
-            layers = _checked_layers(layers, config.num_hidden_layers)
+            layers = _checked_layers(layers, count, config.num_hidden_layers)
             if is_whisper := kind == "whisper":
                 config.encoder_layers, config.decoder_layers = max(layers), 0
             else:

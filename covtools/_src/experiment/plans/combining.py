@@ -1,7 +1,6 @@
-"""The stages that put several models into one directory."""
+"""The plan of ``combine.sh``, which puts several models into one directory."""
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment import ownership
 from covtools._src.experiment.ensembles import (
     Member,
     check_member,
@@ -11,15 +10,8 @@ from covtools._src.experiment.ensembles import (
 )
 from covtools._src.experiment.files import fingerprint, in_parts, need, parts_of
 from covtools._src.experiment.plans.plan import Plan
-from covtools._src.experiment.plans.training import TrainingPlan
 from covtools._src.experiment.record import Input
-from covtools._src.experiment.system import ESTIMATOR, GMM, ModelDirectory
-from covtools._src.experiment.workspace import WORK
-
-_MMI_SCALE = 0.75
-"""MMI at train_mmi.sh's acoustic scale sharpens the scores. This brings them back."""
-_LEAST_FRAMES_FOR_A_DIMENSION = 15
-"""The third model's LDA takes five spliced frames, and needs more frames than inputs."""
+from covtools._src.experiment.system import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
 
 
 def plan_combination(plan: Plan) -> None:
@@ -46,42 +38,12 @@ def plan_combination(plan: Plan) -> None:
         whole = in_parts(model.fingerprint, features, fingerprint(member.scale.encode()))
         plan.inputs[f"member{number}"] = Input(model.path, whole)
     names = ("final.mdl", "final.alimdl", "final.occs", GMM, "tree", "phones.txt", "num_jobs")
-    plan.files |= {name: search.folder / name for name in (*names, ESTIMATOR) if search.has(name)}
+    plan.files |= {
+        name: search.folder / name for name in (*names, ESTIMATOR, SCORE_SCALE) if search.has(name)
+    }
     for pattern in ("ali.JOB.gz", "trans.JOB"):
         if search.has(pattern.replace("JOB", "1")):
             plan.files |= {path.name: path for path in parts_of(search.folder, pattern)}
     plan.files |= search.features.files | ensemble_files(members)
     plan.sources += [each.folder for each in (search, *systems)]
     plan.takes_stage = False
-
-
-def plan_best(plan: Plan) -> None:
-    """Sizes from the amount of speech. The stages that it chains do the writing."""
-    settings, home = plan.settings, plan.work.home
-    data, lang, alidir, _ = settings.arguments
-    plan.takes_stage = plan.has_work = False
-    training = TrainingPlan(plan, 1, realign=[1])
-    training.need_gmm(behind_mfa=True)
-    training.source_transforms()
-    for folder in (data, lang, alidir):
-        if (
-            home.resolve() == folder.resolve()
-            or (home / "parts").resolve() in folder.resolve().parents
-        ):
-            raise CovtoolsError(f"{folder} cannot be both the source and the output")
-    ownership.check_output(home, "model", None)
-    frames, source = training.frames, training.source
-    dim = source.fmllr_dim or source.dim
-    if frames < _LEAST_FRAMES_FOR_A_DIMENSION * dim:
-        raise CovtoolsError(
-            f"{data} has too little speech: {alidir} aligns {frames} frames of it, and at least "
-            f"{_LEAST_FRAMES_FOR_A_DIMENSION * dim} are needed"
-        )
-    plan.variables["guard"] = plan.guard = home / "parts" / WORK
-    plan.variables |= {
-        "num_leaves": settings["num_leaves"] or min(round(3.44 * frames**0.5), 10000),
-        "num_analyzers": settings["num_analyzers"] or min(max(frames // 6500, 1), 400),
-        "dim": settings["dim"] or dim * 3 // 2,
-        "after_fmllr": source.has_fmllr,
-        "mmi_scale": _MMI_SCALE,
-    }

@@ -1,0 +1,1 @@
+"""From recordings to a packed model in one command."""
