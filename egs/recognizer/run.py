@@ -35,6 +35,7 @@ def main() -> None:
     parser.add_argument("system", type=Path)
     parser.add_argument("work", type=Path, help="a directory for the model and the outputs")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--pack-options", default="", help="more options for covtools pack")
     arguments = parser.parse_args()
     home, system = Path.cwd(), arguments.system.absolute()
     for path in (system / "graph/HCLG.fst", home / "data/test/wav.scp", home / "exp/sat/final.mdl"):
@@ -43,7 +44,8 @@ def main() -> None:
     arguments.work.mkdir(parents=True, exist_ok=True)
     os.chdir(arguments.work)
     setup = parts.Setup(home, system, Path.cwd())
-    setup.run(f"covtools pack data/lang {system}/graph {system} {setup.model}")
+    inputs = f"{arguments.pack_options} data/lang {system}/graph {system}"
+    setup.run(f"covtools pack {inputs} {setup.model}")
     print(f"{arguments.system}: the model file has {setup.model.stat().st_size / 2**20:.0f} MB")
     for name in arguments.parts:
         for line in PARTS[name](setup):

@@ -48,10 +48,12 @@ def test_fmllr_alignment_with_another_number_of_jobs(recipe, sat):
     assert_same_alignments(recipe, "exp/sat_ours", "exp/sat_test")
 
 
-def test_fmllr_model_needs_the_test_speakers_transforms(recipe, sat, baseline_wer):
+def test_fmllr_model_finds_or_takes_the_test_speakers_transforms(recipe, sat, baseline_wer):
     recipe.run(
         f"recipes/train_stc.sh --classes global --num-iters 1 data/small lang {sat} exp/sat_stc"
     )
+    assert recipe.decode("exp/sat_stc", "", f"{sat}/graph") < baseline_wer + 5
+    recipe.run("rm exp/sat_stc/final.alimdl")  # as an earlier release left the directory
     result = recipe.attempt(f"recipes/decode.sh {sat}/graph data/test exp/sat_stc/decode")
     assert result.returncode != 0
     assert "no transform for any speaker of data/test" in result.stderr

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,6 +34,7 @@ def ensemble(run, system, toy_encoder, rng):  # noqa: F811
 def test_the_encoder_and_the_reduction_run_once(run, ensemble, monkeypatch):
     run(*PACK)
     Path("toy.onnx").unlink()
+    assert zipfile.ZipFile("model.zip").read("system/ensemble") == b". 1\nmember2 0.5\n"
     calls, blocks, apply = [], Encoder.blocks, steps.LinearMap.apply
     monkeypatch.setattr(Encoder, "blocks", lambda *a: calls.append("encoder") or blocks(*a))
     monkeypatch.setattr(steps.LinearMap, "apply", lambda *a: calls.append(a[0].name) or apply(*a))

@@ -46,7 +46,9 @@ class Gaussians:
             self._precisions = np.empty((model.num_covariances, len(scales)), np.float32)
             for part in slices(model.num_covariances, 512):
                 self._precisions[part] = pack(back.T @ model.precisions(part) @ back)
-        self._means = ((means - self._centre) @ self._whitener.T).astype(np.float32)
+        self._means = np.empty(means.shape, np.float32)
+        for part in slices(len(means), 1024):
+            self._means[part] = (means[part] - self._centre) @ self._whitener.T
         self._sizes = np.diff(model.offsets)
         self.groups = np.ascontiguousarray(model.covariance_ids, np.intp)
         self.quadratic = self._precisions * (-0.5 * scales).astype(np.float32)

@@ -64,7 +64,8 @@ def read_members(search: ModelDirectory) -> list[Member]:
     for name, words in read_keyed_lines(str(path)).items() if path.is_file() else ():
         if len(words) != 1 or not is_scale(words[0]) or not re.fullmatch(r"[\w./-]+", name):
             raise CovtoolsError(f"{path}, key {name}: expected a folder and a scale above 0")
-        members.append(Member(ModelDirectory(search.folder / name), words[0]))
+        system = search if name == "." else ModelDirectory(search.folder / name)
+        members.append(Member(system, words[0]))
         check_member(members[-1].system, search)
     return members
 

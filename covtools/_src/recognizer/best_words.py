@@ -13,7 +13,7 @@ from covtools._src.search.generation import WordLattice
 
 _LABEL_DRIFT_SECONDS = 0.25
 """A graph puts a word's label near the word, and not always inside it."""
-_POSTERIOR_SCALE = 0.7
+_POSTERIOR_SCALE = 0.5
 """This flattens the paths' probabilities, which the model's independent frames make too sharp."""
 
 

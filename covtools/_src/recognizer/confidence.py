@@ -1,6 +1,6 @@
 """Estimates of the chance that a word is right, for recognised words and for aligned ones.
 
-The constants of the two logistic curves were fitted on development sets of English and Mboshi.
+The constants of the two logistic curves were chosen on development sets of English and Mboshi.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,11 @@ from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.model import PackedModel
 
+_LEAST_CHANCE = 0.01
+_OWN_WEIGHT, _NEIGHBOUR_WEIGHT, _BIAS = 0.53, 0.085, -0.91
 _USUAL_SHORTFALL = 0.2
 """A frame of a right word falls about this far short, with scores divided by the LM weight."""
-_DOUBT_AT_EVEN_ODDS, _DOUBT_SLOPE = 3.0, 2.0
+_DOUBT_AT_EVEN_ODDS, _DOUBT_SLOPE = 3.2, 2.2
 
 
 def _logistic(values: Floats) -> list[float]:
@@ -22,7 +24,13 @@ def _logistic(values: Floats) -> list[float]:
 
 
 def recognition_confidences(posteriors: Floats) -> list[float]:
-    return posteriors.tolist()
+    """Turn the lattice's posteriors of a row of words, which are too sure, into chances.
+
+    Errors come in runs, so a word's neighbours have a say.
+    """
+    odds = np.log((posteriors + _LEAST_CHANCE) / (1 - posteriors + _LEAST_CHANCE))
+    around = np.pad(odds, 1, mode="edge")
+    return _logistic(_OWN_WEIGHT * odds + _NEIGHBOUR_WEIGHT * (around[:-2] + around[2:]) + _BIAS)
 
 
 def _phone_pdfs(model: PackedModel) -> tuple[Ints, Ints, Ints]:

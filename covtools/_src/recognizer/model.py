@@ -75,9 +75,8 @@ class PackedModel:
         """The first steps of the models' features. Models share those that are alike."""
         self._fingerprints: list[list[str]] = []
         system = ModelDirectory(folder / SYSTEM)
-        if system.has(ENSEMBLE) and not all(
-            name.isalnum() for name in words_of(system.folder / ENSEMBLE)[::2]
-        ):
+        names = words_of(system.folder / ENSEMBLE)[::2] if system.has(ENSEMBLE) else []
+        if not all(name == "." or name.isalnum() for name in names):
             raise CovtoolsError(f"{system.folder / ENSEMBLE} names a folder outside the model")
         members = read_members(system)
         self.transitions = system.transitions
@@ -93,7 +92,11 @@ class PackedModel:
         )
         self.transform_min_count = passes.transform_min_count(finds)
         self.main = self._listener_of(system, system.score_scale)
-        self.members = [self._listener_of(each.system, float(each.scale)) for each in members]
+        self.members = [
+            self.main if each.system is system else self._listener_of(each.system)
+            for each in members
+        ]
+        self.member_scales = [float(each.scale) for each in members]
         self.unadapted = self.estimator = self.main
         if finds:
             self.unadapted = self._before_projection(system, system.unadapted_model, False)
@@ -120,7 +123,7 @@ class PackedModel:
         shared = self._fingerprints.index(fingerprints)
         return Listener(model, shared, steps[count:], scale, self.manifest.select)
 
-    def _listener_of(self, system: ModelDirectory, scale: float) -> Listener:
+    def _listener_of(self, system: ModelDirectory, scale: float = 1) -> Listener:
         self._check_tree(system.model, system.transitions.tuples)
         return self._listener(
             system.model, system.mixtures, system.features, system.has_fmllr, scale

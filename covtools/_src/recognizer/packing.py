@@ -1,5 +1,6 @@
 """Putting a trained system, its graph and its front end into one file."""
 
+import filecmp
 import os
 import tempfile
 from dataclasses import replace
@@ -51,12 +52,22 @@ def _all_system_files(system: ModelDirectory) -> Contents:
             "those of new speakers; train it again with this release"
         )
     files = _system_files(system, UNADAPTED, ESTIMATOR, SCORE_SCALE)
-    members = {f"member{number}": each for number, each in enumerate(read_members(system), 1)}
-    for name, member in members.items():
-        files |= _inside(name, _system_files(member.system))
-    if members:
-        files[ENSEMBLE] = encoded(f"{name} {each.scale}" for name, each in members.items())
-    return files
+    scales: dict[str, str] = {}
+    for number, member in enumerate(read_members(system), 1):
+        if "." not in scales and _is_copy(member.system, system):
+            scales["."] = member.scale
+        else:
+            scales[f"member{number}"] = member.scale
+            files |= _inside(f"member{number}", _system_files(member.system))
+    return files | ({ENSEMBLE: encoded(map(" ".join, scales.items()))} if scales else {})
+
+
+def _is_copy(member: ModelDirectory, system: ModelDirectory) -> bool:
+    steps = [
+        [step.fingerprint for step in each.features.steps(each.has_fmllr)]
+        for each in (member, system)
+    ]
+    return steps[0] == steps[1] and filecmp.cmp(member.model, system.model, shallow=False)
 
 
 def _inside(folder: str, files: Contents) -> Contents:

@@ -85,7 +85,7 @@ class _Recognition:
         members = self._model.members
         ensemble = Ensemble(
             [each.pairs for each in members],
-            [each.scale for each in members],
+            self._model.member_scales,
             acoustic_scale=self._beams.acoustic_scale,
         )
         if sum(piece.num_frames for piece in self.lattices) < ensemble.min_count:
