@@ -126,3 +126,11 @@ def test_a_damaged_or_oversized_archive_gets_one_error(run, model, rng, monkeypa
     assert "'covtools pack' makes" in run.fails("transcribe", DEMO, RECORDING)
     monkeypatch.setattr(archive, "MOST_BYTES", 1000)
     assert "the limits are" in run.fails("transcribe", model, RECORDING)
+
+
+def test_a_system_that_records_its_mfcc_options_needs_no_file_of_them(run, system, soundfile):
+    options = {"sample-frequency": 8000, "use-energy": False}
+    (system / "front_end.json").write_text(json.dumps({"name": "MFCC", "options": options}))
+    run(*PACK)
+    assert manifest()["mfcc"].items() >= options.items()
+    assert "not have the options" in run.fails(*PACK, "--mfcc-config=exp/conf/mfcc.conf")

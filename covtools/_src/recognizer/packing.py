@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from covtools._src import log
-from covtools._src.errors import CovtoolsError, warn
+from covtools._src.errors import CovtoolsError, about, warn
 from covtools._src.experiment.data import Data
 from covtools._src.experiment.ensembles import ENSEMBLE, read_members
 from covtools._src.experiment.features import TAKES_FMLLR
 from covtools._src.experiment.files import Contents, encoded, need, table_fingerprint
 from covtools._src.experiment.fit import check_graph
-from covtools._src.experiment.front_ends import FrontEnd
+from covtools._src.experiment.front_ends import FRONT_END, FrontEnd
 from covtools._src.experiment.plans.scoring import choice_of
 from covtools._src.experiment.record import record_of
 from covtools._src.experiment.system import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
@@ -79,6 +79,38 @@ def _training_data(system: ModelDirectory, given: Place | None) -> Path | None:
     return Path(given) if given else used.located(system.folder) if used else None
 
 
+def _first_file(system: ModelDirectory, option: str, *places: Path | None) -> Path:
+    tried = [each for each in places if each]
+    if found := next(filter(Path.is_file, tried), None):
+        return found
+    lacking = f"; there is no {' and no '.join(map(str, tried))}" * bool(tried)
+    raise CovtoolsError(f"{system.folder} does not hold its front end{lacking}; give {option}")
+
+
+def _encoder(
+    system: ModelDirectory, data: Path | None, given: Place | None
+) -> tuple[Encoder, Path]:
+    path = Path(given or _first_file(system, "--encoder", data and data / layout.ENCODER))
+    encoder = read_encoder(str(path))
+    if (theirs := FrontEnd(encoder.description.front_end())).differs_from(system.front_end):
+        raise CovtoolsError(f"{path} gives {theirs}, but {system.folder} takes {system.front_end}")
+    return encoder, path
+
+
+def _mfcc(system: ModelDirectory, data: Path | None, given: Place | None) -> tuple[Mfcc, Path]:
+    """A system whose features came from make_mfcc_feats.sh knows their options."""
+    stated = (system.front_end.description or {}).get("options")
+    if isinstance(stated, dict):
+        with about(str(path := system.folder / FRONT_END)):
+            mfcc = Mfcc.from_options(stated)
+        if given and Mfcc.read(os.fspath(given)) != mfcc:
+            raise CovtoolsError(f"{given} does not have the options that {path} records")
+        return mfcc, path
+    usual = Path("conf/mfcc.conf")
+    path = Path(given or _first_file(system, "--mfcc-config", data and data / usual, usual))
+    return Mfcc.read(str(path)), path
+
+
 def _front_end(
     system: ModelDirectory, data: Path | None, mfcc_config: Place | None, encoder: Place | None
 ) -> tuple[Mfcc | Encoder, Path]:
@@ -89,23 +121,7 @@ def _front_end(
         raise CovtoolsError(
             f"{option} does not suit {system.folder}, which takes {system.front_end}"
         )
-    option, name = (
-        ("--encoder", layout.ENCODER) if is_encoder else ("--mfcc-config", "conf/mfcc.conf")
-    )
-    places = [data / name] if data else []
-    places += [Path(name)] * (not is_encoder)
-    path = next(filter(Path.is_file, places), None)
-    if given := encoder or mfcc_config:
-        path = Path(given)
-    if path is None:
-        tried = f"; there is no {' and no '.join(map(str, places))}" * bool(places)
-        raise CovtoolsError(f"{system.folder} does not tell its front end{tried}; give {option}")
-    if not is_encoder:
-        return Mfcc.read(str(path)), path
-    found = read_encoder(str(path))
-    if (theirs := FrontEnd(found.description.front_end())).differs_from(system.front_end):
-        raise CovtoolsError(f"{path} gives {theirs}, but {system.folder} takes {system.front_end}")
-    return found, path
+    return _encoder(system, data, encoder) if is_encoder else _mfcc(system, data, mfcc_config)
 
 
 def _piece_seconds(data: Data, frame_shift: float) -> float:
@@ -136,8 +152,8 @@ def _as_decoded(manifest: Manifest, decode: Path) -> Manifest:
     own = record.options if record else {}
     if not {"acwt", "beam", "lattice_beam", "max_active", "select"} <= own.keys():
         return manifest
-    widths = (float(own[name]) for name in ("acwt", "beam", "lattice_beam"))
-    beams = Beams(*widths, int(own["max_active"]))  # type: ignore[call-arg,arg-type]
+    scale, beam, lattice_beam = (float(own[name]) for name in ("acwt", "beam", "lattice_beam"))
+    beams = Beams(scale, beam, lattice_beam, int(own["max_active"]))
     return replace(manifest, beams=beams, select=int(own["select"]))
 
 
