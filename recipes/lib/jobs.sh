@@ -9,6 +9,11 @@ supervise() {
   wait $!
 }
 
+# submit <command>...: keeps what the scheduler says, for the message of a failure.
+submit() {
+  "$@" >"$scratch/.said" 2>&1
+}
+
 # terminate_tree <pid>: each process is halted first, so that it cannot start another meanwhile.
 terminate_tree() {
   local children child
@@ -83,7 +88,7 @@ job() {
   read -rd '' -a words <<<"set -o pipefail && export COVTOOLS_FIGURES=${log%.log}.jsonl && ${*:3} ||
     { echo \\# Statuses: \${PIPESTATUS[*]}; job_status=1; }; echo; echo \\# Left:
     \$(cd $scratch && find . -type f ! -name '.*' $own -printf '%P %s\\n' 2>/dev/null); exit \${job_status:-0}" || true
-  supervise "${request[@]}" "$log" "${words[@]}" >"$scratch/.said" 2>&1 ||
+  supervise submit "${request[@]}" "$log" "${words[@]}" ||
     ask explain --may-be-empty=$of_data --scheduler="$(head -c 2000 "$scratch/.said")" \
       --advice="$(how_to_go_on)" --offered="$(offered_options)" "${names[@]}" ||
     exit 1

@@ -97,10 +97,10 @@ def test_a_commands_options_are_read_as_the_command_reads_them(stages, options, 
 
 
 def test_a_config_file_is_shell_text_that_the_command_line_overrides(stages):
-    write("my.conf", "wide=7 # a comment\nbeam=$((2 * $wide))\nacwt=0.5\nfirst_beam=3\n")
+    write("my.conf", "wide=7 # a comment\nbeam=$((2 * $wide))\nacwt=0.5\nlast_beam=3\n")
     started = stages.begin("decode.sh --acwt 0.1 --config my.conf" + DECODE)
     assert (started["beam"], started["acwt"]) == ("14", "0.1")
-    assert started.warnings.endswith("my.conf, line 4: first_beam is no option of this stage")
+    assert started.warnings.endswith("my.conf, line 4: last_beam is no option of this stage")
 
 
 def test_a_value_may_span_lines(stages):

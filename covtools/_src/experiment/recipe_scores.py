@@ -14,7 +14,7 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment import scores
-from covtools._src.experiment.files import encoded, files_under, parts_of
+from covtools._src.experiment.files import Contents, encoded, files_under, parts_of
 from covtools._src.experiment.ownership import SCORE_FILES
 from covtools._src.experiment.record import SCORE_RECORD, read_record
 from covtools._src.experiment.workspace import write_files
@@ -194,7 +194,14 @@ def adopt_scores(
     Returns the lines to print. `choices` serve only if its figures cannot be read.
     """
     before = _stamps(home)
-    printed = call.run(text.parent, table.parent, home).splitlines()
+    earlier: Contents = {
+        each.name: (home / each.name).read_bytes() for each in _figures_in(home, list(before))
+    }
+    try:
+        printed = call.run(text.parent, table.parent, home).splitlines()
+    except CovtoolsError:
+        write_files(home, earlier)
+        raise
     new = [name for name, stamp in _stamps(home).items() if stamp != before.get(name)]
     figures = _figures_in(home, new)
     wanted = list(filter(call.wants, figures))
@@ -203,6 +210,7 @@ def adopt_scores(
             (home / figure.name).unlink()
             new.remove(figure.name)
     if figures and not wanted:
+        write_files(home, earlier)
         raise CovtoolsError(
             f"{call.script} does not try the weights and penalties that were asked for"
         )
