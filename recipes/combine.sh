@@ -10,6 +10,7 @@ lib=$(dirname "$0")/lib
 . "$lib/stage.sh" || exit
 
 scales= ## a factor on the members' scores: one for all, or one for each, with commas between
+search_scale= ## a factor on the scores of the search's own model
 reuse=false ## do nothing if the directory has the result of these options and inputs
 
 begin_stage combine "$@"

@@ -16,7 +16,7 @@ num_leaves= ## most leaves of the tree; by default 4,000 for four hours, rising 
 num_analyzers= ## of the second and third MFA, and on wide features of the first; by default one for 65 seconds, at most 400, or 64 there
 dim= ## of the third MFA's features, by default one and a half times the source's; on wide features of all three, by default 100
 mmi= ## train by boosted MMI, which is most of the time; by default true, but false on wide features
-adapt= ## train with speaker parameters; by default true
+adapt=true ## train with speaker parameters
 
 # stage <script> [option]... <source> <name>
 stage() {
@@ -52,12 +52,12 @@ train_on_wide_features() {
 
 # is_wide: whether the features need a reduction. If so, member_layers, member_dims and member_contexts
 # describe the members' projections, and needs_rough_tree says that the source has too few states for LDA.
-# after_fmllr: whether the source has speakers' transforms. mmi_scale: the factor on the scores of
-# models that MMI has trained. guard: the folder whose lock keeps a second run out.
+# after_fmllr: whether the source has speakers' transforms. combine_opts: the factors on the
+# models' scores. guard: the folder whose lock keeps a second run out.
 begin_stage best "$@"
 trap 'rm -rf "$guard"' EXIT
 export COVTOOLS_FEATURE_CACHE=$guard/cache
-parts=$home/parts members=(first second third) scale=1
+parts=$home/parts members=(first second third)
 small=(--num-analyzers "$num_analyzers" --pool true --adapt "$adapt" --num-iters 5 --realign-iters "")
 if $is_wide; then train_on_wide_features; else train_on_narrow_features; fi
 if $mmi; then
@@ -66,6 +66,6 @@ if $mmi; then
   for name in "${members[@]}"; do
     stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true "$parts/$name" "${name}_mmi"
   done
-  members=("${members[@]/%/_mmi}") scale=$mmi_scale
+  members=("${members[@]/%/_mmi}")
 fi
-run_stage combine.sh --reuse true --scales "$scale" "$parts/first" "${members[@]/#/$parts/}" "$home"
+run_stage combine.sh --reuse true "${combine_opts[@]}" "$parts/first" "${members[@]/#/$parts/}" "$home"

@@ -45,7 +45,7 @@ run_encoder() {
 run_encoder_parts() {
   run_encoder
   rescore_encoder enc/unadapted --adapt false
-  once "$recipes/combine.sh" exp/enc/parts/{first,first} exp/enc_single
+  once "$recipes/combine.sh" --scales 0.7 exp/enc/parts/{first,first} exp/enc_single
   rescore_encoder enc_single/rescore
 }
 

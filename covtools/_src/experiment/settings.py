@@ -47,7 +47,7 @@ _FROM_ZERO = (
     *("alpha", "boost", "silence_weight", "retry_beam"),
     *("transition_scale", "self_loop_scale"),
 )
-_FLAGS = ("fmllr", "pool", "mmi", "adapt")
+_FLAGS = ("fmllr", "pool", "mmi")
 """Options that are true or false, though their default may be neither."""
 _PATHS = (
     *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),

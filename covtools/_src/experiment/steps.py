@@ -86,7 +86,7 @@ class FeatureStep(ABC):
 
     @abstractmethod
     def command(self, places: Places) -> str:
-        """A command from standard input to standard output."""
+        """A command from standard input to standard output, or nothing if the step is idle."""
 
     @abstractmethod
     def apply(self, frames: Floats, speaker: Speaker) -> Floats:
@@ -178,6 +178,10 @@ class Splicing(_ProgramStep):
     PROGRAM = "splice-feats"
     DEFAULTS: ClassVar = {"left-context": "4", "right-context": "4"}
 
+    def command(self, places: Places) -> str:
+        is_idle = self.values == dict.fromkeys(self.DEFAULTS, "0")
+        return "" if is_idle else super().command(places)
+
     def apply(self, frames: Floats, speaker: Speaker) -> Floats:
         self.refuse_other_options()
         return splice(frames, self.count("left-context"), self.count("right-context"))
@@ -268,4 +272,4 @@ class Stored(FeatureStep):
 
 def pipeline_of(steps: list[FeatureStep], places: Places) -> str:
     """Shell text that writes the features on standard output."""
-    return " | ".join(step.command(places) for step in steps)
+    return " | ".join(filter(None, (step.command(places) for step in steps)))

@@ -11,6 +11,8 @@ from covtools._src.experiment.workspace import WORK
 
 _MMI_SCALE = 0.75
 """MMI at train_mmi.sh's acoustic scale sharpens the scores. This brings them back."""
+_WIDE_SCALE = 0.7
+"""Scores in 100 dimensions are sharper than in 40. This makes them suit LM weights of 7 to 17."""
 _LEAST_FRAMES_FOR_A_DIMENSION = 15
 """The third model's LDA takes five spliced frames, and needs more frames than inputs."""
 _SECONDS_FOR_AN_ANALYZER = 65
@@ -38,8 +40,7 @@ def _on_narrow_features(training: TrainingPlan) -> Variables:
         "num_analyzers": settings["num_analyzers"] or _num_analyzers(training, _MOST_ANALYZERS),
         "dim": settings["dim"] or dim * 3 // 2,
         "after_fmllr": source.has_fmllr,
-        "mmi": settings["mmi"] or True,
-        "adapt": settings["adapt"] or True,
+        "mmi": settings["mmi"] != "false",
     }
 
 
@@ -63,8 +64,7 @@ def _on_wide_features(training: TrainingPlan) -> Variables:
         "member_dims": [dim, dim, dim or ("60" if layers[2] == layers[0] else "")],
         "member_contexts": [0, 2, 0],
         "needs_rough_tree": training.source.transitions.num_pdfs < _FEWEST_CLASSES,
-        "mmi": settings["mmi"] or False,
-        "adapt": settings["adapt"] or True,
+        "mmi": settings.flag("mmi"),
     }
 
 
@@ -84,4 +84,6 @@ def plan_best(plan: Plan) -> None:
     plan.variables |= (_on_wide_features if is_wide else _on_narrow_features)(training)
     ownership.check_output(home, "model", None)
     plan.guard = home / "parts" / WORK
-    plan.variables |= {"guard": plan.guard, "is_wide": is_wide, "mmi_scale": _MMI_SCALE}
+    scale = (_WIDE_SCALE if is_wide else 1) * (_MMI_SCALE if plan.variables["mmi"] else 1)
+    combination = ["--scales", f"{scale:g}", *["--search-scale", _WIDE_SCALE] * is_wide]
+    plan.variables |= {"guard": plan.guard, "is_wide": is_wide, "combine_opts": combination}

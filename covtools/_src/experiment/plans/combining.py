@@ -8,7 +8,7 @@ from covtools._src.experiment.ensembles import (
     flattened,
     is_scale,
 )
-from covtools._src.experiment.files import fingerprint, in_parts, need, parts_of
+from covtools._src.experiment.files import encoded, fingerprint, in_parts, need, parts_of
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.system import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
@@ -44,6 +44,8 @@ def plan_combination(plan: Plan) -> None:
     for pattern in ("ali.JOB.gz", "trans.JOB"):
         if search.has(pattern.replace("JOB", "1")):
             plan.files |= {path.name: path for path in parts_of(search.folder, pattern)}
+    if scale := plan.settings["search_scale"]:
+        plan.files[SCORE_SCALE] = encoded([f"{float(scale):.6f}"])
     plan.files |= search.features.files | ensemble_files(members)
     plan.sources += [each.folder for each in (search, *systems)]
     plan.takes_stage = False
