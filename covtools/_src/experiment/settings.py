@@ -40,7 +40,7 @@ _LEAST_COUNT = {
     1,
 )
 _ABOVE_ZERO = (
-    *("acwt", "acoustic_scale", "boost_silence"),
+    *("search_scale", "acwt", "acoustic_scale", "boost_silence"),
     *("beam", "lattice_beam", "first_beam", "final_beam"),
 )
 _FROM_ZERO = (
