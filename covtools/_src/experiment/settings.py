@@ -40,14 +40,14 @@ _LEAST_COUNT = {
     1,
 )
 _ABOVE_ZERO = (
-    *("acwt", "acoustic_scale", "boost_silence"),
+    *("search_scale", "acwt", "acoustic_scale", "boost_silence"),
     *("beam", "lattice_beam", "first_beam", "final_beam"),
 )
 _FROM_ZERO = (
     *("alpha", "boost", "silence_weight", "retry_beam"),
     *("transition_scale", "self_loop_scale"),
 )
-_FLAGS = ("fmllr", "pool", "mmi", "adapt")
+_FLAGS = ("fmllr", "pool", "mmi")
 """Options that are true or false, though their default may be neither."""
 _PATHS = (
     *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),
