@@ -60,12 +60,14 @@ def _doubts(corpus: CheckedCorpus, work: Path) -> str:
     """Utterances that the first alignments could not fit at all come before doubtful words."""
     utterances = corpus.train | corpus.held_out
     rows: list[tuple[str, ...]] = [
-        (utterances[key].place, "(all: it could not be aligned)", "", "", key)
+        (utterances[key].place, "(all: the first models could not align it)", "", "", key)
         for key in words_of((work / "exp/flat_ali/failed_utts.txt").absolute())
     ]
     for _, line in read_lines(str((work / DOUBTFUL_WORDS).absolute()))[:_DOUBTS]:
         key, start, end, word, confidence = split_fields(line)
-        rows.append((utterances[key].place, word, f"{start}–{end}", confidence, key))
+        offset = (utterances[key].span or (0.0,))[0]
+        times = "–".join(f"{offset + float(each):.2f}" for each in (start, end))
+        rows.append((utterances[key].place, word, times, confidence, key))
     header = ("File", "Word", "Seconds", "Confidence", "Transcript")
     shown = [(*row[:-1], " ".join(utterances[row[-1]].words)) for row in rows]
     advice = (
