@@ -92,15 +92,15 @@ class Chain:
         self._stage("train_flat.sh", short, "data/train_short", "data/lang", "exp/flat")
         self._stage("align.sh", train, "data/train_mfcc", "data/lang", "exp/flat", "exp/flat_ali")
 
-    def _train_first_system(self) -> None:
-        data = f"data/train_{self._suffix}"
-        self._stage("train_gmm.sh", self.corpus.train, data, "data/lang", "exp/flat_ali", "exp/gmm")
-
     def _train_best_system(self) -> None:
-        arguments = f"data/train_{self._suffix}", "data/lang", "exp/gmm", BEST
-        self.runner.stage(
-            "train_best.sh", *self.best_options, *arguments, nj=self._jobs(self.corpus.train)
-        )
+        """On an encoder's features, ``train_best.sh`` makes its own first systems."""
+        train, source = self.corpus.train, "exp/flat_ali"
+        inputs = f"data/train_{self._suffix}", "data/lang"
+        if not self.encoder:
+            self._stage("train_gmm.sh", train, *inputs, source, "exp/gmm")
+            source = "exp/gmm"
+        arguments = *self.best_options, *inputs, source, BEST
+        self.runner.stage("train_best.sh", *arguments, nj=self._jobs(train))
 
     def _try_units(self, units: str) -> None:
         data, graph, decode = f"data/dev_{self._suffix}", graph_of(units), decode_of(units)
@@ -133,7 +133,6 @@ class Chain:
             ("The lexicon and the language models", self._make_languages),
             ("Features", self._make_features),
             ("First alignments, from a flat start on MFCCs", self._start_flat),
-            ("A first system", self._train_first_system),
             ("The best system", self._train_best_system),
             *(
                 (f"Held-out speech, with an n-gram of {each}", partial(self._try_units, each))
