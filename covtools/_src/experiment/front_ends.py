@@ -64,6 +64,12 @@ class FrontEnd:
         return self.stated_shift or KALDI_FRAME_SHIFT
 
     @property
+    def layers(self) -> list[int]:
+        """The encoder's layers, which a frame holds side by side; none for other features."""
+        layers = (self.description or {}).get("layers")
+        return layers if isinstance(layers, list) and all(type(n) is int for n in layers) else []
+
+    @property
     def files(self) -> Contents:
         """The files from which `read` gives this again."""
         files = Contents()
@@ -89,7 +95,7 @@ class FrontEnd:
         shift = f" every {1000 * self.stated_shift:g} ms" if self.stated_shift else ""
         if not self.description:
             return f"features of no named front end{shift}"
-        name, layers, weights = map(self.description.get, ("name", "layers", "weights"))
-        details = [f"layers {','.join(map(str, layers))}"] if isinstance(layers, list) else []
+        name, weights = self.description["name"], self.description.get("weights")
+        details = [f"layers {','.join(map(str, self.layers))}"] if self.layers else []
         details += [f"weights {str(weights)[:8]}"] if weights else []
         return f"features of {name}" + f" ({'; '.join(details)})" * bool(details) + shift

@@ -15,6 +15,7 @@ from covtools._src.experiment.files import files_under, is_same
 from covtools._src.experiment.locking import OWNER, Lock
 from covtools._src.experiment.plans import (
     aligning,
+    best,
     combining,
     decoding,
     features,
@@ -49,7 +50,7 @@ PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "cpda-feats": (features.plan_cpda_feats, "data", 3),
     "encoder-feats": (features.plan_encoder_feats, "data", 2),
     "mfcc-feats": (features.plan_mfcc_feats, "data", 2),
-    "best": (combining.plan_best, "model", 4),
+    "best": (best.plan_best, "model", 4),
     "combine": (combining.plan_combination, "model", 0),
     "align": (aligning.plan_alignment, "alignments", 4),
     "denlats": (aligning.plan_denlats, "denlats", 4),

@@ -35,6 +35,7 @@ _LEAST_COUNT = {
         "max_active",
         "reduced_dim",
         "num_gauss",
+        "layer",
     ],
     1,
 )
@@ -46,7 +47,7 @@ _FROM_ZERO = (
     *("alpha", "boost", "silence_weight", "retry_beam"),
     *("transition_scale", "self_loop_scale"),
 )
-_FLAGS = ("fmllr", "pool")
+_FLAGS = ("fmllr", "pool", "mmi", "adapt")
 """Options that are true or false, though their default may be neither."""
 _PATHS = (
     *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),

@@ -14,7 +14,7 @@ from covtools._src.experiment.front_ends import FrontEnd
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.record import Input
 from covtools._src.experiment.steps import Places, pipeline_of
-from covtools._src.experiment.tables import matrix_archive
+from covtools._src.experiment.tables import matrix_file
 from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_matrix
@@ -56,7 +56,7 @@ def plan_cpda_feats(plan: Plan) -> None:
     # The means were removed before the mapping, so these statistics change nothing.
     dim = len(read_object(str(source / FIRST.mapping), read_matrix))
     neutral = np.array([[0.0] * dim + [1.0], [1.0] * dim + [0.0]])
-    plan.files["cmvn.mat"] = matrix_archive({"neutral": neutral})[len("neutral ") :]
+    plan.files["cmvn.mat"] = matrix_file(neutral)
     lines = (f"{name} {home.resolve()}/cmvn.mat" for name in sorted(speakers, key=sort_key))
     plan.files["cmvn.scp"] = encoded(lines)
     steps = features.normalisation + features.before_matrix(FIRST)
@@ -103,6 +103,7 @@ def plan_encoder_feats(plan: Plan) -> None:
         settings["layers"]
     )
     is_file = encoder.endswith(".onnx") and not Path(encoder).is_dir()
+    words += ["--num-layers=3"] * (not is_file and not settings["layers"])
     if is_file:
         need(Path(encoder))
         settings.idle("with an encoder file", "precision")

@@ -2,15 +2,20 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from covtools._src.errors import CovtoolsError
+from covtools._src.experiment.data import Data
 from covtools._src.experiment.features import FIRST, REDUCTION, Features
 from covtools._src.experiment.front_ends import FRAME_SHIFT, FrontEnd
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan
 from covtools._src.experiment.steps import LinearMap, Places, Stored, pipeline_of
+from covtools._src.experiment.tables import matrix_file
 from covtools._src.experiment.topologies import LONG_FRAME, short_topology, topology_text
 
-_REDUCED_DIM, _WIDE_DIM, _NARROW_DIM = 200, 100, 40
+WIDEST_UNREDUCED = 200
+_REDUCED_DIM, _WIDE_DIM, _NARROW_DIM = 160, 100, 40
 _CONTEXT_SECONDS, _WIDEST_SPLICE = 0.03, 400
 _SECONDS_FOR_A_GAUSSIAN = 2
 _FRAMES_FOR_A_DIMENSION = 3
@@ -54,6 +59,21 @@ def _plan_tree(training: TrainingPlan, frame_shift: float) -> None:
     plan.variables["num_leaves"] = leaves
 
 
+def _plan_selection(plan: Plan, data: Data, width: int) -> int:
+    """Set ``columns`` to those of ``--layer``, if it is given. Returns how many are used."""
+    plan.variables["columns"] = ""
+    if not plan.settings["layer"]:
+        return width
+    layer, layers = int(plan.settings["layer"]), data.front_end.layers
+    if layer not in layers or width % len(layers):
+        raise CovtoolsError(f"--layer {layer}: {data.folder} has {data.front_end}")
+    size = width // len(layers)
+    first = size * layers.index(layer)
+    plan.variables["columns"] = f"{first}-{first + size - 1}"
+    plan.job_files["selection.mat"] = matrix_file(np.eye(size, width, first, np.float32))
+    return size
+
+
 def plan_gmm(plan: Plan) -> None:
     """Sets the variables that ``train_gmm.sh`` lists, and completes its sizes."""
     settings, result = plan.settings, plan.work.result
@@ -68,9 +88,10 @@ def plan_gmm(plan: Plan) -> None:
     front_end, width = _front_end(training, ratio), data.first_frames.shape[1]
     _plan_tree(training, front_end.frame_shift)
 
-    reduced_dim = int(settings["reduced_dim"] or _REDUCED_DIM)
-    reduces, frames = width > reduced_dim, round(training.frames * ratio)
-    narrowed = min(width, reduced_dim)
+    used, frames = _plan_selection(plan, data, width), round(training.frames * ratio)
+    reduced_dim = min(int(settings["reduced_dim"] or _REDUCED_DIM), used)
+    reduces = used < width or width > int(settings["reduced_dim"] or WIDEST_UNREDUCED)
+    narrowed = reduced_dim if reduces else width
     context = min(
         round(_CONTEXT_SECONDS / front_end.frame_shift), (_WIDEST_SPLICE // narrowed - 1) // 2
     )
@@ -79,7 +100,7 @@ def plan_gmm(plan: Plan) -> None:
     features = Features({}).on(front_end).with_text("cmvn_opts", settings["cmvn_opts"])
     features = features.with_text(FIRST.splice_opts, splicing)
     spliced_width = features.before_matrix(FIRST)[0].width(narrowed)
-    if frames < (least := _FRAMES_FOR_A_DIMENSION * max(width, spliced_width)):
+    if frames < (least := _FRAMES_FOR_A_DIMENSION * max(used, spliced_width)):
         raise CovtoolsError(
             f"{data.folder} has too little speech: {frames} frames are aligned, and features of "
             f"this width need {least}"
