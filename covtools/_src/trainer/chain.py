@@ -27,6 +27,7 @@ Step = tuple[str, Callable[[], None]]
 """A step has a title, and does nothing that an earlier run has finished."""
 
 USUAL_ENCODER = "openai/whisper-base"
+_SEARCH = {"beam": 11, "lattice_beam": 4, "max_active": 2000}
 _SWEEP = {"min_lmwt": 5, "max_lmwt": 18, "word_ins_penalty": "-1.0,0.0,1.0"}
 
 
@@ -105,7 +106,9 @@ class Chain:
     def _try_units(self, units: str) -> None:
         data, graph, decode = f"data/dev_{self._suffix}", graph_of(units), decode_of(units)
         self.runner.stage("make_graph.sh", lang_of(units), BEST, graph, reuse=True)
-        self._stage("decode.sh", self.corpus.held_out, graph, data, decode, skip_scoring=True)
+        self._stage(
+            "decode.sh", self.corpus.held_out, graph, data, decode, skip_scoring=True, **_SEARCH
+        )
         self.runner.stage("score.sh", data, graph, decode, cer=not self.corpus.lexicon, **_SWEEP)
 
     def _pack(self) -> None:
