@@ -14,6 +14,7 @@ from pathlib import Path
 
 from covtools._src import log
 from covtools._src.errors import CovtoolsError
+from covtools._src.experiment.advice import followable
 from covtools._src.experiment.locking import Lock
 from covtools._src.experiment.scripts import recipes_folder
 from covtools._src.experiment.settings import option
@@ -22,6 +23,8 @@ from covtools._src.trainer.data_directories import write_if_changed
 MARKER = ".covtools-train"
 LOG = "train.log"
 _PROGRAMS = ("gmm-est", "fstcompile", "arpa2fst", "latgen-faster-mapped", "compute-wer")
+_OFFERED = ("--cmd", "--nj", "--encoder")
+"""Advice may name these options. A stage that is told so starts again if its inputs changed."""
 _PATH_HEADING = "# covtools train writes this file anew, unless this line is gone."
 
 
@@ -93,7 +96,7 @@ class StageRunner:
                 advance(int(": iteration " in line))
                 last = last if last.startswith("ERROR") else line
                 if line.startswith("WARNING"):
-                    log.line(line)
+                    log.line(followable(line, _OFFERED))
                 elif re.search(": wrote | has this result|going on from|^%[CW]ER", line):
                     log.info(f"  {line}")
                 elif not line.startswith("ERROR"):
@@ -118,6 +121,7 @@ class StageRunner:
         with subprocess.Popen(
             [*program, *words],
             cwd=self.work,
+            env=os.environ | {"COVTOOLS_CALLERS_OPTIONS": " ".join(_OFFERED)},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
