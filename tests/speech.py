@@ -1,7 +1,9 @@
 """Made-up speech in a made-up language: each letter is a chord, and each voice has its pitch."""
 
 import numpy as np
-import soundfile
+import pytest
+
+soundfile = pytest.importorskip("soundfile")
 
 RATE = 16000
 CHORDS = {
@@ -40,3 +42,12 @@ def record(path, rng, words, pitch=1.0, typed=None):
     text = " ".join(words).capitalize() + ".\n" if typed is None else typed
     path.with_suffix(".txt").write_text(text, encoding="utf-8")
     return spans
+
+
+def write_textgrid(path, tiers):
+    textgrid = pytest.importorskip("praatio.textgrid")
+    grid = textgrid.Textgrid()
+    for name, intervals in tiers.items():
+        grid.addTier(textgrid.IntervalTier(name, intervals, 0, 600))
+    grid.save(str(path), "long_textgrid", True)
+    path.write_text(path.read_text("utf-8"), "utf-16")  # as Praat saves it

@@ -3,16 +3,14 @@
 import numpy as np
 import pytest
 
-soundfile = pytest.importorskip("soundfile")
-
-from covtools._src.errors import CovtoolsError  # noqa: E402
-from covtools._src.frontend.audio import open_audio  # noqa: E402
-from covtools._src.kaldi.scripts import read_script  # noqa: E402
-from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs  # noqa: E402
-from covtools._src.trainer.corpus import check_corpus  # noqa: E402
-from covtools._src.trainer.selection import for_flat_start, hold_out, seconds_of  # noqa: E402
-from covtools._src.trainer.sources import Transcribed  # noqa: E402
-from tests.speech import RATE, record  # noqa: E402
+from covtools._src.errors import CovtoolsError
+from covtools._src.frontend.audio import open_audio
+from covtools._src.kaldi.scripts import read_script
+from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
+from covtools._src.trainer.corpus import check_corpus
+from covtools._src.trainer.selection import for_flat_start, hold_out, seconds_of
+from covtools._src.trainer.sources import Transcribed
+from tests.speech import RATE, record, soundfile, write_textgrid
 
 WORDS = ["kama", "sito", "meke"]
 
@@ -54,15 +52,6 @@ def test_each_fault_is_named_and_the_rest_is_kept(tmp_path, rng):
         assert sum(cause in line and name in line for line in lines) == 1, cause
     with pytest.raises(CovtoolsError, match="at the very least"):
         checked.refuse_if_unfit(tmp_path)
-
-
-def write_textgrid(path, tiers):
-    textgrid = pytest.importorskip("praatio.textgrid")
-    grid = textgrid.Textgrid()
-    for name, intervals in tiers.items():
-        grid.addTier(textgrid.IntervalTier(name, intervals, 0, 60))
-    grid.save(str(path), "long_textgrid", True)
-    path.write_text(path.read_text("utf-8"), "utf-16")  # as Praat saves it
 
 
 @pytest.fixture

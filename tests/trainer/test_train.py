@@ -1,28 +1,19 @@
 """``covtools train`` on made-up speech, by the commands of docs/training.md."""
 
-import os
 import re
-import shutil
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
-
-pytest.importorskip("soundfile")
 
 from covtools._src.cli.main import run
 from covtools._src.search.wer import count_errors
 from tests.helpers import ROOT
 from tests.speech import made_up_words, record
+from tests.training_runs import finish, need_what_training_needs, start
 
 PITCHES = {"Ann Lee": 0.96, "bo": 1.0, "Çem": 1.04}
 WRONG = "bo/17.txt"
-ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "KALDI_ROOT"} | {
-    "PATH": f"{ROOT / 'bin'}:{os.environ['PATH']}",
-    "COVTOOLS_PYTHON": sys.executable,
-}
 QUICK = "--encoder=none --nj=1 --best-opts='--mmi false'"
 
 
@@ -30,24 +21,6 @@ def documented(name):
     """The first line of the page that runs this subcommand."""
     page = (ROOT / "docs" / "training.md").read_text(encoding="utf-8")
     return re.search(rf"^    (covtools {name} .*?)(?: +#.*)?$", page, re.MULTILINE)[1]
-
-
-def start(folder, line):
-    return subprocess.Popen(
-        ["bash", "-c", f"exec {line}"],
-        cwd=folder,
-        env=ENVIRONMENT,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-    )
-
-
-def finish(folder, line):
-    with start(folder, line) as process:
-        said = process.communicate(timeout=1800)[0]
-    assert process.returncode == 0, said
-    return said
 
 
 @pytest.fixture(scope="module")
@@ -69,11 +42,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def trained(folder):
     """What the run says that goes on after one which was stopped in the flat start."""
-    for module in ("kaldialign", "kaldi_native_fbank", "praatio", "sentencepiece"):
-        pytest.importorskip(module)
-    if not shutil.which("gmm-est"):
-        stop = pytest.fail if os.environ.get("COVTOOLS_REQUIRE_KALDI") else pytest.skip
-        stop("Kaldi is not on PATH (no gmm-est)")
+    need_what_training_needs()
     with start(folder, f"{documented('train')} {QUICK} --verbose=1") as process:
         said = ""
         while "iteration 4 of" not in said and (line := process.stdout.readline()):
