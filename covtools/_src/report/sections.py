@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -202,9 +203,12 @@ def _rate_cells(row: Mapping[str, Any], rate: str, is_first: bool) -> tuple[str,
 
 
 def wer_section(
-    rows: Sequence[Mapping[str, Any]], by_characters: Sequence[Mapping[str, Any]]
+    rows: Sequence[Mapping[str, Any]], by_characters: Sequence[Mapping[str, Any]] = ()
 ) -> str:
-    """The figure and the table for systems that decoded the same speech."""
+    """The figure and the table for systems that decoded the same speech.
+
+    `by_characters` holds the same systems' character errors, which add two columns.
+    """
     caption = (
         "95% bootstrap intervals. A difference whose interval holds zero is not shown to be real."
     )
@@ -213,10 +217,12 @@ def wer_section(
             row["name"],
             f"{row['errors']} / {row['words']}",
             *_rate_cells(row, "wer", not number),
-            *(_rate_cells(other, "cer", not number) if row["wer_interval"] else ("", "")),
+            *(_rate_cells(other, "cer", not number) if other and row["wer_interval"] else ("", "")),
         )
-        for number, (row, other) in enumerate(zip(rows, by_characters, strict=True))
+        for number, (row, other) in enumerate(zip_longest(rows, by_characters))
     ]
+    columns = ("System", "Errors / words", "WER", "Difference", "CER", "Difference")
+    width = 6 if by_characters else 4
     if not all(row["wer_interval"] for row in rows):
         caption += " A figure without an interval is that of the recipe's own scoring script."
     plots = [markup.figure(figures.word_error_rates(rows), caption, wide=True)]
@@ -224,6 +230,4 @@ def wer_section(
     if len(points) > 1:
         plot = figures._errors_by_cost(points)
         plots.append(markup.figure(plot, "WER against scoring cost.", wide=True))
-    return markup.gallery(plots) + markup.table(
-        ("System", "Errors / words", "WER", "Difference", "CER", "Difference"), cells
-    )
+    return markup.gallery(plots) + markup.table(columns[:width], [row[:width] for row in cells])
