@@ -112,7 +112,8 @@ def best_ratios(
         raise CovtoolsError("nothing varies within the classes: are frames repeated?")
     spreads = np.maximum(spreads / spreads[-1], RANK_TOLERANCE)
     basis = (vectors / np.sqrt(spreads)).T @ basis
-    rows = ranked_directions(basis, wanted, whitener.moment.diagonal(), rank)[1][:dim]
+    # Neighbours are found in the features' own units, so those units also order equal solutions.
+    rows = ranked_directions(basis, wanted, np.ones(len(wanted)), rank)[1][:dim]
     return np.asarray(rows / np.sqrt(np.trace(rows @ whitener.moment @ rows.T) / dim))
 
 
