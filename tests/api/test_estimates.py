@@ -35,15 +35,16 @@ def test_stc_is_est_stc(run, toy, data, ours, theirs):
         np.testing.assert_allclose(getattr(model, name), getattr(written, name), 1e-3, 1e-4)
 
 
-def test_mfa_is_train_mfa_am(run, toy, data):
-    estimator = MFA(4, ridge=0, gmm=covtools.load(toy.model))
+@pytest.mark.parametrize("families", [None, "phone"])
+def test_mfa_is_train_mfa_am(run, toy, data, families):
+    estimator = MFA(4, ridge=0, families=families, gmm=covtools.load(toy.model))
     defaults = {"num_background_iters": 2, "covariance_floor": 0.05, "covariance_tau": 10}
     options = [
         f"--{name.replace('_', '-')}={value}"
         for name, value in (estimator.get_params() | defaults).items()
-        if name not in ("ridge", "priors", "gmm", "random_state")
+        if name not in ("ridge", "families", "priors", "gmm", "random_state")
     ]
-    run("train-mfa-am", *options, *toy.inputs, "mfa.mdl")
+    run("train-mfa-am", *options, f"--pool={bool(families)}", *toy.inputs, "mfa.mdl")
     model, written = estimator.fit(*data).model_, covtools.load("mfa.mdl").model
     assert model.analyzer_ids.tolist() == written.analyzer_ids.tolist()
     np.testing.assert_allclose(model.weights, written.weights, atol=1e-3)
@@ -158,3 +159,27 @@ def test_a_loaded_model_scores_as_compute_loglikes_also_after_pickling(run, toy)
         model.log_likelihoods(feats[:, :3])
     with pytest.raises(ValueError, match="from 1 to 12"):
         model.pdfs([0])
+
+
+def test_a_label_with_few_rows_learns_its_shape_from_its_family(rng):
+    """Each family has two distant clusters, and each label shifts both a little."""
+    centres, shifts = 6 * rng.normal(size=(4, 2, 5)), 1.5 * rng.normal(size=(40, 5))
+
+    def draw(labels, clusters):
+        return centres[labels % 4, clusters] + shifts[labels] + rng.normal(size=(len(labels), 5))
+
+    y = np.repeat(np.arange(40), 12)
+    X, unseen = draw(y, y // 4 % 2), draw(y, 1 - y // 4 % 2)
+    pooled = MFA(8, families={label: label % 4 for label in range(40)}).fit(X, y)
+    alone = MFA(8).fit(X, y)
+    own = [each.log_likelihoods(unseen)[np.arange(len(y)), y].mean() for each in (pooled, alone)]
+    assert own[0] > own[1] + 2
+
+
+@pytest.mark.parametrize(
+    ("families", "cause"),
+    [("phone", "needs gmm="), ("state", "families"), ({0: 1}, "no entry"), ([0], "1 entries")],
+)
+def test_families_that_do_not_fit_the_labels_are_refused(data, families, cause):
+    with pytest.raises(covtools.CovtoolsError, match=cause):
+        MFA(families=families).fit(*data)

@@ -44,6 +44,18 @@ def test_steps_in_several_jobs_give_the_model_of_train_mfa_am(
     assert "another iteration" in run.fails("est-mfa", "3.mdl", "out.mdl", "0.acc")
 
 
+def test_pooling_gives_the_model_of_its_steps(run, toy):
+    pooling = "--pool", "--mean-tau=5"
+    run("train-mfa-am", *START, "--num-iters=1", *pooling, *toy.inputs, "whole.mdl")
+    run("init-mfa", *START, toy.model, "0.mdl")
+    for number in range(3):
+        run("acc-mfa", f"{number}.mdl", toy.feats, toy.ali, f"{number}.acc")
+        run("est-mfa", *pooling, f"{number}.mdl", f"{number + 1}.mdl", f"{number}.acc")
+    whole, stepwise = (read_model(name).model for name in ("whole.mdl", "3.mdl"))
+    assert "method=pooled-mfa mean_tau=5" in whole.training.settings
+    np.testing.assert_allclose(whole.component_means(), stepwise.component_means(), atol=1e-6)
+
+
 @pytest.fixture
 def interrupted(run, toy, monkeypatch):
     """A training that died in its fourth round. Returns the list that counts later passes."""

@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -145,6 +145,17 @@ def encoded(*parts: NDArray) -> tuple[NDArray, list[Ints]]:
         distinct = np.fromiter(ordered, object)
         places = np.fromiter(map(place_of.__getitem__, joined), np.intp)
     return distinct, np.split(places, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
+
+
+def groups_of_labels(name: str, given: Any, labels: list[Any]) -> Ints:
+    """Number the groups of `labels`, given as a mapping or as a sequence in the labels' order."""
+    if isinstance(given, Mapping):
+        if missing := [label for label in labels if label not in given]:
+            raise InputError(f"{name} has no entry for the label {missing[0]!r}")
+        given = [given[label] for label in labels]
+    if len(given := as_labels(given, None, name)) != len(labels):
+        raise InputError(f"{name} has {len(given)} entries, but y has {len(labels)} labels")
+    return encoded(given)[1][0]
 
 
 def check_number(

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,19 @@ from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.api import inputs
 from covtools._src.api.base import Batch
 from covtools._src.api.classifier import Classifier
+from covtools._src.api.errors import InputError
 from covtools._src.api.mixup import flat_model, grow_mixtures
 from covtools._src.api.models import AcousticModel, checked_gmm, warn_of_misfit
 from covtools._src.api.sample import Sample
 from covtools._src.api.smoothing import rescaled_gaussians, smoothed_mfa
 from covtools._src.api.tuning import Smoothing, best_smoothing
 from covtools._src.api.units import mfa_in_units
+from covtools._src.corpus.families import state_families
 from covtools._src.errors import warn
 from covtools._src.mfa import background
 from covtools._src.mfa.estimate import MfaOptions
 from covtools._src.mfa.model import MfaModel
+from covtools._src.mfa.pooling import Pooling
 from covtools._src.mfa.training import Schedule
 from covtools._src.mfa.weights import normalised
 from covtools._src.numerics.arrays import Floats, owners, softmax_columns, unpack
@@ -31,6 +35,7 @@ from covtools._src.stc.stats import GaussianStats
 
 _FLOOR = 0.05
 _ROWS_TO_JUDGE = 4000
+_ROWS_TO_CHOOSE_A_ROUND = 2000
 _BORROWED = 1e-3
 """The weight that a label's first mixture gives to the analyzers of all other labels."""
 
@@ -88,6 +93,11 @@ class MFA(Classifier):
         By default none if the smoothing is chosen from the rows, and otherwise 0.05.
     num_iters, variance_share, min_components, shrink_mass, min_analyzer_count
         The options of ``train-mfa-am`` that have these names.
+    families : mapping, sequence or "phone", optional
+        Labels that have the same value pool their statistics, as with ``train-mfa-am --pool``,
+        which helps labels that have few rows. A sequence is in the order of `classes_`. With `gmm`,
+        "phone" joins the pdfs at one position of one phone. Pooling takes the place of shrinkage,
+        so `min_components` and `shrink_mass` then have no effect.
     priors : sequence of float, optional
         One for each of `classes_`. By default, each label's share of the weight.
     gmm : AcousticModel, optional
@@ -96,6 +106,8 @@ class MFA(Classifier):
     random_state : int
         Seeds that clustering.
     """
+
+    families: Any = None  # for pickles of releases that lacked the parameter
 
     def __init__(
         self,
@@ -110,6 +122,7 @@ class MFA(Classifier):
         covariance_floor: float | None = None,
         covariance_tau: float | None = None,
         min_analyzer_count: float = 0.0,
+        families: Any = None,
         priors: ArrayLike | None = None,
         gmm: AcousticModel | None = None,
         random_state: Any = 0,
@@ -124,6 +137,7 @@ class MFA(Classifier):
         self.covariance_floor = covariance_floor
         self.covariance_tau = covariance_tau
         self.min_analyzer_count = min_analyzer_count
+        self.families = families
         self.priors = priors
         self.gmm = gmm
         self.random_state = random_state
@@ -142,6 +156,17 @@ class MFA(Classifier):
             inputs.check_number(name, getattr(self, name), optional=True)
         inputs.check_number("min_analyzer_count", self.min_analyzer_count)
 
+    def _pooling(self) -> Pooling | None:
+        if self.families is None:
+            return None
+        labels = self.classes_.tolist()
+        if not isinstance(self.families, str):
+            return Pooling(inputs.groups_of_labels("families", self.families, labels))
+        inputs.check_choice("families, unless a mapping or a sequence,", self.families, ["phone"])
+        if self.gmm is None or not set(labels) <= set(range(self.gmm.num_pdfs)):
+            raise InputError('families="phone" needs gmm=, and labels that are its pdfs')
+        return Pooling(state_families(self.gmm._file.transitions)[self.classes_.astype(int)])
+
     def _schedule(self, smoothing: Smoothing, num_background_iters: int) -> Schedule:
         options = MfaOptions(
             min_components=self.min_components,
@@ -150,7 +175,9 @@ class MFA(Classifier):
             covariance_tau=smoothing.pooling,
             min_analyzer_count=self.min_analyzer_count,
         )
-        return Schedule(num_background_iters, self.num_iters, self.variance_share, options)
+        return Schedule(
+            num_background_iters, self.num_iters, self.variance_share, options, self._pooling()
+        )
 
     def _clustered_start(
         self, feats: Floats, batch: Batch, size: int, schedule: Schedule
@@ -201,8 +228,10 @@ class MFA(Classifier):
         models = schedule.rounds(
             model, lambda each: smoothed_mfa(accumulate(each, feats, batch.labels), each, noise)
         )
-        trained = (mfa_in_units(each, origin, scales) for each, _ in models)
+        of_labels = islice(models, schedule.num_background_iters, None)
+        trained = (mfa_in_units(each, origin, scales) for each, _ in of_labels)
         if smoothing.is_chosen:  # a later round may give a label's analyzer to its outliers
+            sample = sample.thinned(_ROWS_TO_CHOOSE_A_ROUND)
             return min(trained, key=lambda each: _brier_score(each, sample, seen.counts))
         return deque(trained, maxlen=1)[0]
 

@@ -20,6 +20,11 @@ def _hashes(feats: Floats) -> Ints:
     return hashes
 
 
+def _ranks(pdfs: Ints) -> Ints:
+    """The place of each row among the rows of its label, for sorted labels."""
+    return np.arange(len(pdfs)) - np.searchsorted(pdfs, pdfs)
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The distinct rows of lowest hash under each label, sorted by label, with their weights."""
@@ -41,9 +46,15 @@ class Sample:
         hashes, pdfs = hashes[order], own.pdfs[order]
         starts = np.flatnonzero(np.append(True, (np.diff(hashes) != 0) | (np.diff(pdfs) != 0)))
         pdfs, weights = pdfs[starts], np.add.reduceat(own.weights[order], starts)
-        ranks = np.arange(len(pdfs)) - np.searchsorted(pdfs, pdfs)
-        kept = ranks < max(_SIZE // len(batch.seen.classes), _LEAST_PER_LABEL)
+        kept = _ranks(pdfs) < max(_SIZE // len(batch.seen.classes), _LEAST_PER_LABEL)
         return cls(own.feats[order[starts[kept]]], pdfs[kept], weights[kept])
+
+    def thinned(self, size: int) -> "Sample":
+        """A sample of about `size` rows at most, which still has a row of every label."""
+        if len(self.pdfs) <= size:
+            return self
+        kept = _ranks(self.pdfs) < max(size // len(np.unique(self.pdfs)), 1)
+        return Sample(self.feats[kept], self.pdfs[kept], self.weights[kept])
 
     def weights_for(self, counts: Floats) -> Floats:
         """The weights, scaled so that each label's add up to its entry of `counts`."""

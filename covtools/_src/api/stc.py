@@ -1,7 +1,7 @@
 """The estimator of semi-tied covariances."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -123,14 +123,7 @@ class STC(Classifier, GaussianEstimator):
 
     def _given_classes(self) -> Ints:
         """The class of each label."""
-        given, labels = self.classes, self.classes_.tolist()
-        if isinstance(given, Mapping):
-            if missing := [label for label in labels if label not in given]:
-                raise InputError(f"classes has no entry for the label {missing[0]!r}")
-            given = [given[label] for label in labels]
-        if len(given := inputs.as_labels(given, None, "classes")) != len(labels):
-            raise InputError(f"classes has {len(given)} entries, but y has {len(labels)} labels")
-        return inputs.encoded(given)[1][0]
+        return inputs.groups_of_labels("classes", self.classes, self.classes_.tolist())
 
     def _tying(self, stats: GaussianStats, options: StcOptions) -> tuple[Ints, Floats | None]:
         """The class of each Gaussian, and any transforms to start from."""

@@ -7,13 +7,16 @@ import click
 
 from covtools._src import log
 from covtools._src.cli import options
+from covtools._src.corpus.families import state_families
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.gmm import read_ubm
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import checked, read_vector
+from covtools._src.kaldi.transitions import TransitionModel
 from covtools._src.mfa import background
 from covtools._src.mfa.estimate import MfaOptions
 from covtools._src.mfa.model import MfaModel
+from covtools._src.mfa.pooling import Pooling
 from covtools._src.mfa.stats import MfaStats
 from covtools._src.mfa.training import Schedule
 from covtools._src.stc.model import SemiTiedModel
@@ -102,6 +105,34 @@ update_options: Callable[[Any], Any] = options.stacked(
 )
 """The fields of `MfaOptions`."""
 
+pooling_options: Callable[[Any], Any] = options.stacked(
+    click.option(
+        "--pool",
+        type=bool,
+        default=False,
+        help="Let the states at one position of one phone share statistics, in place of shrinkage.",
+    ),
+    click.option(
+        "--mean-tau",
+        type=options.Real(min=1e-3),
+        default=Pooling.mean_tau,
+        help="With --pool, hold each mean to the shared estimate by this many frames.",
+    ),
+    click.option(
+        "--weight-tau",
+        type=options.Real(min=0),
+        default=Pooling.weight_tau,
+        help="With --pool, hold each state's weights to the shared ones by this many frames.",
+    ),
+    click.option(
+        "--min-weight",
+        type=options.Real(1e-9, 1),
+        default=Pooling.min_weight,
+        help="With --pool, drop lighter components.",
+    ),
+)
+POOLING_OPTIONS = ("pool", "mean_tau", "weight_tau", "min_weight")
+
 
 def start(
     gmm: SemiTiedModel,
@@ -146,10 +177,18 @@ def start(
     return model
 
 
-def check_update_options(settings: MfaOptions) -> None:
-    """Warn of those of `update_options` that others have turned off."""
-    is_off = settings.shrink_mass >= 1
+def pooling(
+    transitions: TransitionModel, update: MfaOptions, *, pool: bool, **settings: float
+) -> Pooling | None:
+    """The pooling that the options ask for, if any. Warns of options that then have no effect."""
+    if pool:
+        unused = "min_components shrink_mass max_shrink_count point_estimates"
+        options.warn_unused(unused, "with --pool")
+        return Pooling(state_families(transitions), **settings)
+    options.warn_unused(" ".join(settings), "without --pool")
+    is_off = update.shrink_mass >= 1
     options.warn_unused("min_components max_shrink_count", "with --shrink-mass=1", when=is_off)
+    return None
 
 
 def log_round(updated: MfaModel, stats: MfaStats, *, of_background: bool) -> None:

@@ -8,6 +8,7 @@ from covtools._src.errors import about
 from covtools._src.mfa import background
 from covtools._src.mfa.estimate import NUM_ITERS, MfaOptions, estimate_mfa
 from covtools._src.mfa.model import MfaModel
+from covtools._src.mfa.pooling import Pooling
 from covtools._src.mfa.stats import MfaStats
 from covtools._src.numerics.arrays import Floats
 
@@ -24,10 +25,11 @@ class Schedule:
     num_iters: int = NUM_ITERS
     variance_share: float = background.VARIANCE_SHARE
     options: MfaOptions = field(default_factory=MfaOptions)
+    pooling: Pooling | None = None
 
     @property
     def num_rounds(self) -> int:
-        """Of both kinds."""
+        """The number of rounds of both kinds together."""
         return self.num_background_iters + self.num_iters
 
     def start(self, gaussians: tuple[Floats, Floats, Floats], num_pdfs: int) -> MfaModel:
@@ -49,6 +51,6 @@ class Schedule:
         for _ in range(done, self.num_rounds):
             stats = accumulate(model)
             with about(subject) if subject else nullcontext():
-                model = estimate_mfa(model, stats, self.options)
+                model = estimate_mfa(model, stats, self.options, pooling=self.pooling)
             yield model, stats
             del stats

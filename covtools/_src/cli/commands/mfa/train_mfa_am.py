@@ -96,6 +96,7 @@ def _passes(corpus: Corpus) -> Callable[[MfaModel], MfaStats]:
 )
 @mfa_steps.start_options
 @mfa_steps.update_options
+@mfa_steps.pooling_options
 @options.label_options
 @options.binary
 def command(
@@ -113,7 +114,8 @@ def command(
     """
     output = open_guarded(outputs, model_out, "model")
     checkpoint = checkpoint or (output.path and f"{output.path}.checkpoint")
-    run = _digest(arguments)
+    of_pooling = {name: arguments.pop(name) for name in mfa_steps.POOLING_OPTIONS}
+    run = _digest(arguments | (of_pooling if of_pooling["pool"] else {}))
     gmm_model, feats, posts = (arguments.pop(name) for name in ("gmm_model", "feats", "posts"))
     settings = MfaOptions(**{field.name: arguments.pop(field.name) for field in fields(MfaOptions)})
     label_options = {
@@ -121,19 +123,21 @@ def command(
     }
     if settings.residual_start and not arguments["num_background_iters"]:
         raise CovtoolsError("--residual-start needs at least one background round")
-    mfa_steps.check_update_options(settings)
-    of_states = "min_components shrink_mass max_shrink_count point_estimates"
+    of_states = "min_components shrink_mass max_shrink_count point_estimates pool"
     options.warn_unused(
         f"{of_states} covariance_floor covariance_tau", "with --num-iters=0", when=not num_iters
     )
     for table in (feats, posts):
         _check_rereadable(table)
     source = read_semi_tied_model(gmm_model)
+    pooling = mfa_steps.pooling(source.transitions, settings, **of_pooling)
     outputs.check_inputs_are_safe()
     labels = LabelReader(source.transitions, signed=False, **label_options)
     corpus = Corpus(feats, [posts], labels, dim=source.model.dim)
 
-    schedule = Schedule(arguments["num_background_iters"], num_iters, options=settings)
+    schedule = Schedule(
+        arguments["num_background_iters"], num_iters, options=settings, pooling=pooling
+    )
     num_rounds = schedule.num_rounds
     state = _resume(checkpoint, run, num_rounds) or Checkpoint(
         run, 0, mfa_steps.start(source.model, **arguments)
