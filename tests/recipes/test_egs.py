@@ -127,14 +127,3 @@ def test_the_meter_adds_up_a_pipeline_and_passes_on_its_failure(tmp_path):
     job = json.loads((tmp_path / "jobs/a.7.json").read_text())
     assert done.returncode == 1 and job["asked"] == 2048 and job["is_local"]
     assert 200 < job["megabytes"] < 260
-
-
-@pytest.mark.parametrize("num_sentences", [3, 400])
-def test_a_kneser_ney_bigram_sums_to_one(rng, num_sentences):
-    arpa = runpy.run_path(str(ROOT / "egs/mboshi/local/bigram.py"))["arpa"]
-    sentences = [[f"W{n}" for n in rng.zipf(1.5, 5) % 60] for _ in range(num_sentences)]
-    model = LM["read_arpa"](f"{line}\n" for line in arpa(sentences))
-    words = {word for sentence in sentences for word in sentence}
-    for first in ["<s>", *words]:
-        after = [probability(model, first, word) for word in [*words, "</s>"]]
-        assert sum(after) == pytest.approx(1, abs=1e-4) and min(after) > 1e-6

@@ -71,7 +71,8 @@ def best_words(
     chances = _posteriors(own, scores, labels, list(map(path.frames, spans)), drift)
     units = [lexicon.words[label] for label in labels.tolist()]
     groups = _joined(lexicon, units)
-    confidences = recognition_confidences(np.minimum.reduceat(chances, [g[0] for g in groups]))
+    posteriors = np.minimum.reduceat(chances, [g[0] for g in groups])
+    confidences = recognition_confidences(posteriors, model.manifest)
     words = [
         Word(
             "".join(units[group.start : group.stop]).removeprefix(lexicon.word_start),

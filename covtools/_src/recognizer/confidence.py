@@ -10,6 +10,7 @@ import numpy as np
 from covtools._src.acoustic.mixtures import MixtureScorer
 from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.numerics.parallel import ordered_map
+from covtools._src.recognizer.manifest import Manifest
 from covtools._src.recognizer.model import PackedModel
 
 _LEAST_CHANCE = 0.01
@@ -23,14 +24,15 @@ def _logistic(values: Floats) -> list[float]:
     return (1 / (1 + np.exp(-np.clip(values, -500, 500)))).tolist()
 
 
-def recognition_confidences(posteriors: Floats) -> list[float]:
+def recognition_confidences(posteriors: Floats, manifest: Manifest) -> list[float]:
     """Turn the lattice's posteriors of a row of words, which are too sure, into chances.
 
     Errors come in runs, so a word's neighbours have a say.
     """
     odds = np.log((posteriors + _LEAST_CHANCE) / (1 - posteriors + _LEAST_CHANCE))
     around = np.pad(odds, 1, mode="edge")
-    return _logistic(_OWN_WEIGHT * odds + _NEIGHBOUR_WEIGHT * (around[:-2] + around[2:]) + _BIAS)
+    usual = _OWN_WEIGHT * odds + _NEIGHBOUR_WEIGHT * (around[:-2] + around[2:]) + _BIAS
+    return _logistic(manifest.confidence_slope * usual + manifest.confidence_shift)
 
 
 def _phone_pdfs(model: PackedModel) -> tuple[Ints, Ints, Ints]:

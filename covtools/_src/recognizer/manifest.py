@@ -25,6 +25,9 @@ class Manifest:
     select: int = 16
     piece_seconds: float = 15.0
     """A long recording is cut into pieces of at most this length."""
+    confidence_slope: float = 1.0
+    confidence_shift: float = 0.0
+    """The log-odds of a recognised word are the usual ones times the slope, plus the shift."""
 
     def check(self) -> None:
         """Raise if a number is out of range."""
@@ -33,6 +36,8 @@ class Manifest:
             "word_penalty": (-100, 100),
             "select": (0, 10**6),
             "piece_seconds": (3, 60),
+            "confidence_slope": (0.01, 100),
+            "confidence_shift": (-100, 100),
             "acoustic_scale": (0.001, 100),
             "beam": (0.1, 1000),
             "lattice_beam": (0.001, 100),

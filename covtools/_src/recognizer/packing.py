@@ -25,6 +25,7 @@ from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer import model as layout
 from covtools._src.recognizer.archive import write_archive
+from covtools._src.recognizer.calibration import calibrated
 from covtools._src.recognizer.feature_check import compare_features
 from covtools._src.recognizer.lexicon import lexicon_files
 from covtools._src.recognizer.manifest import Manifest
@@ -158,16 +159,23 @@ def _as_decoded(manifest: Manifest, decode: Path) -> Manifest:
 
 
 def _weighted(
-    manifest: Manifest, system: ModelDirectory, lmwt: float | None, decode: Place | None
+    manifest: Manifest, system: ModelDirectory, lmwt: float | None, decode: Path | None
 ) -> Manifest:
-    if found := Path(decode) if decode else None if lmwt else _tuned_decode(system):
-        log.info(f"Taking the settings of the search from {found}")
-        manifest = _as_decoded(manifest, found)
+    if decode:
+        log.info(f"Taking the settings of the search from {decode}")
+        manifest = _as_decoded(manifest, decode)
     elif not lmwt:
         warn(f"{system.folder} has no scored decode, so the LM weight is {manifest.lm_weight:g}")
     else:
         manifest = replace(manifest, beams=Beams(acoustic_scale=1 / lmwt))
     return replace(manifest, lm_weight=float(lmwt)) if lmwt else manifest
+
+
+def _decoded_data(decode: Path | None) -> Path | None:
+    """The data directory that a decode's record names."""
+    record = record_of(decode, "lat.1.gz") if decode else None
+    used = record.inputs.get("data") if record else None
+    return used.located(decode) if used and decode else None
 
 
 def pack(
@@ -187,6 +195,7 @@ def pack(
 
     The keywords are the options of ``covtools pack``. By default, `data` is what the system was
     trained on, the front end is the one in it, and the weights come from a decode in `system`.
+    The confidences of words are fitted to some of that decode's speech, if its audio is at hand.
     """
     if lmwt is not None and not lmwt > 0:
         raise CovtoolsError(f"lmwt must be above 0, not {lmwt}")
@@ -206,7 +215,8 @@ def pack(
         if isinstance(front_end, Encoder):
             files[layout.ENCODER] = path
         options = front_end.options if isinstance(front_end, Mfcc) else None
-        manifest = _weighted(Manifest(options, _USUAL_LM_WEIGHT), source, lmwt, lmwt_from)
+        decode = Path(lmwt_from) if lmwt_from else None if lmwt else _tuned_decode(source)
+        manifest = _weighted(Manifest(options, _USUAL_LM_WEIGHT), source, lmwt, decode)
         if word_ins_penalty is not None:
             manifest = replace(manifest, word_penalty=float(word_ins_penalty))
         compared = 0
@@ -223,7 +233,13 @@ def pack(
         manifest.check()
         write_archive(draft, manifest, files)
         draft.flush()
-        layout.read_packed_model(draft.name, f"{source.folder} cannot be packed")
+        model = layout.read_packed_model(draft.name, f"{source.folder} cannot be packed")
+        if (held_out := _decoded_data(decode)) and (
+            fitted := calibrated(model, held_out)
+        ) != manifest:
+            draft.seek(0)
+            draft.truncate()
+            write_archive(draft, fitted, files)
         draft.seek(0)
         while block := draft.read(1 << 20):
             file.write(block)
