@@ -121,7 +121,7 @@ class Utterances(ABC):
         return cut if sorted(name for job in cut for name in job) == sorted(self.speakers) else None
 
     def split(self: Kind, nj: int) -> "Split[Kind]":
-        """Whole speakers, for `nj` jobs."""
+        """Cut the data into `nj` jobs, each of whole speakers."""
         if nj > len(self.speakers):
             raise CovtoolsError(
                 f"--nj {nj} is more than the {len(self.speakers)} speakers of {self.folder}"
@@ -191,7 +191,7 @@ class Data(Utterances):
 
     @cached_property
     def front_end(self) -> FrontEnd:
-        """What made the features."""
+        """The front end that made the stored features."""
         archives = {split_offset(place)[0] for place in self.feats.values()}
         return FrontEnd.of_data(self.folder, map(Path, filter(os.path.isfile, archives)))
 

@@ -18,7 +18,7 @@ ENSEMBLE = "ensemble"
 
 @dataclass(frozen=True)
 class Member:
-    """One of the models."""
+    """One of the models of an ensemble, with the factor on its scores."""
 
     system: ModelDirectory
     scale: str
@@ -31,7 +31,7 @@ class Member:
 
 
 def is_scale(text: str) -> bool:
-    """Whether it is a number above zero."""
+    """Whether the text is a number above zero."""
     return bool(re.fullmatch(NUMBER, text)) and 0 < float(text) < 1e6
 
 
@@ -59,7 +59,7 @@ def ensemble_files(members: list[Member]) -> Contents:
 
 
 def read_members(search: ModelDirectory) -> list[Member]:
-    """Empty for a directory with one model."""
+    """Read the members of an ensemble. A directory with one model has none."""
     path, members = search.folder / ENSEMBLE, []
     for name, words in read_keyed_lines(str(path)).items() if path.is_file() else ():
         if len(words) != 1 or not is_scale(words[0]) or not re.fullmatch(r"[\w./-]+", name):

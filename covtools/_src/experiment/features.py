@@ -38,7 +38,7 @@ class ProjectionFiles:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """All of them."""
+        """The names of all of the projection's files."""
         return tuple(vars(self).values())
 
 
@@ -62,7 +62,7 @@ class Features:
 
     files: Contents
     folder: Path = Path()
-    """Where they were read, for messages."""
+    """The directory from which the files were read, which messages name."""
 
     @classmethod
     def read(cls, folder: Path) -> "Features":
@@ -116,7 +116,7 @@ class Features:
         return steps
 
     def before_matrix(self, names: ProjectionFiles) -> list[FeatureStep]:
-        """The steps of a projection, less its last."""
+        """The steps that make the input of a projection's matrix."""
         steps: list[FeatureStep] = [Splicing(self._options(names.splice_opts))]
         if names.mapping in self.files:
             options = self._options(names.mapping_opts)

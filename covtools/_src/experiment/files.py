@@ -24,7 +24,7 @@ def need(*paths: Path) -> None:
 
 
 def encoded(lines: Iterable[str]) -> bytes:
-    """A text file with these lines."""
+    """The bytes of a text file that has these lines."""
     return "".join(f"{line}\n" for line in lines).encode(errors="surrogateescape")
 
 

@@ -45,7 +45,7 @@ class FrontEnd:
 
     @classmethod
     def read(cls, folder: Path) -> "FrontEnd":
-        """Read what a directory says."""
+        """Read the front end that a data or model directory states."""
         return cls(_read_description(folder / FRONT_END), _read_frame_shift(folder / FRAME_SHIFT))
 
     @classmethod

@@ -41,7 +41,7 @@ class Figure:
 
     @property
     def rate(self) -> float:
-        """In per cent."""
+        """The error rate in per cent."""
         return 100 * self.errors / self.words
 
 
@@ -87,9 +87,9 @@ class ScorerCall:
     not_imitated: list[str]
     """The options that only the script can honour, and that the last attempt leaves out."""
     weights: list[int]
-    """The lowest and the highest."""
+    """The lowest and the highest LM weight."""
     penalties: list[str]
-    """Empty for any."""
+    """The word insertion penalties. An empty list allows any."""
 
     def wants(self, figure: Figure) -> bool:
         """Whether a figure is for a weight and a penalty that were asked for."""
@@ -97,7 +97,7 @@ class ScorerCall:
         return has_penalty and self.weights[0] <= figure.weight <= self.weights[1]
 
     def run(self, *paths: Path) -> str:
-        """Returns what the script printed."""
+        """Run the recipe's script, and return what it printed."""
         environment = os.environ | {INSIDE_SCORER: "1"}
         for options in self.attempts:
             words = [os.path.join(".", self.script), *options, *map(str, paths)]

@@ -19,7 +19,7 @@ class Input:
     """Something that went into a directory."""
 
     path: str
-    """In a record, relative to its directory."""
+    """In a record, the path is relative to the record's directory."""
     fingerprint: str
 
     def agrees_with(self, other: "Input") -> bool:
@@ -27,7 +27,7 @@ class Input:
         return agree(self.fingerprint, other.fingerprint)
 
     def seen_from(self, folder: Path) -> "Input":
-        """As the record of `folder` holds it."""
+        """This input, with its path as the record of `folder` would hold it."""
         path = os.path.relpath(os.path.realpath(self.path), os.path.realpath(folder))
         return Input(path, self.fingerprint)
 
@@ -55,7 +55,7 @@ class Record:
     """Lattices without a record, in folders inside this one, that an earlier model made."""
 
     def to_bytes(self) -> bytes:
-        """The file."""
+        """The content of the record's file."""
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=1).encode() + b"\n"
 
     def made(self, folder: Path, name: str) -> bool:
@@ -89,7 +89,7 @@ def _parse(fields: dict) -> Record:
 
 
 def read_record(path: Path) -> Record | None:
-    """None if there is no such file."""
+    """Read a record, or return None if there is no such file."""
     if not path.is_file():
         return None
     try:

@@ -41,7 +41,7 @@ def contradiction(earlier: Record, plan: Plan, step: int) -> str | None:
 
 
 def _last_step_of(folder: Path, plan: Plan) -> int:
-    """For a directory without a record."""
+    """Tell the last finished step of a directory that has no record."""
     numbers = [int(path.stem) for path in folder.glob("*.mdl") if path.stem.isdigit()]
     return max(numbers, default=0) + plan.schedule.model_lag if plan.schedule else plan.last_step
 

@@ -77,7 +77,7 @@ def choice_files(choice: Choice, sweep: dict[int, str] | None = None) -> Content
 
 
 def compute_wer(mode: str, ref: Path, hyp: Path) -> str:
-    """What Kaldi's compute-wer prints."""
+    """The lines that Kaldi's compute-wer would print for these counts."""
     command = ["compute-wer", "--print-args=false", f"--mode={mode}", f"ark:{ref}", f"ark:{hyp}"]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
     if result.returncode or "%WER" not in result.stdout:

@@ -57,7 +57,7 @@ NUMBER = r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 
 def option(name: str) -> str:
-    """As it is typed."""
+    """The option for a shell variable, as the user types it."""
     return "--" + name.replace("_", "-")
 
 
@@ -84,7 +84,7 @@ class Settings:
         return self[name] == "true"
 
     def path(self, name: str) -> Path | None:
-        """None for an empty option."""
+        """The path that an option gives, or None if the option is empty."""
         return Path(self[name]) if self[name] else None
 
     def count(self, name: str, least: int) -> int:
@@ -105,7 +105,7 @@ class Settings:
         return sorted({int(word) for word in words})
 
     def choice(self, name: str, *choices: str) -> str:
-        """One of some words."""
+        """The value of an option that must be one of the given words."""
         if self[name] not in choices:
             raise CovtoolsError(
                 f"{option(name)} must be {' or '.join(choices)}, not '{self[name]}'"
@@ -129,7 +129,7 @@ class Settings:
         return shlex.join([self.script, *words])
 
     def paths(self, count: int) -> tuple[Path, ...]:
-        """The arguments, which must be that many."""
+        """The stage's arguments as paths. Raises unless their number is right."""
         if len(self.arguments) != count:
             raise CovtoolsError(
                 f"expected {count} arguments, got {len(self.arguments)}; try --help"

@@ -199,7 +199,7 @@ class LinearMap(FeatureStep):
 
     @cached_property
     def matrix(self) -> Floats:
-        """It may end in a column of offsets."""
+        """The matrix, whose last column may hold offsets."""
         return read_object(str(self.path), read_matrix)
 
     def command(self, places: Places) -> str:

@@ -101,7 +101,7 @@ class Alignments:
         return ratio if fitting >= 0.8 * len(pairs) else None
 
     def files(self, split: Split) -> Contents:
-        """``ali.JOB.gz``."""
+        """The alignments as the files ``ali.JOB.gz``, cut into our jobs."""
         files = Contents()
         for job, keys in enumerate(split.utterances, 1):
             with gzip.GzipFile("", "wb", 1, stream := io.BytesIO(), mtime=0) as archive:
@@ -118,7 +118,7 @@ def _entry(key: str) -> io.BytesIO:
 
 
 def matrix_archive(matrices: Mapping[str, NDArray]) -> bytes:
-    """A binary archive, sorted by key."""
+    """The bytes of a binary archive of these matrices, sorted by key."""
     entries = []
     for key in sorted(matrices, key=sort_key):
         Writer(stream := _entry(key)).matrix(matrices[key], matrices[key].dtype)

@@ -50,5 +50,5 @@ def short_topology_of(phones: Iterable[int], silence: str) -> bytes:
 
 
 def short_topology(model: TransitionModel, silence: str) -> bytes:
-    """Such HMMs for the phones of a model."""
+    """A topology for a model's phones, with the short HMMs that suit long frames."""
     return short_topology_of(model.topology_of_phone, silence)

@@ -81,7 +81,7 @@ class Workspace:
 
     @property
     def logs(self) -> Path:
-        """Where jobs log."""
+        """The folder of the jobs' logs."""
         return (self.home if (self.folder / "logs_at_home").exists() else self.folder) / "log"
 
     def _discard(self, path: Path) -> None:

@@ -77,7 +77,7 @@ def _transforms(plan: Plan, system: ModelDirectory, continued: Path | None) -> T
 
 
 def _only_scores(plan: Plan, lang: Path, data: Path) -> bool:
-    """Whether ``--stage`` says so."""
+    """Whether ``--stage`` asks to score the lattices that are there, and no more."""
     settings = plan.settings
     plan.takes_stage, plan.has_work = False, not settings.stage
     plan.variables |= {"lang": lang, "data": data, "has_work": plan.has_work, "can_score": False}

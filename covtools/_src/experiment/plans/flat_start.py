@@ -50,7 +50,7 @@ def _estimated_frames(data: Data) -> int:
 
 
 def _plan_features(plan: Plan, data: Data, frames: int) -> list[int]:
-    """Returns the iterations that estimate an LDA."""
+    """Plan the features of the flat start, and return the iterations that estimate an LDA."""
     settings, result = plan.settings, plan.work.result
     if data.first_frames is None:
         raise CovtoolsError(f"{data.folder / 'feats.scp'}: the first features cannot be read")

@@ -65,9 +65,9 @@ class Plan:
     nj: int = 1
     variables: dict[str, object] = field(default_factory=dict)
     files: Contents = field(default_factory=dict)
-    """What the result starts with."""
+    """The files with which the result starts."""
     job_files: Contents = field(default_factory=dict)
-    """What ``$sdata`` holds."""
+    """The files of the jobs' data directories, which the shell finds under ``$sdata``."""
     caches: dict[Path, str] = field(default_factory=dict)
     """The pipelines whose output is stored before any other job runs, by where it goes."""
     inputs: dict[str, Input] = field(default_factory=dict)
@@ -87,7 +87,7 @@ class Plan:
 
     @property
     def scratch(self) -> Path:
-        """``$scratch``."""
+        """The folder in which jobs write, which the shell calls ``$scratch``."""
         return self.work.scratch(self.pid)
 
     @property
@@ -202,7 +202,7 @@ class Plan:
         return f"{self.work.result}/{inside}trans.JOB"
 
     def given_transforms(self, system: ModelDirectory) -> Transforms | None:
-        """Those of ``--transform-dir``."""
+        """The speakers' transforms that ``--transform-dir`` names, if it was given."""
         if not (folder := self.settings.path("transform_dir")):
             return None
         transforms = Transforms(folder, system)

@@ -80,7 +80,7 @@ def plan_projection(plan: Plan) -> None:
 
 
 def plan_hlda(plan: Plan) -> None:
-    """As any projection."""
+    """Plan ``train_hlda.sh``, which needs no more than any projection does."""
     plan.settings.passed_to("est-hlda", "hlda_opts", "dim", "init", "write_full_matrix")
     plan_projection(plan)
 

@@ -141,7 +141,7 @@ class TrainingPlan:
         return gmm
 
     def source_transforms(self) -> Transforms | None:
-        """Those that the alignments were made with."""
+        """The speakers' transforms with which the alignments were made."""
         return Transforms(self.source.folder, self.source) if self.source.has_fmllr else None
 
     def keep_features(self) -> None:
@@ -292,12 +292,12 @@ def _plan_mmi(plan: Plan, lag: int) -> ModelDirectory:
 
 
 def plan_mmi(plan: Plan) -> None:
-    """Iteration N leaves ``N.mdl``."""
+    """Plan ``train_mmi.sh``, whose iteration N leaves ``N.mdl``."""
     _plan_mmi(plan, lag=1)
 
 
 def plan_mfa_mmi(plan: Plan) -> None:
-    """Iteration N reads ``N.mdl``."""
+    """Plan ``train_mfa_mmi.sh``, whose iteration N reads ``N.mdl``."""
     source = _plan_mmi(plan, lag=0)
     if not source.is_mfa:
         raise CovtoolsError(f"{source.model} is no MFA model; train_mmi.sh takes any model")
