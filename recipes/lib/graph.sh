@@ -21,7 +21,7 @@ compile_hclg() {
   # The header of an FST takes 65 bytes, and each state or arc at least 16 more.
   [ "$(stat -c %s "$2/HCLG.fst")" -gt 100 ] || fail "the graph is empty: $lang/L_disambig.fst has no path of $1"
   for name in "$lang"/{words.txt,phones.txt,word_start} \
-    "$lang"/phones/{word_boundary,align_lexicon,optional_silence,silence,disambig}.*; do
+    "$lang"/phones/{{word_boundary,align_lexicon,optional_silence}.*,silence.csl,disambig.{txt,int}}; do
     [ ! -f "$name" ] || cat "$name" >"$2/${name#"$lang"/}"
   done
   echo "$num_pdfs" >"$2/num_pdfs"
