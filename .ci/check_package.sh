@@ -23,16 +23,16 @@ floors() {
 }
 
 run_tests() {
-  (cd "$root" && "$scratch/wheel/bin/python" -m pytest -q "$@")
+  (cd "$root" && "$scratch/wheel/bin/python" -m pytest -q --numprocesses 2 --dist loadfile "$@")
 }
 
 echo "== A wheel, with the oldest version of each required dependency and no extras"
 "$python" -m build --quiet --outdir . "$root"
 wheel=$(echo ./covtools-*.whl)
-floors dependencies decode neighbours report | tee floors.txt
+floors dependencies decode neighbours report train | sort -u | tee floors.txt
 [ -s floors.txt ] || echo "The oldest versions need Python 3.10 or 3.11: taking the newest"
 "$python" -m venv wheel
-wheel/bin/pip install --quiet --constraint floors.txt "$wheel" pytest hypothesis kaldi-native-io
+wheel/bin/pip install --quiet --constraint floors.txt "$wheel" pytest pytest-xdist hypothesis kaldi-native-io
 wheel/bin/est-stc mllt.mat "$root/tests/data/kaldi/mllt.acc"
 run_tests tests/kaldi tests/{store,numerics,acoustic,stc,rsc,lda,cpda,mfa,compat,cli} \
   --ignore tests/cli/test_decode_and_report.py -k 'not transcripts'
@@ -40,7 +40,7 @@ run_tests tests/kaldi tests/{store,numerics,acoustic,stc,rsc,lda,cpda,mfa,compat
 echo "== The wheel, with the oldest version of every extra too"
 wheel/bin/pip install --quiet --constraint floors.txt "${wheel}[all]"
 run_tests tests/search tests/cpda/test_graphs.py tests/cli/test_decode_and_report.py \
-  tests/report -k 'not test_the_demo'
+  tests/{report,recognizer} -k 'not test_the_demo'
 use wheel
 
 echo "== A git URL, with the newest version of everything"

@@ -49,7 +49,7 @@ def without_absurd_rows(
         known = np.maximum(known, earlier.highs - earlier.lows)
     totals = np.bincount(pdfs, weights)
     absurd: dict[int, int] = {}
-    for column in suspects:
+    for column in map(int, suspects):
         values = used[:, column]
         if np.count_nonzero(values != np.median(values)) <= 2 * most:
             continue
