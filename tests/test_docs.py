@@ -1,20 +1,21 @@
 """The manual stays true to the code."""
 
 import doctest
+import os
 import pkgutil
 import re
 import runpy
+import shutil
+import sys
 
-import numpy as np
 import pytest
 
 import covtools
 from covtools._src.cli.main import SUBCOMMANDS, load_command
-from tests.fsts import phone_loop, sausage, write_table
-from tests.helpers import ROOT, make_toy
+from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("egs/*/README.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def test_the_command_reference_is_current():
@@ -33,13 +34,11 @@ def test_the_command_reference_names_every_option_under_its_command():
 
 
 def test_the_examples_of_the_python_api(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "covtools" / "_src" / "demo" / "data", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    (toy := make_toy(tmp_path)).model.rename("final.mdl")
-    lattice, _ = sausage(np.random.default_rng(0), toy.alignments["utt00"])
-    write_table(tmp_path / "old.lat", {"utt00": lattice})
-    write_table(tmp_path / "graphs.ark", {"utt00": phone_loop()})
-    (tmp_path / "phones.txt").write_text("".join(f"{c} {n}\n" for n, c in enumerate("-abcdef")))
+    monkeypatch.setenv("PATH", str(ROOT / "bin"), prepend=os.pathsep)
+    monkeypatch.setenv("COVTOOLS_PYTHON", sys.executable)
     text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").replace("```", "\n")
     results = doctest.DocTestRunner().run(
         doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0)

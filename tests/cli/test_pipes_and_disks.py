@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import covtools
 from covtools._src.cli.main import SUBCOMMANDS, TOOLS, load_command
 from tests.helpers import ROOT, make_toy, read_feats
 
@@ -112,7 +113,7 @@ def test_version_and_completion(shell):
     assert (
         shell("covtools --version").stdout
         == shell("est-stc --version").stdout
-        == b"covtools 0.3.0\n"
+        == f"covtools {covtools.__version__}\n".encode()
     )
     typed = "COMP_WORDS='covtools est-stc --write-m' COMP_CWORD=2"
     assert (

@@ -126,6 +126,7 @@ def test_one_job_and_seven_give_the_same_transforms(
     assert len(set(handed_out)) == (2 if threads == 2 else 0)
     run("sum-cov-accs", "sum.acc", *job_stats(run, toy, tmp_path, 7)[::-1])
     handed_out.clear()
+    monkeypatch.setattr("covtools._src.stc.likelihood._BATCH_GAUSSIANS", 1)
     run("est-stc", f"--num-threads={threads}", "--classes=state", "all.mat", "all.acc")
     assert (len(set(handed_out) - {"thread"}) > 1) == (threads == 2)
     run("est-stc", "--classes=state", "sum.mat", "sum.acc")
