@@ -23,7 +23,7 @@ floors() {
 }
 
 run_tests() {
-  (cd "$root" && "$scratch/wheel/bin/python" -m pytest -q --numprocesses 2 --dist loadfile "$@")
+  (cd "$root" && COVTOOLS_REQUIRE_ENCODER="" "$scratch/wheel/bin/python" -m pytest -q --numprocesses 2 --dist loadfile "$@")
 }
 
 echo "== A wheel, with the oldest version of each required dependency and no extras"

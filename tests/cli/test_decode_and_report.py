@@ -145,7 +145,8 @@ def test_one_speaker_gets_an_interval_over_utterances(run):
 )
 def test_a_missing_extra_names_its_install_command(run, monkeypatch, module, extra, command):
     monkeypatch.setitem(sys.modules, module, None)
-    assert f"pip install '.[{extra}]'" in run.fails(*command)
+    error = run.fails(*command)
+    assert f"the '{extra}' extra" in error and f"'{module}>=" in error.split("-m pip install")[1]
 
 
 def test_compare(run):

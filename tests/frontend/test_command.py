@@ -111,7 +111,7 @@ def test_an_encoder_file_needs_no_pytorch(run, toy_encoder, audio, monkeypatch):
 def test_without_the_extra(run, audio, monkeypatch, arguments):
     for module in ("torch", "soundfile"):
         monkeypatch.setitem(sys.modules, module, None)
-    assert "pip install '.[encoder]'" in run.fails(TOOL, *arguments)
+    assert "pip install 'torch>=" in run.fails(TOOL, *arguments)
 
 
 @pytest.mark.parametrize(
