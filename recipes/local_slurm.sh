@@ -1,6 +1,9 @@
 #!/usr/bin/env bash
 # Starts or stops a one-node Slurm that listens on loopback only, for trying recipes under slurm.pl.
 # Its key, configuration, state and logs all live in one directory; the system's are not touched.
+# It needs neither systemd nor cgroups. It uses ports 16817 and 16818, and refuses to start if the
+# host's name resolves to any other address. The one partition is "shared", where slurm.pl submits
+# by default. munged requires that everyone can search the path to the directory.
 set -euo pipefail
 PATH=$PATH:/usr/sbin
 

@@ -1,6 +1,16 @@
 #!/usr/bin/env bash
 # Word error rates by signal-to-noise ratio for LDA, LPP, LPDA and CPDA, with CPDA's controls.
 # A rerun skips every system that has been decoded; delete a system's directory to redo it.
+#
+# Each system projects 117 dimensions to 40, and retrains for four iterations with a global STC on
+# fixed alignments. It is decoded at acoustic scale 1/14, and at 0.1 for the second table.
+#   lda, lda-unit          the baseline; the same matrix with unit-length output
+#   cpda, cpda-start       the default; its start, before any step
+#   lpp, lpda, published   the paper's three, with every frame a node, and faiss at a recall of 0.94
+#                          or more. The published CPDA takes LPDA's --rho-scale, untuned.
+#   ...-eq1, -40, -30      with --normalize=input; with that many dimensions
+# A test speaker has a cepstral mean for each signal-to-noise ratio, and a training speaker one for
+# all ratios. Expect unit length to gain less where training and test speech are normalised alike.
 set -euo pipefail
 export LC_ALL=C
 

@@ -1,6 +1,29 @@
 #!/usr/bin/env bash
 # Kaldi's systems and ours on LibriSpeech, and a table of them. A rerun skips whatever has finished;
 # delete a system's directory to redo it.
+#
+# The parts:
+#   sat, sgmm2, sat_mmi, sgmm2_mmi   Kaldi's systems, by Kaldi's scripts
+#   sgmm2_tuned         SGMM2 with its own fMLLR; then boosted MMI with the scale and boost of
+#                       train_best.sh, on an MFA's lattices
+#   best, best_parts    train_best.sh; then one of its models, and all three, with MMI and without
+#   mfa                 train_mfa.sh with its defaults
+#   mfa_best, mfa_mmi   an MFA with its own tree and speaker parameters; then boosted MMI
+#   mfa_parts           that MFA, an ingredient at a time
+#   stc, stc_mmi        from one transform to full covariances, plotted in the work directory's
+#                       wer-by-cost.png; then boosted MMI
+#   slda                sLDA, and LDA taken through the same retraining
+#   tyings              4,000 Gaussians on deltas: 40 and 80 RSC classes beside phone classes and
+#                       random ones
+#   deltas              the same, with diagonal and full covariances and RSC's defaults
+#   projections         LDA, sLDA, HLDA, LDA at unit length and CPDA, each retrained alike on fixed
+#                       alignments
+#   subspaces           the angles between sLDA's projection and LDA's
+#   encoder             train_best.sh on whisper-base
+#   encoder_parts, encoder_gmm, encoder_papers   as in egs/mboshi/README.md
+#   costs               alignment, scoring, rescoring and SAT training, only to time them
+#   scale               four stages on ten copies of the training set, with each job's time and
+#                       memory. Give --cmd "slurm.pl --mem 1G".
 set -euo pipefail
 export LC_ALL=C OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 

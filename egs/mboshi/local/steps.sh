@@ -9,7 +9,7 @@ jobs_for() {
 # score <part> <dir-without-the-part>: counts letter errors. Test takes the LM weight and the
 # insertion penalty that dev chose.
 score() {
-  local weights=(--min-lmwt 3 --max-lmwt 18 --word-ins-penalty "-2.0,-1.0,0.0")
+  local weights=(--min-lmwt 3 --max-lmwt 30 --word-ins-penalty "-2.0,-1.0,0.0")
   [ "$1" = dev ] || weights=(--lmwt-from "$2_dev")
   [ -f "$2_$1/lmwt" ] ||
     "$recipes/score.sh" --cmd "$cmd" --cer true "${weights[@]}" "data/$1" data/lang "$2_$1" | grep CER
