@@ -122,7 +122,8 @@ stop() {
 # run_stage <script> <argument>...: runs another stage as a part of this one.
 run_stage() {
   local status=0
-  COVTOOLS_CALLERS_OPTIONS=$(offered_options) supervise "$recipes/$1" --cmd "$cmd" "${@:2}" || status=$?
+  # Through env, since `stop` would see a variable that was set for the function.
+  supervise env "COVTOOLS_CALLERS_OPTIONS=$(offered_options)" "$recipes/$1" --cmd "$cmd" "${@:2}" || status=$?
   [ $status -le 128 ] || fail "$1 was stopped from outside; repeat the command to go on"
   [ $status -eq 0 ] || exit $status
 }

@@ -107,11 +107,13 @@ def test_an_encoder_file_needs_no_pytorch(run, toy_encoder, audio, monkeypatch):
     check_frames(audio)
 
 
-@pytest.mark.parametrize("arguments", [["--write-encoder=e.onnx"], TABLES])
-def test_without_the_extra(run, audio, monkeypatch, arguments):
+@pytest.mark.parametrize(
+    ("arguments", "package"), [(["--write-encoder=e.onnx"], "torch"), (TABLES, "soundfile")]
+)
+def test_without_the_extra(run, audio, monkeypatch, arguments, package):
     for module in ("torch", "soundfile"):
         monkeypatch.setitem(sys.modules, module, None)
-    assert "pip install 'torch>=" in run.fails(TOOL, *arguments)
+    assert f"'{package}>=" in run.fails(TOOL, *arguments).split("-m pip install")[1]
 
 
 @pytest.mark.parametrize(

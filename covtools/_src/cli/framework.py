@@ -75,7 +75,6 @@ class KaldiCommand(click.Command):
     def __init__(self, *args: Any, threads: Threads = False, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.threads = threads
-        self.context_settings.setdefault("help_option_names", ["-h", "--help"])
         self.params += _common_options()
         click.version_option(__version__, message="covtools %(version)s")(self)
         self._options = {
@@ -85,6 +84,10 @@ class KaldiCommand(click.Command):
             option.show_default = not option.is_flag
             if option.type is click.BOOL and not option.is_flag:
                 option.metavar = "true|false"
+
+    def get_help_option_names(self, ctx: click.Context) -> list[str]:
+        """The same in every context, since click keeps the option that it made for the first."""
+        return ["-h", "--help"]
 
     def _spelled_out(self, argument: str) -> str:
         """``--A_b`` is ``--a-b``, and a bare ``--flag`` is ``--flag=true``."""

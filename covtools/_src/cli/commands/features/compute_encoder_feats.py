@@ -152,7 +152,6 @@ def command(
     encoder_file = outputs.open(write_encoder) if write_encoder else None
     front_end_file = outputs.open(write_front_end) if write_front_end else None
     if wav and feats_out:
-        audio = AudioTable(wav, segments)
         tables = FeatureTables(
             outputs,
             feats_out,
@@ -161,6 +160,7 @@ def command(
             cmvn_stats=write_cmvn_stats,
             utt2spk=utt2spk,
         )
+        audio = AudioTable(wav, segments)
     else:
         for_tables = ["segments", "device", "compress", "write_num_frames", "write_cmvn_stats"]
         for_tables.append("utt2spk")
