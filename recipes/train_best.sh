@@ -13,10 +13,12 @@ lib=$(dirname "$0")/lib
 
 nj= ## parallel jobs; by default as many as <ali-dir> had
 num_leaves= ## most leaves of the tree; by default 4,000 for four hours, rising with the root of that; a quarter more on wide features
-num_analyzers= ## of the second and third MFA, and on wide features of the first; by default one for 65 seconds, at most 400, or 64 there
+num_analyzers= ## of the second and third MFA, and on wide features or with --compact of the first; by default one for 65 seconds, at most 400, or 64 there
 dim= ## of the third MFA's features, by default one and a half times the source's; on wide features of all three, by default 100
-mmi= ## train by boosted MMI, which is most of the time; by default true, but false on wide features
+mmi= ## train by boosted MMI, which is most of the time; by default true, but false on wide features and with --compact
 adapt=true ## train with speaker parameters
+compact=false ## train one small MFA instead of three
+max_parameters=2000000 ## of that MFA
 
 # stage <script> [option]... <source> <name>
 stage() {
@@ -24,7 +26,8 @@ stage() {
 }
 
 train_on_narrow_features() {
-  stage train_mfa.sh --num-leaves "$num_leaves" --adapt "$adapt" "$alidir" first
+  stage train_mfa.sh --num-leaves "$num_leaves" --adapt "$adapt" "${compact_opts[@]}" "$alidir" first
+  ! $compact || return 0
   stage train_mfa.sh "${small[@]}" --init-opts --seed=1 "$parts/first" second
   stage train_slda.sh --alpha 0 --after-fmllr "$after_fmllr" --dim "$dim" --num-iters 1 --realign-iters "" \
     --slda-opts --allow-large-dim "$parts/first" lda
@@ -39,14 +42,15 @@ train_on_wide_features() {
       --num-iters 3 --realign-iters "2 3" "$source" rough_gmm
     source=$parts/rough_gmm
   fi
-  for at in 0 1 2; do
+  for at in "${!members[@]}"; do
     options=(--num-iters 1 --realign-iters "")
-    [ $at -gt 0 ] || options=(--num-leaves "$num_leaves" --tree-opts --thresh=150 --num-iters 3 --realign-iters "2 3")
+    [ "$at" -gt 0 ] || options=(--num-leaves "$num_leaves" --tree-opts --thresh=150 --num-iters 3 --realign-iters "2 3")
     stage train_gmm.sh "${options[@]}" --layer "${member_layers[at]}" --dim "${member_dims[at]}" \
       --splice-opts "--left-context=${member_contexts[at]} --right-context=${member_contexts[at]}" \
       "$source" "${members[at]}_gmm"
     source=$parts/first_gmm
-    stage train_mfa.sh "${small[@]}" --num-iters 4 --init-opts "--seed=$at" "$parts/${members[at]}_gmm" "${members[at]}"
+    stage train_mfa.sh "${small[@]}" "${compact_opts[@]}" --num-iters 4 --init-opts "--seed=$at" \
+      "$parts/${members[at]}_gmm" "${members[at]}"
   done
 }
 
@@ -57,7 +61,8 @@ train_on_wide_features() {
 begin_stage best "$@"
 trap 'rm -rf "$guard"' EXIT
 export COVTOOLS_FEATURE_CACHE=$guard/cache
-parts=$home/parts members=(first second third)
+parts=$home/parts members=(first second third) compact_opts=()
+! $compact || members=(first) compact_opts=(--num-analyzers "$num_analyzers" --mfa-opts "--max-parameters=$max_parameters")
 small=(--num-analyzers "$num_analyzers" --pool true --adapt "$adapt" --num-iters 5 --realign-iters "")
 if $is_wide; then train_on_wide_features; else train_on_narrow_features; fi
 if $mmi; then

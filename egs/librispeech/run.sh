@@ -7,6 +7,7 @@
 #   sgmm2_tuned         SGMM2 with its own fMLLR; then boosted MMI with the scale and boost of
 #                       train_best.sh, on an MFA's lattices
 #   best, best_parts    train_best.sh; then one of its models, and all three, with MMI and without
+#   compact             train_best.sh --compact true
 #   mfa                 train_mfa.sh with its defaults
 #   mfa_best, mfa_mmi   an MFA with its own tree and speaker parameters; then boosted MMI
 #   mfa_parts           that MFA, an ingredient at a time
@@ -37,7 +38,7 @@ nj=2
 noisy=false
 train_from=
 most_held_out=
-clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
+clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts compact mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections subspaces sat sgmm2 best"
 all_parts="$clean_parts tyings projections subspaces scale encoder encoder_parts encoder_gmm encoder_papers"
 parts=default

@@ -61,6 +61,14 @@ def test_the_best_systems_sizes_follow_the_speech_and_nothing_is_written(stages)
     assert (plan["num_leaves"], plan["after_fmllr"]) == ("77", "false")
 
 
+@pytest.mark.parametrize(
+    ("options", "mmi"),
+    [("", "true"), ("--compact true", "false"), ("--compact true --mmi true", "true")],
+)
+def test_the_compact_system_leaves_out_mmi_unless_asked(stages, options, mmi):
+    assert stages.begin(f"train_best.sh {options} data lang sat best")["mmi"] == mmi
+
+
 def test_only_the_same_untouched_result_is_reused(stages):
     def is_reused(options=""):
         found = stages.begin(TRAIN.format(options))["is_reused"] == "true"

@@ -57,3 +57,19 @@ def test_a_rerun_keeps_what_is_finished_and_old_decodes_become_stale(recipe, bes
         f"{best}/parts/third/final.mdl"
     )
     assert f"an earlier {best}/ensemble" in recipe.run(f"cov-info {best}/decode")
+
+
+def test_the_compact_system_is_one_model_within_its_budget(recipe, best):
+    def facts(model):
+        return json.loads(recipe.run(f"cov-info --json {model}/final.mdl"))
+
+    options = "--compact true --num-analyzers 4 --max-parameters 6000"
+    recipe.run(f"""
+        {BEST.format(options)}_compact
+        recipes/make_graph.sh lang exp/best_compact exp/best_compact/graph
+        recipes/decode.sh {ADAPT} exp/best_compact/graph data/tiny exp/best_compact/decode
+    """)
+    (member,) = json.loads(recipe.run("cov-info --json exp/best_compact"))["rescores_with"]
+    assert facts(f"exp/best_compact/{member}")["num_parameters"] <= 6000
+    assert facts(f"{best}/parts/first")["num_parameters"] > 12000
+    assert float(recipe.bytes("exp/best_compact/decode/lmwt_sweep").split()[2]) < 10

@@ -50,6 +50,15 @@ def test_the_best_system_needs_only_the_alignments(recipe, wide, baseline_wer):
     assert not list((recipe.path / wide).rglob("covtools-unfinished"))
 
 
+def test_the_compact_system_takes_wide_features(recipe, wide):
+    said = recipe.run("""
+        recipes/train_best.sh --nj 1 --compact true --dim 20 --num-analyzers 2 \\
+          --max-parameters 1500 data/tiny_wide lang exp/base exp/small
+        cov-info --json exp/small/member1/final.mdl
+    """)
+    assert "max_parameters=1500" in said and not (recipe.path / "exp/small/member2").exists()
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

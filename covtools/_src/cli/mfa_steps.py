@@ -102,6 +102,11 @@ update_options: Callable[[Any], Any] = options.stacked(
         default=_DEFAULTS.residual_start,
         help="After the last background round, keep only the diagonal residual as each covariance.",
     ),
+    click.option(
+        "--max-parameters",
+        type=options.POSITIVE,
+        help="Keep the model this small, by dropping latent directions and components.",
+    ),
 )
 """The fields of `MfaOptions`."""
 

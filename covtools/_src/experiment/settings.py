@@ -31,6 +31,7 @@ _LEAST_COUNT = {
         "num_threads",
         "num_leaves",
         "num_analyzers",
+        "max_parameters",
         "dim",
         "max_active",
         "reduced_dim",

@@ -8,6 +8,7 @@ from covtools._src.acoustic.model import Training, settings_text
 from covtools._src.errors import warn
 from covtools._src.mfa import updates
 from covtools._src.mfa.background import residual_variances, update_background
+from covtools._src.mfa.compression import compressed
 from covtools._src.mfa.model import Analyzers, MfaModel
 from covtools._src.mfa.pooling import Pooling, pool
 from covtools._src.mfa.stats import MfaStats, check_stats
@@ -39,6 +40,8 @@ class MfaOptions:
     """An analyzer with fewer frames keeps its parameters. None: the dimension."""
     residual_start: bool = False
     """Start the states with Σ_i = Ψ_i, as the paper does, and not with M_i M_iᵀ + Ψ_i."""
+    max_parameters: int | None = None
+    """A larger model loses latent directions and components after each update of the states."""
 
 
 def _update_analyzers(
@@ -159,5 +162,9 @@ def estimate_mfa(
             f"min_weight={pooling.min_weight} covariance_tau={options.covariance_tau} "
             f"covariance_floor={options.covariance_floor}"
         )
+        settings += f" max_parameters={options.max_parameters}" * bool(options.max_parameters)
+    if options.max_parameters:
+        state_counts = np.bincount(owners(model.offsets), stats.counts)
+        new = compressed(new, state_counts, options.max_parameters)
     training = Training(settings, stats.log_likelihood / stats.count, stats.count)
     return replace(new, training=training, adaptation=model.adaptation)

@@ -22,6 +22,12 @@ run_best_parts() {
   for name in best_ml single_ml single; do rescore_both "$name/rescore" best; done
 }
 
+run_compact() {
+  run_sat
+  ours compact sat_ali train_best.sh --compact true
+  decode compact compact "$recipes/decode.sh"
+}
+
 run_mfa() {
   run_sat
   ours mfa sat_ali train_mfa.sh

@@ -95,6 +95,10 @@ TABLES = {
         System("train_best.sh", "best/decode", _TUNED),
         System("train_best.sh", "best/decode", "SAT"),
     ],
+    "The compact system": [
+        System("train_best.sh --compact true", "compact/decode", _GIVEN),
+        System("train_best.sh --compact true", "compact/decode", "SAT"),
+    ],
     "On whisper-base": [
         System(_ENCODER, "enc/decode", "SAT"),
         System("Kaldi's GMM", "enc_gmm/decode", _ENCODER),

@@ -40,7 +40,7 @@ def _on_narrow_features(training: TrainingPlan) -> Variables:
         "num_analyzers": settings["num_analyzers"] or _num_analyzers(training, _MOST_ANALYZERS),
         "dim": settings["dim"] or dim * 3 // 2,
         "after_fmllr": source.has_fmllr,
-        "mmi": settings["mmi"] != "false",
+        "mmi": settings.flag("mmi") if settings["mmi"] else not settings.flag("compact"),
     }
 
 
@@ -81,6 +81,10 @@ def plan_best(plan: Plan) -> None:
     frames = Data(inputs[0]).first_frames
     is_wide = frames is not None and frames.shape[1] > WIDEST_UNREDUCED
     training = TrainingPlan(plan, 1, realign=[1], any_features=is_wide)
+    if not plan.settings.flag("compact"):
+        plan.settings.idle("without --compact true", "max_parameters")
+    elif not is_wide:
+        plan.settings.idle("with --compact true", "dim")
     plan.variables |= (_on_wide_features if is_wide else _on_narrow_features)(training)
     ownership.check_output(home, "model", None)
     plan.guard = home / "parts" / WORK

@@ -115,7 +115,9 @@ def command(
     output = open_guarded(outputs, model_out, "model")
     checkpoint = checkpoint or (output.path and f"{output.path}.checkpoint")
     of_pooling = {name: arguments.pop(name) for name in mfa_steps.POOLING_OPTIONS}
-    run = _digest(arguments | (of_pooling if of_pooling["pool"] else {}))
+    # Options that are not in use stay out, so that a checkpoint of an earlier release resumes.
+    in_use = {k: v for k, v in arguments.items() if k != "max_parameters" or v}
+    run = _digest(in_use | (of_pooling if of_pooling["pool"] else {}))
     gmm_model, feats, posts = (arguments.pop(name) for name in ("gmm_model", "feats", "posts"))
     settings = MfaOptions(**{field.name: arguments.pop(field.name) for field in fields(MfaOptions)})
     label_options = {
@@ -123,7 +125,7 @@ def command(
     }
     if settings.residual_start and not arguments["num_background_iters"]:
         raise CovtoolsError("--residual-start needs at least one background round")
-    of_states = "min_components shrink_mass max_shrink_count point_estimates pool"
+    of_states = "min_components shrink_mass max_shrink_count point_estimates pool max_parameters"
     options.warn_unused(
         f"{of_states} covariance_floor covariance_tau", "with --num-iters=0", when=not num_iters
     )
