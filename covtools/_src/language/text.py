@@ -14,6 +14,8 @@ _RESPELLED = str.maketrans(
 )
 _INSIDE_WORDS = "-'·_\u200c\u200d\u05f3\u05f4"
 """These join two letters, and are punctuation anywhere else."""
+REMARK = re.compile(r"\[[^][]*\]|<[^<>]*>")
+"""A remark in brackets, such as ``[door slams]``, stands for a noise."""
 
 
 def read_typed_text(path: str | os.PathLike[str]) -> str:

@@ -15,11 +15,10 @@ from covtools._src.kaldi.scripts import read_script
 from covtools._src.kaldi.textfiles import read_lines, read_pairs, read_transcripts
 from covtools._src.language.lang_files import UNKNOWN
 from covtools._src.language.letters import letters_of
-from covtools._src.language.text import normalised_words, read_typed_text
+from covtools._src.language.text import REMARK, normalised_words, read_typed_text
 from covtools._src.trainer.findings import Findings
 from covtools._src.trainer.tiers import TIER_SUFFIXES, read_tiers
 
-_IN_BRACKETS = re.compile(r"\[[^][]*\]|<[^<>]*>")
 _SENTENCE_END = re.compile(r"[.!?।።۔؟]\s|。")
 NO_TRANSCRIPT = "no transcript"
 
@@ -47,12 +46,12 @@ def is_data_directory(corpus: Path) -> bool:
 
 def spoken_words(text: str) -> tuple[str, ...]:
     """The words of typed text. A remark in brackets, such as ``[laughs]``, is an unknown word."""
-    first, *others = map(normalised_words, _IN_BRACKETS.split(text))
+    first, *others = map(normalised_words, REMARK.split(text))
     return (*first, *(word for part in others for word in (UNKNOWN, *part)))
 
 
 def _typed_words(text: str, place: str, findings: Findings) -> tuple[str, ...]:
-    symbols = {c for c in _IN_BRACKETS.sub("", text) if unicodedata.category(c)[0] == "S"}
+    symbols = {c for c in REMARK.sub("", text) if unicodedata.category(c)[0] == "S"}
     if symbols := symbols | ({"%", "&", "@"} & {*text}):
         findings.note("symbols that are not read aloud", f"{place} ({' '.join(sorted(symbols))})")
     return spoken_words(text)
@@ -64,6 +63,8 @@ def _from_tiers(
     tiers = read_tiers(path, patterns)
     for tier in tiers:
         speaker = tier.participant or recording.speaker + f" {tier.name}" * (len(tiers) > 1)
+        for text in tier.untimed:
+            findings.skip("an annotation without a start or an end", f"{path} ({text[:40]})")
         for start, end, text in tier.intervals:
             place = f"{path} at {start:.2f} s"
             name = f"{recording.name}_{round(1000 * start):08d}"

@@ -2,40 +2,39 @@
 
 import contextlib
 import io
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, Skip, import_extra
+from covtools._src.trainer.textgrid import Interval, read_interval_tiers
 
-TIER_SUFFIXES = (".TextGrid", ".textgrid", ".eaf", ".EAF")
+TIER_SUFFIXES = (".TextGrid", ".Textgrid", ".textgrid", ".TEXTGRID", ".eaf", ".EAF")
 
 
 @dataclass(frozen=True)
 class Tier:
-    """A tier has intervals with text: their start and end in seconds, and what was said."""
+    """A tier has the intervals with text, and the texts whose start or end is not known."""
 
     name: str
-    intervals: list[tuple[float, float, str]]
+    intervals: list[Interval]
     participant: str = ""
+    untimed: list[str] = field(default_factory=list)
 
 
 def _textgrid_tiers(path: Path) -> list[Tier]:
-    from praatio import textgrid
-
-    grid = textgrid.openTextgrid(
-        str(path), False, reportingMode="silence", duplicateNamesMode="rename"
-    )
-    return [
-        Tier(tier.name, [tuple(entry) for entry in tier.entries])
-        for tier in grid.tiers
-        if isinstance(tier, textgrid.IntervalTier)
-    ]
+    """A repeated name gets a number, so that ``--tier`` can tell the tiers apart."""
+    tiers, seen = [], Counter[str]()
+    for name, intervals in read_interval_tiers(path):
+        seen[name] += 1
+        tiers.append(Tier(name if seen[name] == 1 else f"{name}_{seen[name]}", intervals))
+    return tiers
 
 
 def _elan_tiers(path: Path) -> list[Tier]:
-    """Annotations that subdivide one interval are joined, and those without times left out."""
+    """Annotations that subdivide one interval are joined."""
     from pympi import Eaf
 
     document, tiers = Eaf(str(path.absolute()), suppress_version_warning=True), []
@@ -46,12 +45,17 @@ def _elan_tiers(path: Path) -> list[Tier]:
     origin = origins.get(path.stem, next(iter(origins.values()), 0))
     for name in document.get_tier_names():
         texts: dict[tuple[float, float], list[str]] = {}
+        untimed = []
         for start, end, text, *_ in document.get_annotation_data_for_tier(name):
-            if start is not None and end is not None and (text or "").strip():
+            if not (text or "").strip():
+                continue
+            if start is None or end is None:
+                untimed.append(text)
+            else:
                 texts.setdefault(((origin + start) / 1000, (origin + end) / 1000), []).append(text)
         intervals = [(*times, " ".join(each)) for times, each in sorted(texts.items())]
         participant = document.get_parameters_for_tier(name).get("PARTICIPANT") or ""
-        tiers.append(Tier(name, intervals, participant.strip()))
+        tiers.append(Tier(name, intervals, participant.strip(), untimed))
     return tiers
 
 
@@ -61,14 +65,15 @@ def read_tiers(path: Path, patterns: Sequence[str]) -> list[Tier]:
     `Skip` is raised for a file that has none, and `CovtoolsError` if the choice is the user's.
     """
     is_elan = path.suffix.lower() == ".eaf"
-    import_extra("pympi" if is_elan else "praatio", "train")
+    if is_elan:
+        import_extra("pympi", "train")
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             found = _elan_tiers(path) if is_elan else _textgrid_tiers(path)
-    except Exception as error:  # neither library has an exception of its own for a bad file
+    except Exception as error:  # pympi has no exception of its own for a bad file
         kind = "an ELAN file" if is_elan else "a TextGrid in text form"
         raise Skip(f"it cannot be read as {kind} ({error})") from None
-    tiers = [tier for tier in found if tier.intervals]
+    tiers = [tier for tier in found if tier.intervals or tier.untimed]
     names = ", ".join(f"'{tier.name}'" for tier in tiers)
     if not tiers:
         raise Skip("no interval of it has text")
