@@ -84,9 +84,23 @@ def test_a_lexicon_in_the_usual_forms(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("a a\nb,b\n", "line 2: expected a word and"), ("a #1\n", "#1 is reserved"), ("", "has no")],
+    [
+        ("a a\nb,b\n", "line 2: expected a word and"),
+        ("a #1\n", "#1 is reserved"),
+        ("", "has no"),
+        ("wa\tw a\tyou\n", "line 1: .* a further word or column"),
+        ("wa bo\tw a b o\n", "line 1: .* a further word or column"),
+    ],
 )
 def test_a_bad_lexicon_is_refused(tmp_path, text, cause):
     (path := tmp_path / "dict").write_text(text)
     with pytest.raises(CovtoolsError, match=cause):
         read_pronunciations(path)
+
+
+@pytest.mark.parametrize(
+    "line", ["wa /w a/", "wa\tw\ta", "wa\t0.9\t0.1\tw a\t", "wa 1\tw a\t# you", "wa \t w \t a"]
+)
+def test_ways_to_write_a_pronunciation(tmp_path, line):
+    (path := tmp_path / "dict").write_text(line)
+    assert read_pronunciations(path) == {"wa": [("w", "a")]}

@@ -58,3 +58,15 @@ def test_a_pronunciation_with_a_foreign_phone_is_refused(tmp_path):
     (more := tmp_path / "more.txt").write_text("tall t oo l\n")
     with pytest.raises(CovtoolsError, match=r"more\.txt, key tall: the model has no phone 'oo'"):
         speller_of(tmp_path, word_vocabulary([["MET"]], lexicon=LISTED), more)
+
+
+def test_a_remark_is_one_noise_wherever_it_stands(tmp_path):
+    spell = speller_of(tmp_path, word_vocabulary([["ya", "door", "slams"]]))
+    assert spell("ya [door slams] ya[ha]… <a>[b]") == [
+        ("ya", "y a"),
+        ("[door_slams]", "SPN"),
+        ("ya", "y a"),
+        ("[ha]", "SPN"),
+        ("<a>", "SPN"),
+        ("[b]", "SPN"),
+    ]

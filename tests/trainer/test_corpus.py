@@ -91,9 +91,31 @@ def test_an_elan_file_with_two_speakers_and_an_offset(tmp_path, long_recording):
     ]
 
 
-@pytest.mark.parametrize("suffix", [".eaf", ".TextGrid"])
+def test_an_elan_annotation_without_an_end_is_named(tmp_path, long_recording):
+    document = pytest.importorskip("pympi").Eaf()
+    document.add_annotation("default", 0, 1500, "kama")
+    document.add_annotation("default", 2000, 3500, "sito")
+    document.timeslots = {k: None if v == 3500 else v for k, v in document.timeslots.items()}
+    document.to_file(str(tmp_path / "story.eaf"))
+    checked = check_corpus(tmp_path)
+    assert [each.words for each in everything(checked)] == [("kama",)]
+    (line,) = checked.findings.skipped["an annotation without a start or an end"]
+    assert line.endswith("story.eaf (sito)")
+
+
+def test_a_lexicon_without_spaces_between_phones_is_noticed(tmp_path, rng):
+    record(tmp_path / "corpus/ann/1.wav", rng, WORDS * 4, typed="kama " * 10 + "sito")
+    (lexicon := tmp_path / "lexicon.txt").write_text("kama k a m a\nsito sito\n")
+    noted = check_corpus(tmp_path / "corpus", lexicon=lexicon).findings.noted
+    assert noted["rare phones, which may be slips in the lexicon"] == [
+        "sito 1 times, as in the word sito"
+    ]
+
+
+@pytest.mark.parametrize("suffix", [".eaf", ".TextGrid", ".Textgrid"])
 def test_a_damaged_file_of_tiers_is_skipped(tmp_path, long_recording, suffix):
-    pytest.importorskip("pympi" if suffix == ".eaf" else "praatio")
+    if suffix == ".eaf":
+        pytest.importorskip("pympi")
     long_recording.with_suffix(suffix).write_text("<nothing")
     (line,) = check_corpus(tmp_path).findings.skipped["a transcript that cannot be used"]
     assert f"story{suffix}: it cannot be read" in line

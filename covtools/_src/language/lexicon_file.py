@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import dropwhile, takewhile
+from itertools import takewhile
 from pathlib import Path
 from unicodedata import normalize
 
@@ -11,6 +11,7 @@ from covtools._src.kaldi.textfiles import read_lines
 from covtools._src.language.phone_sets import NOISE, SILENCE
 
 _PROBABILITY = re.compile(r"[0-9]*\.[0-9]+(e-?[0-9]+)?|1")
+_COMMENT = re.compile(r"(?<!\S)(#|;;;)(?!\S).*")
 _RESERVED = re.compile(r"<eps>|</?s>|#[0-9]+")
 
 
@@ -19,18 +20,27 @@ def read_pronunciations(
 ) -> dict[str, list[tuple[str, ...]]]:
     """Read lines of a word and its phones. `respell` gives the form that transcripts use.
 
-    Probabilities before the phones, a ``(2)`` after the word and comments are passed over. So is
-    an entry of silence or noise: such a word is trained as any unknown one is.
+    Probabilities before the phones, a ``(2)`` after the word, slashes around the phones and
+    comments are passed over. So is an entry of silence or noise: such a word is trained as any
+    unknown one is.
     """
     lexicon: dict[str, list[tuple[str, ...]]] = {}
     for number, line in read_lines(str(path)):
         if re.search("[\udc80-\udcff]", line):
             raise CovtoolsError(f"{path}, line {number}: this is not UTF-8; save the file as UTF-8")
-        fields = list(takewhile(lambda field: field not in ("#", ";;;"), line.split()))
+        entry = _COMMENT.sub("", line).strip()
+        fields = entry.split()
         if not fields:
             continue
         word = respell(re.sub(r"(?<=.)\([0-9]+\)$", "", fields[0]))
-        phones = tuple(normalize("NFC", p) for p in dropwhile(_PROBABILITY.fullmatch, fields[1:]))
+        num_probabilities = len(list(takewhile(_PROBABILITY.fullmatch, fields[1:])))
+        spoken = "".join(entry.split(None, 1 + num_probabilities)[1 + num_probabilities :])
+        if "\t" in spoken and any(len(column.split()) > 1 for column in spoken.split("\t")):
+            raise CovtoolsError(
+                f"{path}, line {number}: expected one word and its phones, found a further word "
+                f"or column in '{' '.join(fields)[:40]}'"
+            )
+        phones = tuple(normalize("NFC", re.sub(r"^/([^/]+)/$", r"\1", spoken)).split())
         if not phones:
             raise CovtoolsError(
                 f"{path}, line {number}: expected a word and its phones, with spaces between "

@@ -49,7 +49,7 @@ def _choose(model: MfaModel, counts: Floats, gains: Floats, budget: int) -> tupl
     if (least := at(high)[2]) > budget:
         raise CovtoolsError(
             f"{size} analyzers and {model.num_pdfs} states in {dim} dimensions need at least "
-            f"{least} parameters, but {budget} are allowed"
+            f"{least} parameters, but --max-parameters allows {budget}"
         )
     for _ in range(_BISECTIONS):
         middle = float(np.sqrt(low * high))

@@ -51,6 +51,14 @@ def _right_words(reference: list[str], transcript: Transcript) -> Floats:
     return is_right
 
 
+def _unfitted(model: PackedModel, data: Path) -> Manifest:
+    log.info(
+        f"The confidences keep their usual curve: fitting it takes {_FEWEST_WORDS} recognised "
+        f"words of {data}, some of them right"
+    )
+    return model.manifest
+
+
 def calibrated(model: PackedModel, data: Path) -> Manifest:
     """The model's manifest, with confidences fitted to a sample of a data directory.
 
@@ -62,14 +70,14 @@ def calibrated(model: PackedModel, data: Path) -> Manifest:
     sources = [each for each in data_sources(data) if texts.get(each.name)]
     total = sum(len(texts[each.name]) for each in sources)
     if total < _FEWEST_WORDS:
-        return model.manifest
+        return _unfitted(model, data)
     chances, is_right = list[float](), list[float]()
     for source, found in transcribe_all(model, sources[:: max(total // _WORDS_TO_RECOGNISE, 1)]):
         if isinstance(found, Transcript):
             chances += [word.confidence for word in found.words]
             is_right += _right_words(list(texts[source.name]), found).tolist()
     if len(chances) < _FEWEST_WORDS or not any(is_right):
-        return model.manifest
+        return _unfitted(model, data)
     slope, shift = fit_log_odds(np.array(chances), np.array(is_right))
     log.info(
         f"Fitted the confidences to {len(chances)} words of {data}, {np.mean(is_right):.0%} of "

@@ -11,11 +11,10 @@ from typing import NamedTuple
 from covtools._src.errors import CovtoolsError
 from covtools._src.language.letters import base_and_marks, phones_of_word
 from covtools._src.language.lexicon_file import read_pronunciations
-from covtools._src.language.text import normalised_word, typed_words
+from covtools._src.language.text import REMARK, normalised_word, typed_words
 from covtools._src.recognizer.lexicon import Lexicon, Phones
 
 _SAMPLED_WORDS, _SPELLED_SHARE = 500, 0.9
-_NOISE = re.compile(r"<[^<>]+>|\[[^\[\]]+\]")
 _SENTENCE_MARKS = ',;:!?"“”«»()'
 
 
@@ -33,7 +32,7 @@ class Speller:
         self._lexicon = lexicon
         self._ids: dict[str, list[int]] = defaultdict(list)
         for number, word in lexicon.words.items():
-            if number and (not lexicon.word_start or _NOISE.fullmatch(word)):
+            if number and (not lexicon.word_start or REMARK.fullmatch(word)):
                 self._ids[normalised_word(word)].append(number)
         self._more: dict[str, list[Phones]] = defaultdict(list)
         for word, entries in read_pronunciations(more, normalised_word).items() if more else ():
@@ -81,9 +80,13 @@ class Speller:
     def _words_of(self, field: str) -> Iterator[TypedWord]:
         """The lexicon may have the field with its punctuation, as in ``'em`` or ``<UNK>``."""
         for form in field, field.strip(_SENTENCE_MARKS), field.strip(_SENTENCE_MARKS + "."):
-            if (listed := self._listed(form)) or _NOISE.fullmatch(form):
+            if (listed := self._listed(form)) or REMARK.fullmatch(form):
                 yield TypedWord(form, listed or self._lexicon.noise)
                 return
+        if remark := REMARK.search(field):
+            for part in field[: remark.start()], remark[0], field[remark.end() :]:
+                yield from self._words_of(part)
+            return
         for word in typed_words(field):
             if found := self._listed(word) or self._spelled(word):
                 yield TypedWord(word, found)
@@ -93,6 +96,7 @@ class Speller:
                 yield TypedWord(word, [])
 
     def words_of(self, text: str) -> list[TypedWord]:
-        """Split a transcript into words, which keep their capitals."""
+        """Split a transcript into words, which keep their capitals. A remark is one word."""
+        text = REMARK.sub(lambda remark: "_".join(remark[0].split()), text)
         fields = unicodedata.normalize("NFC", text).split()
         return [word for field in fields for word in self._words_of(field)]

@@ -106,7 +106,7 @@ def usable_utterances(
 def note_oddities(
     utterances: Sequence[Transcribed], lexicon: Pronunciations | None, findings: Findings
 ) -> None:
-    """List the rare letters, which are often slips of the keyboard, or the words to be added."""
+    """List the rare letters or phones, which are often slips, and the words to be added."""
     pairs = [
         (unit, each.place)
         for each in utterances
@@ -120,3 +120,10 @@ def note_oddities(
             findings.note("rare letters, which share a model", f"{unit} ({names}) {where}")
         elif lexicon is not None and unit not in lexicon and unit != UNKNOWN:
             findings.note("words that the lexicon lacks, trained as noise", f"{unit} {where}")
+    if lexicon:
+        words_with = {phone: word for word in counts for phone in lexicon.get(word, [()])[0]}
+        phones = Counter(phone for each in utterances for phone in phones_of(each, lexicon))
+        for phone, count in phones.most_common():
+            if count < RARE_COUNT:
+                place = f"{phone} {count} times, as in the word {words_with[phone]}"
+                findings.note("rare phones, which may be slips in the lexicon", place)

@@ -83,7 +83,8 @@ class CheckedCorpus:
         if len(unknown) > _MOST_UNKNOWN * len(words):
             raise CovtoolsError(
                 f"--lexicon lacks {len(unknown)} of the {len(words)} words of {name}, such as "
-                f"'{unknown[0]}'; without a lexicon, letters serve as phones"
+                f"'{unknown[0]}', and its own first word is '{next(iter(self.lexicon or ()))}'; "
+                "without a lexicon, letters serve as phones"
             )
 
     def write(self, work: Path) -> None:
