@@ -62,7 +62,9 @@ fi
 if [ "$step" -eq 0 ]; then
   estimate_lda lda "$spliced" "$dim" final.mat
   publish final.mat
-  build_tree "$scratch/mono.mdl"
+  # After LDA a state's variances are near one. Under Kaldi's floor of 0.01, a single frame in 100
+  # dimensions would gain enough likelihood to become a leaf.
+  build_tree "$scratch/mono.mdl" --var-floor=0.3
   mv "$scratch/new.mdl" "$scratch/1.mdl"
   publish 1.mdl
 fi

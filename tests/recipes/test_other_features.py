@@ -50,6 +50,17 @@ def test_the_best_system_needs_only_the_alignments(recipe, wide, baseline_wer):
     assert not list((recipe.path / wide).rglob("covtools-unfinished"))
 
 
+def test_single_frames_do_not_become_leaves_in_many_dimensions(recipe, wide):
+    recipe.run("""
+        recipes/train_gmm.sh --nj 1 --num-iters 1 --realign-iters '' --num-leaves 2000 \\
+          --tree-opts --thresh=150 data/tiny_wide lang exp/base exp/leaves
+        ali-to-pdf exp/leaves/final.mdl 'ark:gunzip -c exp/leaves/ali.1.gz |' ark,t:exp/leaves.txt
+    """)
+    lines = recipe.bytes("exp/leaves.txt").splitlines()
+    frames = np.bincount([int(pdf) for line in lines for pdf in line.split()[1:]])
+    assert np.mean(frames <= 2) < 0.1  # With the floor of 0.01, it is over a quarter.
+
+
 def test_the_compact_system_takes_wide_features(recipe, wide):
     said = recipe.run("""
         recipes/train_best.sh --nj 1 --compact true --dim 20 --num-analyzers 2 \\
