@@ -7,7 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SAT, BEST, ON_ENCODER = "Kaldi's SAT", "`train_best.sh`", "`train_best.sh` on whisper-base"
-SGMM2, GMM = "Kaldi's SGMM2, with MMI", "Kaldi's GMM on whisper-base"
+SGMM2, GMM = "Kaldi's SGMM2, with fMLLR and MMI", "Kaldi's GMM on whisper-base"
 CTC = "a small BiLSTM with CTC on whisper-base"
 SYSTEMS = (SAT, SGMM2, BEST, GMM, CTC, ON_ENCODER)
 
@@ -36,6 +36,11 @@ EXPERIMENTS = (
         "English A, words",
         "egs/librispeech/RESULTS",
         {SAT: "SAT", SGMM2: "the same, our MMI (2)", BEST: "train_best.sh"},
+    ),
+    Experiment(
+        "English B, words",
+        "egs/librispeech/RESULTS.encoder",
+        {SAT: "SAT", ON_ENCODER: "train_best.sh, encoder"},
     ),
     Experiment(
         "Mboshi, letters",
