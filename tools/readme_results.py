@@ -43,6 +43,11 @@ EXPERIMENTS = (
         {SAT: "SAT", ON_ENCODER: "train_best.sh, encoder"},
     ),
     Experiment(
+        "English B, in noise",
+        "egs/librispeech/RESULTS.encoder-noisy",
+        {SAT: "SAT", ON_ENCODER: "train_best.sh, encoder"},
+    ),
+    Experiment(
         "Mboshi, letters",
         "egs/mboshi/RESULTS",
         {
