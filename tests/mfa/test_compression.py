@@ -58,7 +58,8 @@ def test_every_budget_is_met_or_refused(rng):
         assert small.num_parameters <= budget
         np.testing.assert_allclose(np.bincount(owners(small.offsets), small.weights), np.ones(12))
     assert compressed(model, COUNTS, model.num_parameters) is model
-    with pytest.raises(CovtoolsError, match=f"at least {least} parameters, .* {least - 1}"):
+    refusal = f"at least {least} parameters, but --max-parameters allows {least - 1}$"
+    with pytest.raises(CovtoolsError, match=refusal):
         compressed(model, COUNTS, least - 1)
 
 
