@@ -27,6 +27,14 @@ def test_a_subfolder_is_a_speaker(tmp_path):
     assert transcripts == [tmp_path / "a.b.lab", tmp_path / "ann/1.txt", None, None]
 
 
+@pytest.mark.parametrize("suffix", [".TextGrid", ".textgrid", ".TEXTGRID", ".Textgrid", ".Txt"])
+def test_a_file_beside_a_recording_is_found_in_any_usual_case(tmp_path, suffix):
+    make(tmp_path, "a.wav", f"a{suffix}")
+    (found,) = find_recordings([tmp_path])
+    assert found.beside([".txt", ".TextGrid"]).samefile(tmp_path / f"a{suffix}")
+    assert found.beside([".eaf"]) is None
+
+
 def test_what_cannot_be_found_or_told_apart_is_refused(tmp_path):
     make(tmp_path, "two/a.wav", "two/a.mp3", "none/a.txt")
     for name, cause in ("two", "both be called a"), ("none", "no file that"), ("x", "no such"):

@@ -23,11 +23,16 @@ class FoundRecording:
     relative: Path
     """The path below the folder that was searched, without the suffix."""
 
+    def beside(self, suffixes: Iterable[str]) -> Path | None:
+        """Find the first file that differs only in having one of `suffixes`, in any usual case."""
+        cases = (str, str.lower, str.upper, str.title)
+        paths = (self.path.with_suffix(case(each)) for each in suffixes for case in cases)
+        return next(filter(Path.is_file, paths), None)
+
     @property
     def transcript(self) -> Path | None:
         """The ``.txt`` or else the ``.lab`` file beside the recording, if there is one."""
-        suffixes = (case for each in TRANSCRIPT_SUFFIXES for case in (each, each.upper()))
-        return next(filter(Path.is_file, map(self.path.with_suffix, suffixes)), None)
+        return self.beside(TRANSCRIPT_SUFFIXES)
 
 
 def _audio_below(folder: Path, ancestors: frozenset[Path] = frozenset()) -> Iterator[Path]:

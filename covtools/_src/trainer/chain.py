@@ -28,7 +28,7 @@ Step = tuple[str, Callable[[], None]]
 
 USUAL_ENCODER = "openai/whisper-base"
 _SEARCH = {"beam": 11, "lattice_beam": 4, "max_active": 2000}
-_SWEEP = {"min_lmwt": 4, "max_lmwt": 18, "word_ins_penalty": "-1.0,0.0,1.0"}
+_SWEEP = {"min_lmwt": 2, "max_lmwt": 18, "word_ins_penalty": "-1.0,0.0,1.0"}
 
 
 def has_encoder_extra() -> bool:

@@ -77,7 +77,7 @@ def _from_recording(
     recording: FoundRecording, patterns: Sequence[str], findings: Findings
 ) -> Iterator[Transcribed]:
     audio = os.path.abspath(recording.path)
-    with_tiers = next(filter(Path.is_file, map(recording.path.with_suffix, TIER_SUFFIXES)), None)
+    with_tiers = recording.beside(TIER_SUFFIXES)
     if re.search("[\0-\x1f]", audio):
         findings.skip("a control character in the file's name", ascii(str(recording.path)))
     elif recording.transcript and not (with_tiers and patterns):

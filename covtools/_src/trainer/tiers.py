@@ -11,7 +11,7 @@ from pathlib import Path
 from covtools._src.errors import CovtoolsError, Skip, import_extra
 from covtools._src.trainer.textgrid import Interval, read_interval_tiers
 
-TIER_SUFFIXES = (".TextGrid", ".Textgrid", ".textgrid", ".TEXTGRID", ".eaf", ".EAF")
+TIER_SUFFIXES = (".TextGrid", ".eaf")
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,27 @@ class Tier:
 
 def _textgrid_tiers(path: Path) -> list[Tier]:
     """A repeated name gets a number, so that ``--tier`` can tell the tiers apart."""
+    try:
+        found = read_interval_tiers(path)
+    except (ValueError, OverflowError, CovtoolsError) as error:
+        raise Skip(f"it cannot be read as a TextGrid in text form ({error})") from None
     tiers, seen = [], Counter[str]()
-    for name, intervals in read_interval_tiers(path):
+    for name, intervals in found:
         seen[name] += 1
         tiers.append(Tier(name if seen[name] == 1 else f"{name}_{seen[name]}", intervals))
     return tiers
 
 
 def _elan_tiers(path: Path) -> list[Tier]:
+    import_extra("pympi", "train")
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):
+            return _tiers_by_pympi(path)
+    except Exception as error:  # pympi has no exception of its own for a bad file
+        raise Skip(f"it cannot be read as an ELAN file ({error})") from None
+
+
+def _tiers_by_pympi(path: Path) -> list[Tier]:
     """Annotations that subdivide one interval are joined."""
     from pympi import Eaf
 
@@ -64,15 +77,7 @@ def read_tiers(path: Path, patterns: Sequence[str]) -> list[Tier]:
 
     `Skip` is raised for a file that has none, and `CovtoolsError` if the choice is the user's.
     """
-    is_elan = path.suffix.lower() == ".eaf"
-    if is_elan:
-        import_extra("pympi", "train")
-    try:
-        with contextlib.redirect_stdout(io.StringIO()):
-            found = _elan_tiers(path) if is_elan else _textgrid_tiers(path)
-    except Exception as error:  # pympi has no exception of its own for a bad file
-        kind = "an ELAN file" if is_elan else "a TextGrid in text form"
-        raise Skip(f"it cannot be read as {kind} ({error})") from None
+    found = _elan_tiers(path) if path.suffix.lower() == ".eaf" else _textgrid_tiers(path)
     tiers = [tier for tier in found if tier.intervals or tier.untimed]
     names = ", ".join(f"'{tier.name}'" for tier in tiers)
     if not tiers:
