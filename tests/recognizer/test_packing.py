@@ -38,6 +38,30 @@ MEANS = np.array(
 """The demo's archives lack these, the means of the recording's speaker."""
 
 
+def test_align_takes_stored_features_if_they_are_the_models(run, data, model):
+    key, frames = next(covtools.read_matrices("scp:data/feats.scp"))
+    Path("data/text").write_text(f"{key} seven one one two four one\n")
+    arguments = "align", "--format=json", "--stored-features", model, "data", "out"
+
+    def starts_with(stored):
+        covtools.write_matrices("ark,scp:data/feats.ark,data/feats.scp", {key: stored})
+        run(*arguments)
+        words = json.loads(Path(f"out/{key}.json").read_text())["words"]
+        return [each["start"] for each in words]
+
+    stored = starts_with(frames)
+    run("align", "--format=json", model, "data", "computed")
+    computed = json.loads(Path(f"computed/{key}.json").read_text())["words"]
+    np.testing.assert_allclose(stored, [each["start"] for each in computed], atol=0.025)
+    delayed, start = frames.copy(), int(100 * stored[1])
+    delayed[start - 5 : start + 25] = frames[start - 15 : start + 15]  # too few to fail the check
+    assert starts_with(delayed)[1] == pytest.approx(stored[1] + 0.1, abs=0.03)
+
+    covtools.write_matrices("ark,scp:data/feats.ark,data/feats.scp", {key: 2 * frames})
+    assert "did not make the features of data" in run.fails(*arguments)
+    assert "lacks wav.scp or feats.scp" in run.fails(*arguments[:4], RECORDING, "out")
+
+
 def test_the_front_end_is_checked_against_stored_features(run, data):
     assert "gives the stored features of 1 utterances" in run(*PACK, data, "--lmwt=14").log
     good, options = Path("model.zip").read_bytes(), Path("data/conf/mfcc.conf").read_text()

@@ -1,5 +1,8 @@
 """Whether a front end gives the features that a system was trained on."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +13,7 @@ from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.frontend.samples import Samples
 from covtools._src.numerics.arrays import Floats
-from covtools._src.recognizer.sources import data_sources, sample_reader
+from covtools._src.recognizer.sources import AudioSource, data_sources, sample_reader
 
 _UTTERANCES, _TRIES = 3, 12
 _TOLERANCE = 0.03
@@ -61,3 +64,21 @@ def compare_features(front_end: Mfcc | Encoder, name: Path, data: Data) -> int:
             if (count := count + 1) == _UTTERANCES:
                 break
     return count
+
+
+def with_stored_frames(
+    front_end: Mfcc | Encoder, name: Path, folders: Sequence[Path], sources: Sequence[AudioSource]
+) -> list[AudioSource]:
+    """Give the sources the frames of their data directories, which `front_end` must have made."""
+    owners: dict[str, Data] = {}
+    for folder in folders:
+        if not all((folder / each).is_file() for each in ("wav.scp", "feats.scp")):
+            raise CovtoolsError(f"--stored-features: {folder} lacks wav.scp or feats.scp")
+        if compare_features(front_end, name, data := Data(folder)):
+            owners |= {each.name: data for each in data_sources(folder)}
+    return [
+        replace(each, stored_frames=partial(owners[each.name].frames_of, each.name))
+        if each.name in owners
+        else each
+        for each in sources
+    ]

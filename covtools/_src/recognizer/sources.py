@@ -20,6 +20,7 @@ from covtools._src.kaldi.inputs import split_offset
 from covtools._src.kaldi.scripts import read_script
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
 from covtools._src.language.text import read_typed_text
+from covtools._src.numerics.arrays import Floats
 
 Opener = Callable[[int], AbstractContextManager[Samples]]
 
@@ -37,6 +38,8 @@ class AudioSource:
     read_text: Callable[[], str]
     segment: Segment | None = None
     path: Path | None = None
+    stored_frames: Callable[[], Floats | None] | None = None
+    """Gives the front end's frames of all its samples, where they need not be computed again."""
 
 
 def _lacking(cause: str) -> Callable:

@@ -48,6 +48,10 @@ class Piece:
     offset: int
 
 
+_Excerpt = tuple[Recording, int, Floats, Floats | None]
+"""A recording, a first sample, some samples from there on, and their frames if those are stored."""
+
+
 class SpeakerFrames:
     """The front end's frames of one speaker. They wait in a file, since their mean comes first."""
 
@@ -60,7 +64,13 @@ class SpeakerFrames:
         """Remove the file."""
         self._file.close()
 
-    def _samples(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, int, Floats]]:
+    def _stored(self, source: AudioSource) -> Floats | None:
+        frames = source.stored_frames() if source.stored_frames else None
+        if frames is None or not len(frames) or frames.shape[1] != self.model.front_end.dim:
+            return None
+        return frames if np.isfinite(frames).all() else None
+
+    def _samples(self, recordings: Sequence[Recording]) -> Iterator[_Excerpt]:
         rate, longest = self.model.front_end.sample_rate, self.model.manifest.piece_seconds
         with sample_reader(rate) as read:
             for recording in recordings:
@@ -74,18 +84,22 @@ class SpeakerFrames:
                 except CovtoolsError as cause:
                     recording.failure = cause
                     continue
-                yield from ((recording, span.start, samples[span]) for span in spans)
+                is_whole = spans == [slice(0, len(samples))]
+                stored = self._stored(recording.source) if is_whole else None
+                yield from ((recording, span.start, samples[span], stored) for span in spans)
 
     def add(self, recordings: Sequence[Recording], progress: Progress) -> None:
         """Run the front end, and give each recording its pieces or its failure."""
         front_end = self.model.front_end
 
-        def encode(item: tuple[Recording, int, Floats]) -> tuple[Recording, int, Floats | None]:
+        def encode(excerpt: _Excerpt) -> tuple[Recording, int, Floats | None]:
+            recording, first, samples, frames = excerpt
             try:
-                return item[0], item[1], np.concatenate(list(front_end.blocks(item[2])))
+                if frames is None:
+                    frames = np.concatenate(list(front_end.blocks(samples)))
             except Skip as cause:
-                item[0].failure = cause
-                return item[0], item[1], None
+                recording.failure = cause
+            return recording, first, frames
 
         for recording, first, frames in ordered_map(encode, self._samples(recordings)):
             if frames is None:

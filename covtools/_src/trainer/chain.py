@@ -127,7 +127,8 @@ class Chain:
             return
         stamp.unlink(missing_ok=True)
         threads = min(self.most_jobs, num_cores())
-        self.runner.command("align", MODEL, *folders, ALIGNMENTS, num_threads=threads)
+        arguments = MODEL, *(f"{each}_{self._suffix}" for each in folders), ALIGNMENTS
+        self.runner.command("align", *arguments, stored_features=True, num_threads=threads)
         stamp.write_text(inputs)
 
     def steps(self) -> list[Step]:

@@ -16,6 +16,7 @@ from covtools._src.experiment.files import encoded
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.language.text import normalised_word
 from covtools._src.recognizer.batch import align_all
+from covtools._src.recognizer.feature_check import with_stored_frames
 from covtools._src.recognizer.formats import FORMATS, key_of
 from covtools._src.recognizer.model import read_packed_model
 from covtools._src.recognizer.sources import find_sources
@@ -43,6 +44,13 @@ from covtools._src.recognizer.spelling import Speller
     default=200,
     help="How many words doubtful_words.txt lists.",
 )
+@click.option(
+    "--stored-features",
+    type=bool,
+    default=False,
+    help="Take the features of data directories from their feats.scp, which saves an encoder's "
+    "time. A few are computed again, and must agree.",
+)
 def command(
     _outputs: Outputs,
     model: str,
@@ -51,6 +59,7 @@ def command(
     format_name: str,
     pronunciations: Path | None,
     num_doubtful: int,
+    stored_features: bool,
 ) -> str:
     """Find the times of the words and phones of transcripts, and the words that may be wrong.
 
@@ -60,6 +69,8 @@ def command(
     sources = find_sources(audio)
     folder, tally = OutputFolder(output_dir, FORMATS[format_name], sources), Tally(sources)
     packed = read_packed_model(model)
+    if stored_features:
+        sources = with_stored_frames(packed.front_end, Path(model), [*map(Path, audio)], sources)
     run = partial(align_all, packed, sources, Speller(packed.lexicon, pronunciations))
     missing, doubts = Counter[str](), []
     for source, transcript in tally.successes(run):
