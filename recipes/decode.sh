@@ -12,6 +12,7 @@ lib=$(dirname "$0")/lib
 
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 num_threads=1 ## threads of each job
+search= ## kaldi, or covtools, which is faster; by default that for a directory of combine.sh or train_best.sh whose graph is under 100 MB
 beam=13.0 ## search beam
 first_beam=10.0 ## beam of the first search, from which a speaker-adapted system finds its transforms
 lattice_beam=6.0 ## lattice beam
@@ -25,7 +26,7 @@ begin_stage decode "$@"
 if $has_work; then
   if [ "$step" -eq 0 ]; then
     run_passes "${passes_before[@]}"
-    generate_lattices decode.JOB "$model" "$lang" "--allow-partial=true --word-symbol-table=$sdata/words.txt"
+    generate_lattices decode.JOB "$model" "$lang" --allow-partial=true
     ! $search_leaves_estimates || rescore_lattices rescore.JOB "$model"
     next_step
   fi

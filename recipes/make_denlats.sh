@@ -16,6 +16,7 @@ stage=0 ## 1 keeps the graph of an earlier run
 reuse=false ## do nothing if the directory has the result of these options and inputs
 transform_dir= ## fMLLR transforms of these speakers; by default those of <src-dir>, if any
 acwt=0.1 ## acoustic scale
+search=kaldi ## or covtools, which is faster
 beam=13.0 ## search beam
 lattice_beam=7.0 ## lattice beam
 max_active=5000 ## most active states

@@ -10,7 +10,7 @@ lib=$(dirname "$0")/lib
 . "$lib/training.sh" || exit
 
 denlat_dir= ## lattices on the same tree; by default the model makes its own
-denlat_opts="--beam 7 --lattice-beam 5 --max-active 1000" ## options for make_denlats.sh
+denlat_opts="--search covtools --beam 7 --lattice-beam 5 --max-active 1000" ## options for make_denlats.sh
 acwt=0.04 ## acoustic scale of the lattices and their posteriors
 boost=0.4 ## added to a path's score for each frame in the wrong phone; 0 is plain MMI
 num_iters=4 ## iterations

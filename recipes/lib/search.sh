@@ -4,7 +4,7 @@
 #   model                       the model's file
 #   score_scale                 the factor on its log-likelihoods in lattices
 #   silence, optional_silence   lists of phone ids
-#   decoder                     Kaldi's decoder, with the options of the search
+#   decoder                     generate-lattices or Kaldi's decoder, with the options of the search
 
 . "$(dirname "${BASH_SOURCE[0]}")/stage.sh"
 
@@ -30,9 +30,16 @@ estimate_fmllr() {
 
 # generate_lattices <log-name> <model> <graph-dir> [more options for the decoder]
 generate_lattices() {
-  job_threads=${num_threads:-1} job "$nj" "$1" "$features |" \
-    "compute-loglikes --scale=${score_scale:-1} --select=$select --num-threads=${num_threads:-1} $2 ark:- ark:- |" \
-    "$decoder ${4:-} $2 $3/HCLG.fst ark:- ark:- | gzip -n >$scratch/lat.JOB.gz"
+  local pipeline scoring="--scale=${score_scale:-1} --select=$select --num-threads=${num_threads:-1}"
+  if [[ $decoder == generate-lattices* ]]; then
+    pipeline="$decoder $scoring ${4:-} $2 $3/HCLG.fst ark:- ark:- |"
+    pipeline+=" lattice-determinize-pruned --acoustic-scale=$acwt --beam=$lattice_beam ark:- ark:-"
+  else
+    pipeline="compute-loglikes $scoring $2 ark:- ark:- | $decoder ${4:-}"
+    [ ! -f "$sdata/words.txt" ] || pipeline+=" --word-symbol-table=$sdata/words.txt"
+    pipeline+=" $2 $3/HCLG.fst ark:- ark:-"
+  fi
+  job_threads=${num_threads:-1} job "$nj" "$1" "$features | $pipeline | gzip -n >$scratch/lat.JOB.gz"
   publish lat.JOB.gz
 }
 

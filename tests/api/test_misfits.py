@@ -118,6 +118,7 @@ def test_scoring_aligning_and_rescoring_notice_other_features(model, alignments,
     [
         ("decode", GMM, DEMO / "HCLG.fst", "ark:feats.ark", "hyp"),
         ("compute-loglikes", GMM, "ark:feats.ark", "ark:out"),
+        ("generate-lattices", "--allow-partial", GMM, DEMO / "HCLG.fst", "ark:feats.ark", "ark:o"),
         ("rescore-lattices", GMM, "ark:feats.ark", "ark:lat.ark", "ark:out"),
         ("rescore-ensemble", "ark:lat.ark", "ark:out", GMM, "ark:own.ark", GMM, "ark:feats.ark"),
     ],

@@ -198,6 +198,12 @@ def test_the_decoder_prunes_more_often_as_it_holds_more(stages, options, program
     assert words[0] == program and {"--beam=9", f"--prune-interval={interval}"} <= {*words}
 
 
+def test_the_search_is_kaldis_or_ours(stages):
+    words = stages.begin("decode.sh --search covtools --beam 9" + DECODE)["decoder"].split()
+    assert words[0] == "generate-lattices" and "--beam=9" in words
+    assert "--search must be kaldi or covtools" in stages.refuses("decode.sh --search x" + DECODE)
+
+
 @pytest.mark.parametrize(("select", "is_rough"), [(0, "false"), (2, "true"), (3, "false")])
 def test_a_decode_rescores_only_if_its_search_selects(stages, select, is_rough):
     transitions = read_model("ali/final.mdl").transitions

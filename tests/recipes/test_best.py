@@ -35,6 +35,14 @@ def test_three_lines_train_and_decode(recipe, best):
     assert float(recipe.bytes(f"{best}/decode/lmwt_sweep").split()[2]) < 10
 
 
+def test_our_search_is_the_default_and_finds_the_words_of_kaldis(recipe, best):
+    options = f"{ADAPT} --search kaldi --lattice-beam 3"
+    recipe.run(f"recipes/decode.sh {options} {best}/graph data/tiny {best}/decode_kaldi")
+    for name, program in ("decode", b"generate-lattices"), ("decode_kaldi", b"latgen-faster"):
+        assert program in recipe.bytes(f"{best}/{name}/log/decode.1.log")
+    assert recipe.bytes(f"{best}/decode/hyp.txt") == recipe.bytes(f"{best}/decode_kaldi/hyp.txt")
+
+
 def test_a_directorys_lattices_have_its_members_mean_scores(recipe, best):
     parts = f"{best}/parts"
     rescore = f"recipes/rescore.sh {ADAPT} --adapt false --skip-scoring true lang data/tiny"

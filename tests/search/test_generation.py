@@ -1,6 +1,7 @@
 """The search that leaves lattices, against Kaldi's and against a list of all paths."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import pytest
 import covtools
 from covtools._src.corpus.fsts import id_map
 from covtools._src.errors import Skip
+from covtools._src.kaldi.fsts import parse_lattice
 from covtools._src.kaldi.graphs import read_word_graph_arrays
+from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_symbols
 from covtools._src.numerics.features import splice
 from covtools._src.search import generation
@@ -83,3 +86,23 @@ def test_speech_that_is_shorter_or_longer_than_every_path(rng):
     assert words[:2] == (costs.argmin(axis=1)[:2] + 1).tolist()
     with pytest.raises(Skip, match="longer than 5 frames"):
         graph.lattice([np.zeros((6, 3))], Beams())
+    with pytest.raises(Skip, match="reaches a final state"):
+        graph.lattice([np.zeros((3, 3))], Beams(), allow_partial=False)
+
+
+def test_the_command_writes_lattices_with_the_models_scaled_scores(run):
+    matrix = covtools.read_matrix(DEMO / "final.mat")
+    table = itertools.islice(covtools.read_matrices(f"ark:{DEMO}/test/mfcc.ark"), 3)
+    feats = {key: splice(x, 4, 4) @ matrix.T for key, x in table}
+    covtools.write_matrices("ark:feats", feats | {"short": next(iter(feats.values()))[:1]})
+    model, inputs = DEMO / "final.mdl", (DEMO / "HCLG.fst", "ark:feats")
+    log = run("generate-lattices", "--scale=0.5", model, *inputs, "ark:one").log
+    assert "skipping short: no path within the beam" in log and "Done 3 utterances, 1 failed" in log
+    run("generate-lattices", "--scale=0.5", "--num-threads=2", model, *inputs, "ark:two")
+    assert Path("one").read_bytes() == Path("two").read_bytes()
+    run("rescore-lattices", "--scale=0.5", model, "ark:feats", "ark:one", "ark:new")
+    for found, rescored in zip(
+        *(read_table(f"ark:{n}", parse_lattice) for n in ("one", "new")), strict=True
+    ):
+        np.testing.assert_allclose(found[1].acoustic_costs, rescored[1].acoustic_costs, atol=0.01)
+    assert "Done 4" in run("generate-lattices", "--allow-partial", model, *inputs, "ark:all").log

@@ -26,7 +26,8 @@ _TOPICS = {
     "mfa": "train-mfa-am init-mfa acc-mfa est-mfa",
     "mmi": "acc-mmi est-mmi est-mfa-mmi",
     "speakers": "make-adaptive est-offsets est-fmllr",
-    "search": "align-graphs resample-ali rescore-lattices rescore-ensemble compute-loglikes decode",
+    "search": "align-graphs resample-ali rescore-lattices rescore-ensemble compute-loglikes "
+    "generate-lattices decode",
     "files": "sum-cov-accs project-feats cov-export cov-info",
     "results": "compare report demo",
     "stages": "recipes stage-begin stage-explain stage-score stage-finish",

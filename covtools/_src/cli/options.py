@@ -120,6 +120,13 @@ binary: Callable[[Any], Any] = click.option(
 seed: Callable[[Any], Any] = click.option(
     "--seed", type=NATURAL, default=0, help="Fixes every random choice."
 )
+select: Callable[[Any], Any] = click.option(
+    "--select",
+    type=NATURAL,
+    default=0,
+    help="For a search with an MFA: score this many analyzers exactly at each frame, and the "
+    "others roughly. 0 scores all exactly.",
+)
 score_scale: Callable[[Any], Any] = click.option(
     "--scale", type=Real(min=0, min_open=True), default=1.0, help="A factor on the log-likelihoods."
 )

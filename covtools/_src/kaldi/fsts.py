@@ -12,6 +12,7 @@ from covtools._src.kaldi.reader import FST_MAGIC, MAX_TOKEN_BYTES, Reader, shown
 
 _WEIGHT_SIZES = {b"standard": 1, b"lattice4": 2, b"compactlattice44": 3}
 _ALIGNED = 4
+_EXPANDED_AND_MUTABLE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,3 +166,29 @@ def parse_lattice(reader: Reader) -> Fst:
 def parse_graph(reader: Reader) -> Fst:
     """``HCLG.fst``, or an entry of ``compile-train-graphs``. One that is empty starts at -1."""
     return _parse(reader, "a graph", "fstcopy", (b"standard",))
+
+
+def encoded_lattice(
+    sources: NDArray, ids: NDArray, words: NDArray, costs: tuple[NDArray, NDArray], targets: NDArray
+) -> bytes:
+    """Write a lattice that is not compact, from its arcs. `costs` are the graph and acoustic ones.
+
+    It starts at state 0. As in `Fst`, a final weight is an arc to a state after the last.
+    """
+    num_states, weights = int(targets.max()), np.column_stack(costs).astype("<f4").view("<i4")
+    is_final = targets == num_states
+    arcs = np.flatnonzero(~is_final)
+    arcs = arcs[np.argsort(sources[arcs], kind="stable")]
+    counts = np.bincount(sources[arcs], minlength=num_states)
+    # A state has a final weight and a 64-bit count, in 4 words. Then come its arcs, in 5 each.
+    states = np.zeros((num_states, 4), "<i4")
+    states[:, :2], states[:, 2] = np.array(np.inf, "<f4").view("<i4"), counts
+    states[sources[is_final], :2] = weights[is_final]
+    body = np.empty(4 * num_states + 5 * len(arcs), "<i4")
+    starts = 4 * np.arange(num_states) + 5 * (np.cumsum(counts) - counts)
+    body[starts[:, None] + np.arange(4)] = states
+    starts = 4 * (sources[arcs] + 1) + 5 * np.arange(len(arcs))
+    body[starts[:, None] + np.arange(5)] = np.column_stack([ids, words, weights, targets])[arcs]
+    names = b"".join(struct.pack("<i", len(each)) + each for each in (b"vector", b"lattice4"))
+    sizes = struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, 0, num_states, len(arcs))
+    return FST_MAGIC + names + sizes + body.tobytes()

@@ -1,7 +1,7 @@
 """A search through a decoding graph that leaves a lattice of words."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -133,11 +133,25 @@ class WordGraph:
         is_repeat = (np.diff(joined[others]) == 0) & (np.diff(links.hashes[others]) == 0)
         return links.select(np.delete(np.arange(len(slacks)), others[1:][is_repeat]))
 
-    def lattice(self, log_likelihoods: Iterable[Floats], beams: Beams) -> WordLattice:
-        """Search blocks of (frames, pdfs). If no path reaches a final state, any may end."""
-        links, states, costs = self._search(log_likelihoods, beams)
+    def lattice(
+        self,
+        log_likelihoods: Iterable[Floats],
+        beams: Beams,
+        *,
+        scale: float = 1.0,
+        allow_partial: bool = True,
+    ) -> WordLattice:
+        """Search blocks of (frames, pdfs), which count `scale` times, in the result too.
+
+        If no path reaches a final state, any may end, provided that `allow_partial`.
+        """
+        scaled = replace(beams, acoustic_scale=scale * beams.acoustic_scale)
+        links, states, costs = self._search(log_likelihoods, scaled)
         finals = self._finals[states]
-        finals = finals if np.isfinite(finals).any() else np.zeros(len(states))
+        if not np.isfinite(finals).any():
+            if not allow_partial:
+                raise Skip("no path within the beam reaches a final state")
+            finals = np.zeros(len(states))
         excess = costs + finals - (costs + finals).min()
         links = self._pruned(links, excess, beams.lattice_beam)
         for _ in range(2):

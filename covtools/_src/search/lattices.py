@@ -98,6 +98,11 @@ class Lattice:
         """The frame at which each arc starts."""
         return np.asarray(self._spans[3])
 
+    def single_id_arcs(self) -> tuple[Ints, Ints, Ints]:
+        """Give each arc's source, its transition-id or 0, and its target. None may have two ids."""
+        ids, id_starts, lengths, _ = self._spans
+        return self._sources, ids[id_starts] * lengths, self._targets
+
     def best_path(self, arc_scores: Floats) -> tuple[Ints, Ints]:
         """The arcs of the path with the highest score, and its transition-id at each frame."""
         arcs = kernels.best_arcs(

@@ -17,6 +17,9 @@ from covtools._src.experiment.tables import Transforms
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.textfiles import read_symbols
 
+_LARGEST_GRAPH_FOR_OUR_SEARCH = 100 << 20
+"""In bytes. While it loads a graph, our search holds several times the size of the file."""
+
 
 def _system(plan: Plan) -> ModelDirectory:
     settings, folder = plan.settings, plan.work.home.parent
@@ -209,8 +212,9 @@ def plan_decoding(plan: Plan) -> None:
     plan.inputs["graph"] = check_graph(graph, system)
     words = read_symbols(str(graph / "words.txt"))
     plan.job_files["words.txt"] = encoded(f"{word} {number}" for number, word in words.items())
-    plan.use_decoder()
     _adapt(plan, system, graph, data, None)
+    is_small = (graph / "HCLG.fst").stat().st_size <= _LARGEST_GRAPH_FOR_OUR_SEARCH
+    plan.use_decoder("covtools" if plan.variables["members"] and is_small else "kaldi")
     plan.variables["first_search_opts"] = (
         f"--beam={plan.settings['first_beam']} --lattice-beam={passes.FIRST_LATTICE_BEAM} "
         f"--max-active={passes.FIRST_MAX_ACTIVE}"

@@ -179,21 +179,25 @@ class Plan:
         self.files["phones.txt"] = lang / "phones.txt"
         self.sources.append(system.folder)
 
-    def use_decoder(self) -> None:
-        """Sets ``decoder``: Kaldi's program, with the options of the search.
+    def use_decoder(self, usual: str = "kaldi") -> None:
+        """Sets ``decoder``: a program, with the options of the search. ``--search`` says whose.
 
-        It prunes as seldom as memory allows, which gives the same lattices up to twice as fast.
+        Kaldi's prunes as seldom as memory allows, which gives the same lattices sooner.
         """
         settings = self.settings
-        threads = int(settings["num_threads"] or 1)
-        frames = _UNPRUNED_STATES // (int(settings["max_active"]) * threads)
-        words = ["latgen-faster-mapped" + f"-parallel --num-threads={threads}" * (threads > 1)]
-        words += [f"--acoustic-scale={settings['acwt']}"]
+        whose = settings.choice("search", "kaldi", "covtools") if settings["search"] else usual
+        words = [f"--acoustic-scale={settings['acwt']}"]
         words += [
             f"{option(name)}={settings[name]}" for name in ("beam", "lattice_beam", "max_active")
         ]
-        words += [f"--prune-interval={min(max(frames, _KALDI_PRUNE_INTERVAL), _LONGEST_INTERVAL)}"]
-        self.variables["decoder"] = " ".join(words)
+        program = "generate-lattices"
+        if whose == "kaldi" or "search" not in settings.values:  # as in a copy of an earlier stage
+            threads = int(settings["num_threads"] or 1)
+            frames = _UNPRUNED_STATES // (int(settings["max_active"]) * threads)
+            program = "latgen-faster-mapped" + f"-parallel --num-threads={threads}" * (threads > 1)
+            interval = min(max(frames, _KALDI_PRUNE_INTERVAL), _LONGEST_INTERVAL)
+            words += [f"--prune-interval={interval}"]
+        self.variables["decoder"] = " ".join([program, *words])
 
     def use_transforms(self, transforms: Transforms, split: Split, inside: str = "") -> str:
         """Put ``trans.JOB`` into the result, or a folder `inside` it. Returns that name."""

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, groupby, islice
 from operator import itemgetter
 
-import click
-
 from covtools._src import log
 from covtools._src.acoustic.mixtures import MixtureScorer
 from covtools._src.acoustic.model import gains_from_selection
@@ -70,13 +68,7 @@ compute-loglikes final.mdl scp:feats.scp ark:- | \\
 @options.argument("model")
 @options.argument("feats")
 @options.argument("loglikes-out")
-@click.option(
-    "--select",
-    type=options.NATURAL,
-    default=0,
-    help="For a search with an MFA: score this many analyzers exactly at each frame, and the "
-    "others roughly. 0 scores all exactly.",
-)
+@options.select
 @options.score_scale
 @options.offset_options
 def command(
