@@ -29,15 +29,21 @@ refuse_spaces() {
   done
 }
 
+# Puts this checkout's commands on PATH, and sets the Python that runs them.
+use_checkout() {
+  [ ! -x "$checkout/.venv/bin/python" ] || : "${COVTOOLS_PYTHON:=$checkout/.venv/bin/python}"
+  export PATH=$checkout/bin:$PATH COVTOOLS_PYTHON=${COVTOOLS_PYTHON:-python3}
+}
+
 # enter_work_dir <dir>: makes it a Kaldi recipe's directory, and goes there.
 enter_work_dir() {
-  [ ! -x "$checkout/.venv/bin/python" ] || : "${COVTOOLS_PYTHON:=$checkout/.venv/bin/python}"
+  use_checkout
   mkdir -p "$1"
   cd "$1" || exit 1
   # A scheduler's jobs take their environment from path.sh.
   {
-    printf 'export PATH=%q\n' "$PWD/utils:$checkout/bin:$PATH"
-    printf 'export COVTOOLS_PYTHON=%q\n' "${COVTOOLS_PYTHON:-python3}"
+    printf 'export PATH=%q\n' "$PWD/utils:$PATH"
+    printf 'export COVTOOLS_PYTHON=%q\n' "$COVTOOLS_PYTHON"
     echo 'export LC_ALL=C OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1'
   } >path.sh.new
   mv path.sh.new path.sh

@@ -12,8 +12,7 @@ checkout=$(cd "$here/../.." && pwd)
 [ $# -ge 2 ] || { sed -n '2,/^set/s/^# //p' "$0" >&2; exit 1; }
 corpus=$(realpath "$1") amounts=${*:3}
 check_parts "${amounts:=10 60 all}" "10 60 all"
-[ ! -x "$checkout/.venv/bin/python" ] || : "${COVTOOLS_PYTHON:=$checkout/.venv/bin/python}"
-export PATH=$checkout/bin:$PATH COVTOOLS_PYTHON=${COVTOOLS_PYTHON:-python3}
+use_checkout
 mkdir -p "$2"
 cd "$2"
 
