@@ -61,10 +61,10 @@ def test_rescoring(kaldi, tmp_path, compact):
     np.testing.assert_allclose(ours, kaldis, rtol=1e-5)
 
 
-def test_generated_lattices_have_kaldis_best_paths_and_no_rival_that_is_too_cheap(kaldi, tmp_path):
+def test_generated_lattices_have_kaldis_best_sentences_and_costs(kaldi, tmp_path):
     search = f"--acoustic-scale=0.05 --beam=16 --lattice-beam=8 {MODEL} {DEMO}/HCLG.fst {FEATS}"
     best = (
-        "lattice-to-nbest --acoustic-scale=0.05 --n=2 ark:- ark:- | "
+        "lattice-to-nbest --acoustic-scale=0.05 --n=3 ark:- ark:- | "
         "nbest-to-linear ark:- ark:/dev/null ark,t:{0}.words ark,t:{0}.graph ark,t:{0}.acoustic"
     )
     kaldi(
@@ -74,19 +74,11 @@ def test_generated_lattices_have_kaldis_best_paths_and_no_rival_that_is_too_chea
         f"{best.format('ours')}"
     )
 
-    def read(name):
-        """The best sentences, and the costs of each utterance's best two."""
-        graph, acoustic = (
-            np.loadtxt(tmp_path / f"{name}.{kind}", usecols=1) for kind in ("graph", "acoustic")
-        )
-        lines = (tmp_path / f"{name}.words").read_text().splitlines()
-        return lines[::2], (graph + 0.05 * acoustic).reshape(30, 2)
-
-    (our_words, ours), (kaldis_words, kaldis) = read("ours"), read("kaldis")
-    assert our_words == kaldis_words
-    np.testing.assert_allclose(ours[:, 0], kaldis[:, 0], atol=0.01)
-    # Ours keeps fewer alignments of a rival, and so may miss the best one.
-    assert (ours[:, 1] > kaldis[:, 1] - 0.01).all()
+    ours, kaldis = ((tmp_path / f"{name}.words").read_text() for name in ("ours", "kaldis"))
+    assert ours == kaldis and len(ours.splitlines()) > 80
+    for kind in ("graph", "acoustic"):
+        costs = (np.loadtxt(tmp_path / f"{name}.{kind}", usecols=1) for name in ("ours", "kaldis"))
+        np.testing.assert_allclose(*costs, rtol=1e-4)
 
 
 def test_lattices_of_another_tree_are_refused(kaldi, shell):

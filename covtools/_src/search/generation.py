@@ -76,13 +76,15 @@ class WordGraph:
         room = len(self._finals) + 1
         return links.select(kernels.within_beam(*links[:2], self._pdfs, last_excess, room, beam))
 
-    def _search(self, blocks: Iterable[Floats], beams: Beams) -> tuple[_Links, Ints, Floats]:
+    def _search(
+        self, blocks: Iterable[Floats], beams: Beams, thin: bool
+    ) -> tuple[_Links, Ints, Floats]:
         """Give the links, and the state and the cost of each token of the last frame."""
         shape, links = (2, len(self._finals) + 1), _Links.with_room(_FIRST_LINKS)
         tokens = states, costs, _ = tuple(np.empty(shape, t) for t in (np.int32, float, np.int64))
         states[0, 0], costs[0, 0], counts = self._start, 0, np.array([1, 0])
         places, frame = np.full(len(self._finals), -1, np.int32), -1
-        limits = float(beams.beam), float(beams.lattice_beam), int(beams.max_active)
+        limits = float(beams.beam), float(beams.lattice_beam), int(beams.max_active), thin
 
         def advance(scores: Floats) -> None:
             nonlocal frame, links
@@ -140,13 +142,15 @@ class WordGraph:
         *,
         scale: float = 1.0,
         allow_partial: bool = True,
+        thin: bool = True,
     ) -> WordLattice:
         """Search blocks of (frames, pdfs), which count `scale` times, in the result too.
 
-        If no path reaches a final state, any may end, provided that `allow_partial`.
+        If no path reaches a final state, any may end, provided that `allow_partial`. A `thin`
+        lattice has few alignments of each sequence of words, and may lack a rival's best one.
         """
         scaled = replace(beams, acoustic_scale=scale * beams.acoustic_scale)
-        links, states, costs = self._search(log_likelihoods, scaled)
+        links, states, costs = self._search(log_likelihoods, scaled, thin)
         finals = self._finals[states]
         if not np.isfinite(finals).any():
             if not allow_partial:
@@ -154,7 +158,7 @@ class WordGraph:
             finals = np.zeros(len(states))
         excess = costs + finals - (costs + finals).min()
         links = self._pruned(links, excess, beams.lattice_beam)
-        for _ in range(2):
+        for _ in range(2 if thin else 0):
             links = self._pruned(self._without_repeats(links), excess, beams.lattice_beam)
         sources, targets, tokens = self._nodes(links)
         last = np.unique(targets[links.rows[:, FRAME] == links.rows[-1, FRAME]])

@@ -2,7 +2,7 @@
 
 A *token* is a state of the graph at a frame, and has a number among those of its frame. A *link*
 leads into a token by an arc of the graph. Each token has a link for its best path. Another path
-gets one only if its words differ, so a lattice has few alignments for each sequence of words.
+gets one if it is within the lattice beam; in a *thin* search, only if its words differ too.
 
 `graph` is (first arc of each state, its first arc without input, pdfs, costs, targets, words).
 `links` is (rows, costs, hashes of the words so far), with the columns that are named below. A
@@ -16,6 +16,8 @@ import numpy as np
 from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.numerics.compiled import compiled
 
+Limits = tuple[float, float, int, bool]
+"""The beam, the lattice beam, the most active tokens, and whether the search is thin."""
 SOURCE, TARGET, ARC, FRAME = range(4)
 STEP, SLACK = range(2)
 _BEAM_DELTA = 0.5
@@ -45,11 +47,11 @@ def _cutoff(costs: Floats, beam: float, max_active: int) -> tuple[float, float]:
 
 @compiled
 def _settle(
-    graph: Any, tokens: Any, best_links: Ints, links: Any, span: tuple[int, int], beam: float
+    graph: Any, tokens: Any, best_links: Ints, links: Any, span: tuple[int, int], limits: Limits
 ) -> int:
     """Give a frame's links their slack, and close up those that stay. Gives their new end."""
     (_, _, pdfs, _, _, words), (_, costs, hashes) = graph, tokens
-    rows, link_costs, link_hashes = links
+    (rows, link_costs, link_hashes), (_, beam, _, is_thin) = links, limits
     kept = span[0]
     for link in range(span[0], span[1]):
         source, target, arc = rows[link, SOURCE], rows[link, TARGET], rows[link, ARC]
@@ -59,7 +61,7 @@ def _settle(
             slack = max(costs[side, source] + link_costs[link, STEP] - costs[1, target], 1e-6)
             own = hashes[side, source]
             own = own * _HASH_FACTOR + words[arc] if words[arc] else own
-            if slack > beam or own == hashes[1, target]:
+            if slack > beam or (is_thin and own == hashes[1, target]):
                 continue
         rows[kept, SOURCE], rows[kept, TARGET], rows[kept, ARC] = source, target, arc
         link_costs[kept, STEP], link_costs[kept, SLACK] = link_costs[link, STEP], slack
@@ -72,7 +74,7 @@ def advance(
     graph: Any,
     scores: Floats,
     frame: int,
-    limits: tuple[float, float, int],
+    limits: Limits,
     tokens: Any,
     places: Ints,
     links: Any,
@@ -85,7 +87,7 @@ def advance(
     of links. Frame -1 only follows the arcs without input from the first token.
     """
     first, first_free, pdfs, arc_costs, targets, words = graph
-    (beam, lattice_beam, max_active), (states, costs, hashes) = limits, tokens
+    (beam, lattice_beam, max_active, is_thin), (states, costs, hashes) = limits, tokens
     rows, link_costs, _ = links
     old_states, old_costs, old_hashes = states[0], costs[0], hashes[0]
     new_states, new_costs, new_hashes = states[1], costs[1], hashes[1]
@@ -132,7 +134,7 @@ def advance(
                 if place < 0:
                     place = places[target] = count
                     new_states[place], new_costs[place], count = target, np.inf, count + 1
-                elif own == new_hashes[place]:
+                elif is_thin and own == new_hashes[place]:
                     if cost >= new_costs[place] - 1e-4 or best_links[place] < 0:
                         continue
                     link = best_links[place]
@@ -153,7 +155,7 @@ def advance(
         if is_full or not count:
             counts[0] *= is_full
             return row
-        counts[1] = _settle(graph, tokens, best_links, links, (counts[1], used), lattice_beam)
+        counts[1] = _settle(graph, tokens, best_links, links, (counts[1], used), limits)
         counts[0] = count
         for at in range(count):
             old_states[at], old_costs[at] = new_states[at], new_costs[at]

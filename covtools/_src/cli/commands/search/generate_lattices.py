@@ -64,8 +64,8 @@ def command(
 ) -> str:
     """Score speech and search HCLG.fst, as compute-loglikes and latgen-faster-mapped do together.
 
-    <model> is a Kaldi GMM or any covtools model. The search is that of transcribe. Its lattices
-    have an arc for each frame, and few alignments for each sequence of words.
+    <model> is a Kaldi GMM or any covtools model. The lattices have an arc for each frame, and are
+    not determinized.
     """
     writer = ObjectTableWriter(lattices_out, outputs, binary_only="lattice-copy")
     source = read_model(model)
@@ -76,7 +76,7 @@ def command(
 
     def search(speech: Speech) -> tuple[bytes, Floats]:
         blocks = map(scorer.score_block, scorer.blocks(speech.feats))
-        found = hclg.lattice(blocks, beams, scale=scale, allow_partial=allow_partial)
+        found = hclg.lattice(blocks, beams, scale=scale, allow_partial=allow_partial, thin=False)
         sources, ids, targets = found.lattice.single_id_arcs()
         costs = found.graph_costs, -found.scores
         best = best_of_each_frame(found.lattice.arc_frames[ids > 0], found.scores[ids > 0])
