@@ -37,6 +37,7 @@ cmd=run.pl
 nj=2
 noisy=false
 train_from=
+more_speakers=
 most_held_out=
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts compact mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections subspaces sat sgmm2 best"
@@ -53,11 +54,14 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --noisy true        add noise to <audio-dir>'s speech, at 20, 15, 10 and 5 dB
   --train-from DIR    take the training set and SAT from this <kaldi-dir>; <audio-dir>'s speakers,
                       who must be new to it, are all dev and test
+  --more-speakers DIR a second test set for best and compact: a <kaldi-dir> with data/{test,lang},
+                      and SAT's transforms in exp/sat/decode_test. Any hyp/sat and hyp/sgmm2 in
+                      it are taken as those systems' hypotheses
   --most-held-out N   the most utterances of a dev or test speaker (40 with noise, 30 with
                       --train-from, otherwise all)
   --work-dir DIR      where data/ and exp/ go (egs/librispeech/work)
-  --results FILE      where the table goes (egs/librispeech/RESULTS); both defaults end in .noisy
-                      with noise, and in .speakers with --train-from
+  --results FILE      where the table goes (egs/librispeech/RESULTS), and FILE.json its figures;
+                      both defaults end in .noisy with noise, and in .speakers with --train-from
   --parts LIST        what to run; the table has all that has finished
                       ($clean_parts;
                       with noise: $noisy_parts; with --train-from: tyings; on request: scale,
@@ -106,8 +110,14 @@ if [ -n "$experiment" ]; then
     [[ " $parts " != *" $part "* ]] || fail "--parts: $part needs audio to train on"
   done
 fi
+if [ -n "$more_speakers" ]; then
+  for path in data/{test/feats.scp,lang/G.fst} exp/sat/decode_test/trans.1; do
+    [ -f "$more_speakers/$path" ] || fail "--more-speakers: $more_speakers has no $path"
+  done
+  more_speakers=$(realpath "$more_speakers")
+fi
 results=$(realpath "$results")
-refuse_spaces "${inputs[@]}" "$(realpath -m "$work_dir")"
+refuse_spaces "${inputs[@]}" "$more_speakers" "$(realpath -m "$work_dir")"
 enter_work_dir "$work_dir"
 
 jobs=(--cmd "$cmd" --nj "$nj")
@@ -127,9 +137,12 @@ search=(--cmd "$cmd")
 [ -z "$experiment" ] || from_experiment "$experiment"
 [ $# -eq 1 ] || once prepare "${inputs[@]:0:3}" data
 [ -n "$experiment" ] || train_lda
+[ -z "$more_speakers" ] || once copy_more_speakers "$more_speakers" data/more
 for part in $parts; do "run_$part"; done
 
-"$COVTOOLS_PYTHON" "$here/local/results.py" >RESULTS.new
+"$COVTOOLS_PYTHON" "$here/local/measurements.py" >figures.new
+"$COVTOOLS_PYTHON" "$here/local/results.py" --plot wer-by-cost.png figures.new >RESULTS.new
+"$COVTOOLS_PYTHON" "$here/local/cost_tables.py" figures.new >COSTS.md
+mv figures.new "$results.json"
 mv RESULTS.new "$results"
 cat "$results"
-"$COVTOOLS_PYTHON" "$here/local/cost_tables.py" >COSTS.md

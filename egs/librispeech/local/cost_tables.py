@@ -1,9 +1,11 @@
-"""Print the tables of docs/performance.md, from the times that run.sh has left under exp/."""
+"""Print the tables of docs/performance.md, from the file that measurements.py wrote."""
 
-import json
+import sys
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
-from systems import EXP, seconds
+from figures import Figures
+from systems import SCALED
 
 _SGMM2_TRAINING = "`train_ubm.sh`, `train_sgmm2.sh`", "ubm sgmm2"
 _SGMM2_DECODING = "`decode_sgmm2.sh`", "sgmm2/decode_dev"
@@ -29,8 +31,6 @@ STAGES = [
     ("`rescore.sh`, MFA", "mfa/rescore_test", "`sgmm2-rescore-lattice`", "costs/rescore_sgmm2"),
     ("`compute-loglikes --select=16`, adapted MFA", "costs/score_16", *_EXACT),
 ]
-SCALED = {"train_mfa": "mfa", "align": "ali", "train_mmi": "mmi", "rescore": "mmi/rescore"}
-"""The stages of scale.sh, and their directories."""
 
 
 def print_table(columns: str, rows: Iterable[Iterable[str]]) -> None:
@@ -40,21 +40,21 @@ def print_table(columns: str, rows: Iterable[Iterable[str]]) -> None:
         print(f"| {columns} |", rule, *(f"| {line} |" for line in lines), "", sep="\n")
 
 
-def stage_rows() -> Iterator[list[str]]:
+def stage_rows(figures: Figures) -> Iterator[list[str]]:
     """Those whose two sides have finished."""
     for title, ours, peer, theirs in STAGES:
-        if (mine := seconds(ours)) and (other := seconds(theirs)):
+        if (mine := figures.seconds(ours)) and (other := figures.seconds(theirs)):
             yield [title, f"{mine:,.0f}", peer, f"{other:,.0f}", f"{mine / other:.2f}"]
 
 
-def scale_rows() -> Iterator[list[str]]:
+def scale_rows(figures: Figures) -> Iterator[list[str]]:
     """Each stage at both sizes. Its time is its jobs' and its own, wherever the jobs ran."""
     for stage, name in SCALED.items():
         times, peaks, shares = [], [], []
-        for top in (EXP / "scale/1", EXP / "scale/10"):
-            if (own := seconds(str(top.relative_to(EXP) / name))) is None:
+        for copies in (1, 10):
+            if (own := figures.seconds(f"scale/{copies}/{name}")) is None:
                 break
-            jobs = [json.loads(path.read_text()) for path in top.glob(f"jobs/{stage}/*.json")]
+            jobs = figures.section("jobs")[f"{copies}/{stage}"]
             times.append(own + sum(job["seconds"] for job in jobs if not job["is_local"]))
             peaks.append(max(job["megabytes"] for job in jobs))
             shares += [job["megabytes"] / job["asked"] for job in jobs if job["asked"]]
@@ -67,9 +67,10 @@ def scale_rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    print_table("Stage | CPU seconds | Beside | CPU seconds | Ratio", stage_rows())
+    measured = Figures(Path(sys.argv[1]))
+    print_table("Stage | CPU seconds | Beside | CPU seconds | Ratio", stage_rows(measured))
     print_table(
         "Stage | CPU seconds | ten copies | Ratio | Largest job, MB | ten copies | Ratio | "
         "Most used of a job's `--mem`",
-        scale_rows(),
+        scale_rows(measured),
     )

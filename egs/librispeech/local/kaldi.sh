@@ -25,6 +25,23 @@ from_experiment() {
   rm .copying
 }
 
+# copy_more_speakers <kaldi-dir> <dir>: its test set becomes the part "more". The features stay there.
+copy_more_speakers() {
+  local file system
+  mkdir -p data/lang_more exp/sat/decode_more
+  cp -RL "$1"/data/lang/. data/lang_more &&
+    cp -L "$1"/data/test/{text,utt2spk,spk2utt} "$2" &&
+    cp -L "$1"/exp/sat/decode_test/{trans.*,num_jobs} exp/sat/decode_more || return
+  for file in feats.scp cmvn.scp; do
+    top=$1 awk '$2 !~ /^\// { $2 = ENVIRON["top"] "/" $2 } 1' "$1/data/test/$file" >"$2/$file" || return
+  done
+  for system in sat sgmm2_given; do
+    file=$1/hyp/${system%_given}
+    [ ! -f "$file" ] || install -D -m 644 "$file" "exp/$system/decode_more/hyp.txt" || return
+  done
+  chmod -R u+w "$2" data/lang_more exp/sat/decode_more
+}
+
 # prepare <audio-dir> <lexicon> <arpa> data
 prepare() {
   local part own=(train dev test) cut=() phones=()

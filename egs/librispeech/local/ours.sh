@@ -10,6 +10,7 @@ run_best() {
   run_sat
   ours best sat_ali train_best.sh
   decode best best "$recipes/decode.sh"
+  decode_more best
 }
 
 # What each ingredient buys, on those lattices.
@@ -26,6 +27,7 @@ run_compact() {
   run_sat
   ours compact sat_ali train_best.sh --compact true
   decode compact compact "$recipes/decode.sh"
+  decode_more compact
 }
 
 run_mfa() {

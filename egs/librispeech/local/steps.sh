@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2154
-# How run.sh builds, decodes and scores a system. local/results.py reads what these leave.
+# How run.sh builds, decodes and scores a system. local/measurements.py reads what these leave.
 
 jobs_for() { echo "$nj"; }
 
@@ -16,17 +16,28 @@ is_on_sat() {
   [[ $1 != sat && $1 != *lda* && $1 != deltas* && $1 != proj_* ]]
 }
 
-# decode <system> <tree-of> <script> [option]...: both parts, on SAT's features if the system is.
+# decode_part <part> <graph> <system> <script> [option]...: on SAT's features, if the system is.
+decode_part() {
+  local adapt=(--transform-dir "exp/sat/decode_$1")
+  is_on_sat "$3" || adapt=()
+  once "$4" "${jobs[@]}" "${search[@]}" "${@:5}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
+    "$2" "data/$1" "exp/$3/decode_$1"
+  score "$1" "exp/$3/decode"
+}
+
+# decode <system> <tree-of> <script> [option]...: dev and test.
 decode() {
-  local part adapt
+  local part
   once utils/mkgraph.sh "$test_lang" "exp/$2" "exp/$2/graph"
-  for part in dev test; do
-    adapt=(--transform-dir "exp/sat/decode_$part")
-    is_on_sat "$1" || adapt=()
-    once "$3" "${jobs[@]}" "${search[@]}" "${@:4}" --skip-scoring true ${adapt[@]+"${adapt[@]}"} \
-      "exp/$2/graph" "data/$part" "exp/$1/decode_$part"
-    score "$part" "exp/$1/decode"
-  done
+  for part in dev test; do decode_part "$part" "exp/$2/graph" "$1" "${@:3}"; done
+}
+
+# decode_more <system>: the test set of --more-speakers, if there is one, which has its own words.
+decode_more() {
+  local test_lang=data/lang_more
+  [ -f data/more/.done ] || return 0
+  once utils/mkgraph.sh "$test_lang" "exp/$1" "exp/$1/graph_more"
+  decode_part more "exp/$1/graph_more" "$1" "$recipes/decode.sh"
 }
 
 # rescore <part> <system>/<name> <system-with-lattices> [option]...

@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 EXP = Path("exp")
-
-
-def seconds(directories: str) -> float | None:
-    """The CPU time of some stages, if it is known for all."""
-    files = [EXP / name / ".done" for name in directories.split()]
-    times = [file.read_text().split() if file.exists() else [] for file in files]
-    return sum(float(each) for pair in times for each in pair) if all(times) else None
+PARTS = ("dev", "test", "more")
+"""The held-out data directories. The last is the test set of ``--more-speakers``."""
+SCALED = {"train_mfa": "mfa", "align": "ali", "train_mmi": "mmi", "rescore": "mmi/rescore"}
+"""The stages of scale.sh, and their directories."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,97 @@
+"""The experiments' figures as data, and the tables that are made from them."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from covtools._src.report.comparison import compare_systems
+from tests.helpers import ROOT
+
+LOCAL = ROOT / "egs/librispeech/local"
+SPEAKERS = {"dev": "ab", "test": "cdefg", "more": "hij"}
+
+
+def printed(script, *arguments, cwd=ROOT):
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    command = [sys.executable, script, *arguments]
+    return subprocess.check_output(command, cwd=cwd, env=environment, text=True)
+
+
+def write(path, lines):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(f"{line}\n" for line in lines))
+
+
+@pytest.fixture
+def work(tmp_path, rng):
+    """What run.sh leaves of SAT, SGMM2 and the best system, with made-up words and times."""
+    for part, speakers in SPEAKERS.items():
+        texts = {f"{s}{n}": ["A"] * rng.integers(5, 30) for s in speakers for n in range(4)}
+        write(tmp_path / f"data/{part}/text", (" ".join([k, *v]) for k, v in texts.items()))
+        write(tmp_path / f"data/{part}/utt2spk", (f"{key} {key[0]}" for key in texts))
+        for system, share in ("sat", 0.3), ("sgmm2", 0.25), ("best", 0.2):
+            decode = tmp_path / f"exp/{system}/decode_{part}"
+            said = {k: ["AB"[int(rng.random() < share)] for _ in v] for k, v in texts.items()}
+            write(decode / "hyp.txt", (" ".join([k, *v]) for k, v in said.items()))
+            write(decode / "lmwt", ["13"])
+    for name, times in ("best", "90.5 9.5"), ("ubm", "100 0"), ("sgmm2", "299 1"), ("sat", ""):
+        write(tmp_path / f"exp/{name}/.done", [times])
+    write(tmp_path / "figures.json", [printed(LOCAL / "measurements.py", cwd=tmp_path)])
+    return tmp_path
+
+
+def by_compare(work, *parts):
+    """What covtools compare, which counts by utterance, says of the best system against SAT."""
+    names = (
+        "data/{}/text",
+        "data/{}/utt2spk",
+        "exp/sat/decode_{}/hyp.txt",
+        "exp/best/decode_{}/hyp.txt",
+    )
+    for number, name in enumerate(names):
+        (work / str(number)).write_text("".join((work / name.format(p)).read_text() for p in parts))
+    text, utt2spk, *hypotheses = (str(work / str(number)) for number in range(4))
+    row = compare_systems(text, hypotheses, utt2spk, warns=False)[1]
+    low, high = row["difference_interval"]
+    return f"{row['wer']:.2f}  {row['difference']:+.2f} [{low:+.2f}, {high:+.2f}] SAT"
+
+
+def test_counts_by_speaker_give_the_figures_of_compare(work):
+    on_test, on_all = printed(LOCAL / "results.py", work / "figures.json").split("== 3 more")
+    assert by_compare(work, "test") in on_test
+    assert by_compare(work, "test", "more") in on_all
+
+
+def test_a_ratio_of_costs_is_the_quotient_of_its_columns(work):
+    assert "sat" not in json.loads((work / "figures.json").read_text())["seconds"]
+    assert printed(LOCAL / "cost_tables.py", work / "figures.json").splitlines()[2:] == [
+        "| `train_best.sh` | 100 | `train_ubm.sh`, `train_sgmm2.sh` | 400 | 0.25 |",
+        "",
+    ]
+
+
+def test_recorded_tables_are_those_of_their_figures():
+    recorded = sorted(LOCAL.parent.glob("RESULTS*.json"))
+    assert recorded
+    for path in recorded:
+        assert printed(LOCAL / "results.py", path) == path.with_suffix("").read_text()
+
+
+def test_word_boundaries_are_found_among_letters_and_compared(tmp_path):
+    write(tmp_path / "text", ["one ab c", "two ab"])
+    write(tmp_path / "given/one.txt", ["SIL 0 .1", "A .1 .2", "B .2 .3", "SIL .3 .5", "C .5 .6"])
+    write(tmp_path / "given/two.txt", ["A 0 .1"])  # a letter is missing
+    header = '"ooTextFile" "TextGrid" 0 1 <exists> 1 "IntervalTier" "words" 0 1'
+    write(tmp_path / "ours/ann/one.TextGrid", [header, '3 0 .1 "" .1 .32 "ab" .54 .8 "c"'])
+    write(tmp_path / "ours/ann/two.TextGrid", [header, '1 0 1 "ab"'])
+    script = ROOT / "egs/mboshi/local/boundaries.py"
+    assert printed(script, "text", "given", "ours", cwd=tmp_path).splitlines() == [
+        "ours: 2 of 2 utterances",
+        "the corpus: 1 of 2 utterances",
+        "4 boundaries of 1 utterances:",
+        "ours less the corpus: 50.0% within 20 ms, 75.0% within 50 ms, 75.0% within 100 ms; "
+        "median +30 ms",
+    ]
