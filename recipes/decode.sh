@@ -12,7 +12,7 @@ lib=$(dirname "$0")/lib
 
 nj= ## parallel jobs; by default 4, or one for each speaker if they are fewer
 num_threads=1 ## threads of each job
-search= ## kaldi, or covtools, which is faster; by default that for a directory of combine.sh or train_best.sh whose graph is under 100 MB
+search= ## whose decoder: kaldi, or the faster covtools; by default covtools for a system of combine.sh or train_best.sh with a graph under 100 MB
 beam=13.0 ## search beam
 first_beam=10.0 ## beam of the first search, from which a speaker-adapted system finds its transforms
 lattice_beam=6.0 ## lattice beam

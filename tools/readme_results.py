@@ -20,12 +20,16 @@ class Experiment:
     results: str
     rows: dict[str, str]
     """For each system of `SYSTEMS` that was run, the title of its row in `results`."""
+    more_results: str = ""
+    """A file with the rows that `results` lacks."""
 
     def test_errors(self, system: str) -> float:
         """Read the second of the row's two error rates; the first is dev's."""
         title = re.escape(self.rows[system])
         row = rf"^[r ] {title}  .*? \d+\.\d\d +(\d+\.\d\d)(?: |$)"
-        found = re.search(row, (ROOT / self.results).read_text(encoding="utf-8"), re.MULTILINE)
+        files = filter(None, (self.results, self.more_results))
+        text = "".join((ROOT / each).read_text(encoding="utf-8") for each in files)
+        found = re.search(row, text, re.MULTILINE)
         if not found:
             raise SystemExit(f"{self.results} has no row '{self.rows[system]}'")
         return float(found[1])
@@ -34,8 +38,9 @@ class Experiment:
 EXPERIMENTS = (
     Experiment(
         "English A, words",
-        "egs/librispeech/RESULTS",
+        "egs/librispeech/RESULTS.best",
         {SAT: "SAT", SGMM2: "the same, our MMI (2)", BEST: "train_best.sh"},
+        "egs/librispeech/RESULTS",
     ),
     Experiment(
         "English B, words",
