@@ -31,6 +31,6 @@ once montreal align corpus_test montreal_60/{lexicon.txt,model.zip} aligned_mont
 [ -f train_60/.done ] || fail "$PWD has no train_60: run train.sh first"
 once covtools align train_60/work/model.zip corpus_test aligned_covtools
 for name in montreal_60 aligned_{montreal,covtools}; do
-  awk -v name=$name '{ printf "%s: %.0f CPU seconds\n", name, $1 + $2 }' $name/.done
+  awk -v name="$name" '{ printf "%s: %.0f CPU seconds\n", name, $1 + $2 }' "$name/.done"
 done
 "$COVTOOLS_PYTHON" "$here/local/boundaries.py" corpus_test/text "$given" aligned_{covtools,montreal}
