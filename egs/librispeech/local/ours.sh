@@ -56,8 +56,8 @@ mfa_denlats() {
   run_mfa_best
   once "$recipes/align.sh" "${jobs[@]}" "${train[@]}" exp/mfa_tree{,_ali}
   # The lattices that train_mmi.sh would make, here so that they are timed apart.
-  once "$recipes/make_denlats.sh" "${jobs[@]}" --acwt 0.04 --beam 7 --lattice-beam 5 --max-active 1000 \
-    "${train[@]}" exp/mfa_tree_{ali,denlats}
+  once "$recipes/make_denlats.sh" "${jobs[@]}" --search covtools --acwt 0.04 --beam 7 --lattice-beam 5 \
+    --max-active 1000 "${train[@]}" exp/mfa_tree_{ali,denlats}
 }
 
 run_mfa_mmi() {
