@@ -1,7 +1,7 @@
 """A search through a decoding graph that leaves a lattice of words."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -140,17 +140,15 @@ class WordGraph:
         log_likelihoods: Iterable[Floats],
         beams: Beams,
         *,
-        scale: float = 1.0,
         allow_partial: bool = True,
         thin: bool = True,
     ) -> WordLattice:
-        """Search blocks of (frames, pdfs), which count `scale` times, in the result too.
+        """Search blocks of (frames, pdfs).
 
         If no path reaches a final state, any may end, provided that `allow_partial`. A `thin`
         lattice has few alignments of each sequence of words, and may lack a rival's best one.
         """
-        scaled = replace(beams, acoustic_scale=scale * beams.acoustic_scale)
-        links, states, costs = self._search(log_likelihoods, scaled, thin)
+        links, states, costs = self._search(log_likelihoods, beams, thin)
         finals = self._finals[states]
         if not np.isfinite(finals).any():
             if not allow_partial:

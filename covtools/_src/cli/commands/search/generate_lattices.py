@@ -75,8 +75,8 @@ def command(
     corpus = Corpus(feats, dim=source.model.dim)
 
     def search(speech: Speech) -> tuple[bytes, Floats]:
-        blocks = map(scorer.score_block, scorer.blocks(speech.feats))
-        found = hclg.lattice(blocks, beams, scale=scale, allow_partial=allow_partial, thin=False)
+        blocks = (scale * scorer.score_block(each) for each in scorer.blocks(speech.feats))
+        found = hclg.lattice(blocks, beams, allow_partial=allow_partial, thin=False)
         sources, ids, targets = found.lattice.single_id_arcs()
         costs = found.graph_costs, -found.scores
         best = best_of_each_frame(found.lattice.arc_frames[ids > 0], found.scores[ids > 0])
