@@ -9,7 +9,7 @@ here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 checkout=$(cd "$here/../.." && pwd)
 . "$here/../common/steps.sh"
 [ $# -eq 3 ] || { sed -n '2,/^set/s/^# //p' "$0" >&2; exit 1; }
-[ -f "$2/corpus_60/.done" ] || fail "$2 has no corpus_60: run train.sh first"
+[ -f "$2/train_60/.done" ] || fail "$2 has no train_60: run train.sh first"
 [ -x "$3/bin/mfa" ] || fail "$3 has no bin/mfa"
 given=$(realpath "$1/../forced_alignments_supervised_spkr/align-kit-old/all") programs=$(realpath "$3/bin")
 use_checkout
@@ -28,7 +28,6 @@ montreal_train() {
 
 once montreal_train montreal_60
 once montreal align corpus_test montreal_60/{lexicon.txt,model.zip} aligned_montreal
-[ -f train_60/.done ] || fail "$PWD has no train_60: run train.sh first"
 once covtools align train_60/work/model.zip corpus_test aligned_covtools
 for name in montreal_60 aligned_{montreal,covtools}; do
   awk -v name="$name" '{ printf "%s: %.0f CPU seconds\n", name, $1 + $2 }' "$name/.done"
