@@ -111,6 +111,18 @@ def test_planted_offsets_are_recovered(rng, kind, planted):
     assert not estimate_offsets(scorer, stats, regions_only=True)[0][3:].any()
 
 
+def test_offsets_by_region_alone_score_as_the_moved_means_do(rng, kind):
+    model = with_adaptation(model_of_kind(kind, rng), FAMILIES, num_regions=3)
+    scorer, (feats, labels) = PairScorer(model), draw(rng, model, 3000)
+    offsets = estimate_offsets(scorer, accumulate(model, feats + 1, labels), regions_only=True)[0]
+    moves = mean_moves(model, scorer.means, offsets)
+    quick, general = adapted(scorer, offsets), scorer.shifted(moves)
+    assert np.abs(moves).max() > 0.3
+    np.testing.assert_array_equal(quick.shifts, moves)
+    pairs = feats, labels.frames, labels.pdfs
+    np.testing.assert_allclose(quick(*pairs), general(*pairs), atol=1e-3)
+
+
 def test_little_speech_adapts_nothing(rng, kind):
     model = with_adaptation(model_of_kind(kind, rng), FAMILIES)
     stats = accumulate(model, *draw(rng, model, 300))

@@ -110,7 +110,10 @@ def adapted(gaussians: G, matrix: Floats | None) -> G:
     """The Gaussians as a speaker's matrix moves them."""
     if matrix is None or not matrix.any():
         return gaussians
-    return gaussians.shifted(mean_moves(gaussians.model, gaussians.means, matrix))
+    of_regions, of_families, transforms = _parts(gaussians.model, matrix)
+    if of_families.any() or transforms.any():
+        return gaussians.shifted(mean_moves(gaussians.model, gaussians.means, matrix))
+    return gaussians.shifted_by_covariance(of_regions[adaptation_of(gaussians.model).regions])
 
 
 def _regressions(

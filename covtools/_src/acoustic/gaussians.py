@@ -85,6 +85,17 @@ class Gaussians:
         moved.linear = self._linear(self._means + white, self.groups, self.model.log_constants)
         return moved
 
+    def shifted_by_covariance(self: G, shifts: Floats) -> G:
+        """As `shifted`, with one row for all the means that share a covariance. It is faster."""
+        moved = copy.copy(self)
+        moved.shifts = shifts.take(self.groups, axis=0)
+        white = (shifts @ self._whitener.T).astype(np.float32)
+        change = self._linear(white, np.arange(len(white)), np.zeros(len(white)))
+        moved.linear = change.take(self.groups, axis=0)
+        moved.linear[:, -1] -= np.einsum("cd,cd->c", moved.linear[:, :-1], self._means)
+        moved.linear += self.linear
+        return moved
+
     def points(self, feats: Floats) -> Floats:
         """(T, D) features as the kernels take them: whitened, with a column of ones."""
         if feats.ndim != 2 or feats.shape[1] != self.model.dim:
