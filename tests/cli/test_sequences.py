@@ -144,6 +144,23 @@ def test_the_statistics_are_the_gradient_of_the_criterion(run, tmp_path, rng, ca
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("num_wrong", [0, 3])
+def test_frames_without_a_rival_cancel(run, tmp_path, rng, kind, num_wrong):
+    speech = Speech(tmp_path, rng, kind, count=1)
+    right, dense = speech.ids["u0"], 0.3 * speech.model.log_likelihoods(speech.feats["u0"])
+    rival = right.copy()
+    rival[5 : 5 + num_wrong] = (right[5 : 5 + num_wrong] + 2) % 12
+    arcs = [(0, 1, 0, list(ids)) for ids in (right, rival)]
+    write_table(tmp_path / "lat.ark", {"u0": lattice_bytes(arcs, {1: (0, [])})})
+    scores = [dense[np.arange(12), ids // 2].sum() for ids in (right, rival)]
+    expected = scores[0] - logsumexp([scores[0], scores[1] + 0.2 * num_wrong])
+    assert criterion(run, "0.mdl") == pytest.approx(expected, abs=1e-4)
+    stats = read_any("1.acc")
+    for side in stats.numerator, stats.denominator:
+        assert side.count == pytest.approx(num_wrong * (1 - np.exp(expected)), abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("update", ["m", "v", "w", "mvw"])
 def test_each_update_raises_the_criterion(run, tmp_path, rng, kind, update):
     is_fixed = (kind, update) == ("shared-correlation", "v")

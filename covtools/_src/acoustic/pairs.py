@@ -1,5 +1,7 @@
 """Scoring given (frame, pdf) pairs, with a model of any kind."""
 
+import copy
+
 import numpy as np
 
 from covtools._src.acoustic import kernels
@@ -23,6 +25,15 @@ def by_pdf(pdfs: Ints, num_pdfs: int) -> Ints:
 class PairScorer(Gaussians):
     """Scores pairs by the compiled kernels."""
 
+    _held: tuple[Floats, Floats, Floats] | None = None
+    """Features, with their `points` and `shared`."""
+
+    def holding(self, feats: Floats, pdfs: Ints) -> "PairScorer":
+        """A copy for several calls on the array `feats`, which will score about these `pdfs`."""
+        scorer, points = copy.copy(self), self.points(feats)
+        scorer._held = feats, points, self.shared(points, self._sizes[pdfs].sum())
+        return scorer
+
     def shared(self, points: Floats, num_components: float) -> Floats:
         """Every covariance's quadratic form at every frame; no rows if that would not pay.
 
@@ -40,12 +51,14 @@ class PairScorer(Gaussians):
 
     def prepare(self, feats: Floats, frames: Ints, pdfs: Ints) -> tuple[Floats, Floats]:
         """`points` and `shared` for some pairs, once those are known to be in range."""
-        points = self.points(feats)
         for name, values, size in (("frame", frames, len(feats)), ("pdf", pdfs, len(self._sizes))):
             if values.shape != frames.shape or values.ndim != 1 or values.dtype.kind not in "iu":
                 raise CovtoolsError("frames and pdfs must be integer vectors of one length")
             if len(values) and not 0 <= values.min() <= values.max() < size:
                 raise CovtoolsError(f"a {name} lies outside 0 to {size - 1}")
+        if self._held and self._held[0] is feats:
+            return self._held[1:]
+        points = self.points(feats)
         return points, self.shared(points, self._sizes[pdfs].sum())
 
     def __call__(self, feats: Floats, frames: Ints, pdfs: Ints) -> Floats:

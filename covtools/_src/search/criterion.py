@@ -1,6 +1,6 @@
 """The boosted MMI criterion on lattices, and the statistics of its two sides."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,18 +51,28 @@ class MmiAccumulator:
         (reference, reference_cost), (lattice, graph_costs) = numerator_path, competitors
         settings, num_frames = self._settings, len(feats)
         right = Labels.from_alignment(self._id_map.pdfs[reference])
-        scores = scorer(
-            feats, np.append(right.frames, lattice.frames), np.append(right.pdfs, lattice.pdfs)
-        )
-        arcs = settings.acoustic_scale * lattice.arc_scores(scores[num_frames:]) - graph_costs
+        agrees = lattice.pdfs == right.pdfs[lattice.frames]
+        # Where the lattice has only the reference's pdf, all paths gain alike and the two sides are
+        # equal. If they cancel, such a frame needs no score.
+        matters = np.bincount(lattice.frames[~agrees], minlength=num_frames) > 0
+        matters |= not settings.cancel
+        rows, feats = np.cumsum(matters) - 1, feats[matters]
+        pdfs = np.append(right.pdfs[matters], lattice.pdfs[~agrees])
+        scorer = scorer.holding(feats, np.tile(pdfs, 2))  # to score, and then to accumulate
+        scores = scorer(feats, np.append(rows[matters], rows[lattice.frames[~agrees]]), pdfs)
+        right_scores = np.zeros(num_frames)
+        right_scores[matters] = scores[: len(feats)]
+        pair_scores = right_scores[lattice.frames]
+        pair_scores[~agrees] = scores[len(feats) :]
+
+        arcs = settings.acoustic_scale * lattice.arc_scores(pair_scores) - graph_costs
         if settings.boost:
             arcs += settings.boost * lattice.arc_errors(reference, self._errors)
         rivals, total = lattice.posteriors(arcs)
-        own = settings.acoustic_scale * scores[:num_frames].sum() - reference_cost
+        own = settings.acoustic_scale * right_scores.sum() - reference_cost
         self._criterion += own - total
         self._frames += num_frames
 
-        agrees = rivals.pdfs == right.pdfs[rivals.frames]
         numerator, denominator = np.ones(num_frames), rivals.weights.copy()
         if settings.cancel:
             numerator[rivals.frames[agrees]] -= denominator[agrees]
@@ -75,8 +85,9 @@ class MmiAccumulator:
         for side, labels, weights in zip(
             self._sides, (right, rivals), (numerator, denominator), strict=True
         ):
-            kept = np.flatnonzero(weights > _LEAST_WEIGHT)
-            side.add(feats, replace(labels, weights=weights).select(kept), scorer=scorer)
+            kept = np.flatnonzero((weights > _LEAST_WEIGHT) & matters[labels.frames])
+            own_labels = Labels(rows[labels.frames], labels.pdfs, weights).select(kept)
+            side.add(feats, own_labels, scorer=scorer)
 
     def stats(self) -> MmiStats:
         """The statistics, which share this accumulator's memory: add nothing afterwards."""
