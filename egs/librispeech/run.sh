@@ -22,7 +22,7 @@
 #   subspaces           the angles between sLDA's projection and LDA's
 #   encoder             train_best.sh on whisper-base
 #   encoder_parts, encoder_gmm, encoder_papers   as in egs/mboshi/README.md
-#   costs               alignment, scoring, rescoring and SAT training, only to time them
+#   costs               alignment, scoring, rescoring, Kaldi's search and SAT training, only to time them
 #   scale               four stages on ten copies of the training set, with each job's time and
 #                       memory. Give --cmd "slurm.pl --mem 1G".
 set -euo pipefail

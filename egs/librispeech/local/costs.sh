@@ -43,7 +43,10 @@ run_costs() {
   for count in 0 16; do
     [ ! -f exp/mfa_tree/.done ] || once dense_scoring $count exp/costs/score_$count
   done
-  # Where SAT came finished, its training is timed by repeating it.
-  [ -s exp/sat/.done ] ||
+  [ ! -f exp/best/graph/.done ] ||
+    once "$recipes/decode.sh" "${jobs[@]}" "${search[@]}" --search kaldi --skip-scoring true \
+      --transform-dir exp/sat/decode_dev exp/best/graph data/dev exp/best/by_kaldi_dev
+  # RSC is timed beside SAT. Where that came finished, its training is repeated.
+  [[ -s exp/sat/.done || ! -f exp/rsc/.done ]] ||
     once steps/train_sat.sh --cmd "$cmd" 2500 15000 "${train[@]}" exp/sat_ali exp/costs/train_sat
 }

@@ -127,7 +127,7 @@ def print_systems(figures: Figures, finished: list[System]) -> None:
 def main() -> None:
     """Print all that has finished."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("figures", type=Path, help="a file such as RESULTS.best.json")
+    parser.add_argument("figures", type=Path, help="a file such as RESULTS.json")
     parser.add_argument("--plot", type=Path, help="a PNG file for the part stc, if that was run")
     arguments = parser.parse_args()
     figures = Figures(arguments.figures)

@@ -89,11 +89,13 @@ TABLES = {
         System("train_best.sh", "best/decode", "one MFA, boosted MMI"),
         System("train_best.sh", "best/decode", _GIVEN),
         System("train_best.sh", "best/decode", "SGMM2"),
+        System("train_best.sh", "best/decode", "SGMM2, boosted MMI"),
         System("train_best.sh", "best/decode", _TUNED),
         System("train_best.sh", "best/decode", "SAT"),
     ],
     "The compact system": [
         System("train_best.sh --compact true", "compact/decode", _GIVEN),
+        System("train_best.sh --compact true", "compact/decode", "SGMM2"),
         System("train_best.sh --compact true", "compact/decode", "SAT"),
     ],
     "On whisper-base": [
