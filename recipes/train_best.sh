@@ -15,7 +15,7 @@ nj= ## parallel jobs; by default as many as <ali-dir> had
 num_leaves= ## most leaves of the tree; by default 4,000 for four hours, rising with the root of that; a quarter more on wide features
 num_analyzers= ## of the second and third MFA, and on wide features or with --compact of the first; by default one for 65 seconds, at most 400, or 64 there
 dim= ## of the third MFA's features, by default one and a half times the source's; on wide features of all three, by default 100
-mmi= ## train by boosted MMI, which is most of the time; by default true, but false on wide features and with --compact
+mmi= ## train by boosted MMI, which is half of the time; by default true, but false on wide features and with --compact
 adapt=true ## train with speaker parameters
 compact=false ## train one small MFA instead of three
 max_parameters=2000000 ## of that MFA
@@ -67,9 +67,12 @@ small=(--num-analyzers "$num_analyzers" --pool true --adapt "$adapt" --num-iters
 if $is_wide; then train_on_wide_features; else train_on_narrow_features; fi
 if $mmi; then
   # Wider than the lattices of train_mmi.sh, since they also serve two models that did not make them.
-  stage make_denlats.sh --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 "$parts/first" denlats
+  stage make_denlats.sh --search covtools --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 \
+    "$parts/first" denlats
+  # Two steps of twice the usual size go as far as the four of train_mmi.sh.
   for name in "${members[@]}"; do
-    stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true "$parts/$name" "${name}_mmi"
+    stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true --num-iters 2 \
+      --mmi-opts "--tau=50 --denominator-scale=1 --weight-tau=500" "$parts/$name" "${name}_mmi"
   done
   members=("${members[@]/%/_mmi}")
 fi
