@@ -32,12 +32,7 @@ STAGES = [
     ("`decode.sh`, compact system", "compact/decode_dev", *_SGMM2_DECODING),
     ("`decode.sh`, best system", "best/decode_dev", *_SGMM2_DECODING),
     ("`decode.sh`, best system", "best/decode_dev", "with `--search kaldi`", "best/by_kaldi_dev"),
-    (
-        "`rescore.sh`, MFA, test",
-        "mfa/rescore_test",
-        "`sgmm2-rescore-lattice`",
-        "costs/rescore_sgmm2",
-    ),
+    ("`rescore.sh`, MFA", "mfa/rescore_dev", "`sgmm2-rescore-lattice`", "costs/rescore_sgmm2"),
     ("`compute-loglikes --select=16`, adapted MFA", "costs/score_16", *_EXACT),
 ]
 

@@ -20,9 +20,9 @@ kaldi_alignment() {
 }
 
 sgmm2_rescoring() {
-  sat_features test exp/sat/decode_test | sgmm2-gselect --full-gmm-nbest=15 exp/sgmm2/final.mdl ark:- "ark:$1/gselect"
-  sat_features test exp/sat/decode_test | sgmm2-rescore-lattice "--gselect=ark,s,cs:$1/gselect" \
-    exp/sgmm2/final.alimdl "ark:gunzip -c exp/sgmm2/decode_test/lat.*.gz |" ark,s,cs:- ark:- | gzip >"$1/lat.gz"
+  sat_features dev exp/sat/decode_dev | sgmm2-gselect --full-gmm-nbest=15 exp/sgmm2/final.mdl ark:- "ark:$1/gselect"
+  sat_features dev exp/sat/decode_dev | sgmm2-rescore-lattice "--gselect=ark,s,cs:$1/gselect" \
+    exp/sgmm2/final.alimdl "ark:gunzip -c exp/sgmm2/decode_dev/lat.*.gz |" ark,s,cs:- ark:- | gzip >"$1/lat.gz"
 }
 
 # dense_scoring <count> <dir>: of dev, with <count> analyzers selected.
@@ -38,7 +38,7 @@ run_costs() {
     [ ! -f "exp/$system/.done" ] ||
       once "$recipes/align.sh" "${jobs[@]}" "${train[@]}" "exp/$system" "exp/costs/align_$system"
   done
-  [ ! -f exp/sgmm2/decode_test/.done ] || once sgmm2_rescoring exp/costs/rescore_sgmm2
+  [ ! -f exp/sgmm2/decode_dev/.done ] || once sgmm2_rescoring exp/costs/rescore_sgmm2
   [ ! -f exp/mfa/.done ] || rescore_both mfa/rescore sat
   for count in 0 16; do
     [ ! -f exp/mfa_tree/.done ] || once dense_scoring $count exp/costs/score_$count
