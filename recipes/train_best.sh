@@ -69,10 +69,8 @@ if $mmi; then
   # Wider than the lattices of train_mmi.sh, since they also serve two models that did not make them.
   stage make_denlats.sh --search covtools --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 \
     "$parts/first" denlats
-  # Two steps of twice the usual size go as far as the four of train_mmi.sh.
   for name in "${members[@]}"; do
-    stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true --num-iters 2 \
-      --mmi-opts "--tau=50 --denominator-scale=1 --weight-tau=500" "$parts/$name" "${name}_mmi"
+    stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true "$parts/$name" "${name}_mmi"
   done
   members=("${members[@]/%/_mmi}")
 fi
