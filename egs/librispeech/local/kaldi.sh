@@ -125,26 +125,18 @@ align_sgmm2() {
     "${train[@]}" exp/sgmm2{,_ali}
 }
 
-# sgmm2_mmi <name> <option>...: on the lattices of exp/<name>_denlats.
+# sgmm2_mmi <name> <system-with-lattices> <option>...: on the lattices of exp/<name>_denlats.
 sgmm2_mmi() {
-  once steps/train_mmi_sgmm2.sh --cmd "$cmd" --transform-dir exp/sat_ali "${@:2}" "${train[@]}" \
+  once steps/train_mmi_sgmm2.sh --cmd "$cmd" --transform-dir exp/sat_ali "${@:3}" "${train[@]}" \
     exp/sgmm2_ali "exp/$1"_{denlats,bmmi}
-}
-
-# Without the test set, whose decode takes as long as half of the training.
-run_sgmm2_costs() {
-  train_sgmm2
-  once utils/mkgraph.sh "$test_lang" exp/sgmm2{,/graph}
-  decode_part dev exp/sgmm2/graph sgmm2 steps/decode_sgmm2.sh
-  align_sgmm2
-  once steps/make_denlats_sgmm2.sh "${jobs[@]}" --transform-dir exp/sat_ali "${train[@]}" exp/sgmm2_{ali,denlats}
-  sgmm2_mmi sgmm2 --boost 0.1
+  best_iteration "$1_bmmi" "$2" 4
 }
 
 run_sgmm2_mmi() {
   run_sgmm2
-  run_sgmm2_costs
-  best_iteration sgmm2_bmmi sgmm2 4
+  align_sgmm2
+  once steps/make_denlats_sgmm2.sh "${jobs[@]}" --transform-dir exp/sat_ali "${train[@]}" exp/sgmm2_{ali,denlats}
+  sgmm2_mmi sgmm2 sgmm2 --boost 0.1
 }
 
 # gmm_on_sgmm2_tree <dir>: one Gaussian for each pdf, with SGMM2's alignments.
@@ -167,6 +159,5 @@ run_sgmm2_tuned() {
   ours sgmm2_mfa sgmm2_gmm train_mfa.sh --num-iters 4 --realign-iters "" --pool true
   once "$recipes/make_denlats.sh" "${jobs[@]}" --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 \
     "${train[@]}" exp/sgmm2_{mfa,tuned_denlats}
-  sgmm2_mmi sgmm2_tuned --acwt 0.04 --boost 0.4
-  best_iteration sgmm2_tuned_bmmi sgmm2_fmllr 4
+  sgmm2_mmi sgmm2_tuned sgmm2_fmllr --acwt 0.04 --boost 0.4
 }
