@@ -4,8 +4,6 @@
 #
 # The parts:
 #   sat, sgmm2, sat_mmi, sgmm2_mmi   Kaldi's systems, by Kaldi's scripts
-#   sgmm2_costs         SGMM2's training and its decode of dev, only to time them
-#   mmi_costs           lattices and MMI for SGMM2 and the adapted MFA, on a quarter of the speakers
 #   sgmm2_tuned         SGMM2 with its own fMLLR; then boosted MMI with the scale and boost of
 #                       train_best.sh, on an MFA's lattices
 #   best, best_parts    train_best.sh; then one of its models, and all three, with MMI and without
@@ -43,7 +41,7 @@ more_speakers=
 most_held_out=
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts compact mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
 noisy_parts="projections subspaces sat sgmm2 best"
-all_parts="$clean_parts sgmm2_costs mmi_costs tyings projections subspaces scale encoder encoder_parts encoder_gmm encoder_papers"
+all_parts="$clean_parts tyings projections subspaces scale encoder encoder_parts encoder_gmm encoder_papers"
 parts=default
 work_dir=
 results=
@@ -67,8 +65,7 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --parts LIST        what to run; the table has all that has finished
                       ($clean_parts;
                       with noise: $noisy_parts; with --train-from: tyings; on request: scale,
-                      sgmm2_costs and mmi_costs, and from audio encoder, encoder_parts, encoder_gmm
-                      and encoder_papers)
+                      and from audio encoder, encoder_parts, encoder_gmm and encoder_papers)
   --cmd CMD           how to run jobs ($cmd)
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 

@@ -73,6 +73,21 @@ def test_a_ratio_of_costs_is_the_quotient_of_its_columns(work):
     ]
 
 
+def test_a_page_gets_new_costs_and_keeps_its_text(work):
+    script, figures, page = LOCAL / "cost_tables.py", work / "figures.json", work / "page.md"
+    table = printed(script, figures).splitlines()[:-1]
+    write(page, ["Before.", "", *table[:2], "| old | 1 | row | 2 | 0.50 |", "", "| Other |"])
+    printed(script, figures, "--into", page)
+    assert page.read_text().splitlines() == ["Before.", "", *table, "", "| Other |"]
+
+
+def test_a_page_without_the_table_of_costs_is_refused(work):
+    write(work / "page.md", ["No table."])
+    with pytest.raises(subprocess.CalledProcessError):
+        printed(LOCAL / "cost_tables.py", work / "figures.json", "--into", work / "page.md")
+    assert (work / "page.md").read_text() == "No table.\n"
+
+
 def test_recorded_tables_are_those_of_their_figures():
     recorded = sorted(LOCAL.parent.glob("RESULTS*.json"))
     assert recorded

@@ -25,12 +25,6 @@ STAGES = [
         "the same for SGMM2",
         "sgmm2_denlats sgmm2_bmmi",
     ),
-    (
-        "lattices and `train_mmi.sh`, adapted MFA, a quarter of the speakers",
-        "costs/quarter/mfa_mmi",
-        "the same for SGMM2",
-        "costs/quarter/sgmm2_denlats costs/quarter/sgmm2_bmmi",
-    ),
     ("`align.sh`, MFA", "costs/align_mfa", *_ALIGNMENT),
     ("`align.sh`, RSC", "costs/align_rsc", *_ALIGNMENT),
     ("`decode.sh`, MFA", "mfa/decode_dev", *_SGMM2_DECODING),

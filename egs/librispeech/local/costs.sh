@@ -30,32 +30,6 @@ dense_scoring() {
   sat_features dev exp/sat/decode_dev | compute-loglikes --select="$1" exp/mfa_tree/final.mdl ark:- ark:/dev/null
 }
 
-run_sgmm2_costs() {
-  train_sgmm2
-  once utils/mkgraph.sh "$test_lang" exp/sgmm2{,/graph}
-  decode_part dev exp/sgmm2/graph sgmm2 steps/decode_sgmm2.sh
-}
-
-every_fourth_speaker() {
-  awk 'NR % 4 == 1 { print $1 }' data/train/spk2utt >"$1/speakers"
-  utils/subset_data_dir.sh --spk-list "$1/speakers" data/train "$1"
-}
-
-# The stages of the parts sgmm2_mmi and mfa_mmi, at a quarter of their cost.
-run_mmi_costs() {
-  local top=exp/costs/quarter
-  local train=(data/train_quarter data/lang) adapt=(--transform-dir "$top/sat_ali")
-  train_sgmm2
-  train_adapted_mfa
-  once every_fourth_speaker data/train_quarter
-  once steps/align_fmllr.sh "${jobs[@]}" "${train[@]}" exp/sat $top/sat_ali
-  once "$recipes/align.sh" "${jobs[@]}" "${adapt[@]}" "${train[@]}" exp/mfa_tree $top/mfa_ali
-  once "$recipes/train_mmi.sh" "${jobs[@]}" "${train[@]}" $top/mfa_{ali,mmi}
-  once steps/align_sgmm2.sh "${jobs[@]}" "${adapt[@]}" "${train[@]}" exp/sgmm2 $top/sgmm2_ali
-  once steps/make_denlats_sgmm2.sh "${jobs[@]}" "${adapt[@]}" "${train[@]}" $top/sgmm2_{ali,denlats}
-  once steps/train_mmi_sgmm2.sh --cmd "$cmd" "${adapt[@]}" --boost 0.1 "${train[@]}" $top/sgmm2_{ali,denlats,bmmi}
-}
-
 run_costs() {
   local system count
   train_sat

@@ -36,13 +36,9 @@ run_mfa() {
   decode mfa sat "$recipes/decode.sh"
 }
 
-train_adapted_mfa() {
+run_mfa_best() {
   run_sat
   ours mfa_tree sat_ali train_mfa.sh --num-leaves 4000 --adapt true
-}
-
-run_mfa_best() {
-  train_adapted_mfa
   decode mfa_tree mfa_tree "$recipes/decode.sh"
 }
 
