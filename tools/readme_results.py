@@ -38,9 +38,9 @@ class Experiment:
 EXPERIMENTS = (
     Experiment(
         "English A, words",
-        "egs/librispeech/RESULTS.best",
-        {SAT: "SAT", SGMM2: "the same, our MMI (2)", BEST: "train_best.sh"},
         "egs/librispeech/RESULTS",
+        {SAT: "SAT", SGMM2: "the same, our MMI (2)", BEST: "train_best.sh"},
+        "egs/librispeech/RESULTS.parts",
     ),
     Experiment(
         "English B, words",

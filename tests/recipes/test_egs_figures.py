@@ -95,6 +95,12 @@ def test_recorded_tables_are_those_of_their_figures():
         assert printed(LOCAL / "results.py", path) == path.with_suffix("").read_text()
 
 
+def test_the_performance_page_has_the_recorded_costs():
+    tables = printed(LOCAL / "cost_tables.py", LOCAL.parent / "RESULTS.json").strip().split("\n\n")
+    page = (ROOT / "docs/performance.md").read_text(encoding="utf-8")
+    assert tables[0] and all(f"\n\n{table}\n\n" in page for table in tables)
+
+
 def test_word_boundaries_are_found_among_letters_and_compared(tmp_path):
     write(tmp_path / "text", ["one ab c", "two ab"])
     write(tmp_path / "given/one.txt", ["SIL 0 .1", "A .1 .2", "B .2 .3", "SIL .3 .5", "C .5 .6"])

@@ -103,12 +103,14 @@ def print_frames(figures: Figures, systems: list[System]) -> None:
 
 
 def print_systems(figures: Figures, finished: list[System]) -> None:
-    """Print every table that has a finished row."""
+    """Print every table with a finished system that no earlier table has."""
     words = {part: sum(figures.words([part]).values()) for part in ("dev", "test")}
     print(INTRODUCTION.format(**figures.section("machine"), **words))
+    shown: set[str] = set()
     for heading, table in TABLES.items():
         systems = [each for each in table if each in figures]
-        if {each.title for each in systems} - {"SAT"} or (systems and heading == "Kaldi"):
+        if new := {each.decodes for each in systems} - shown:
+            shown |= new
             print(f"\n== {heading}\n{'':39}CPU seconds{'WER':>17}\n{_COLUMNS}")
             print_rows(figures, systems, finished, row)
             if (systems[0], systems[-1]) == (DELTAS[0], DELTAS[-1]):
