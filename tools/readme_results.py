@@ -7,7 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SAT, BEST, ON_ENCODER = "Kaldi's SAT", "`train_best.sh`", "`train_best.sh` on whisper-base"
-SGMM2, GMM = "Kaldi's SGMM2, with fMLLR and MMI", "Kaldi's GMM on whisper-base"
+SGMM2, GMM = "Kaldi's SGMM2, with boosted MMI", "Kaldi's GMM on whisper-base"
 CTC = "a small BiLSTM with CTC on whisper-base"
 SYSTEMS = (SAT, SGMM2, BEST, GMM, CTC, ON_ENCODER)
 
@@ -20,15 +20,12 @@ class Experiment:
     results: str
     rows: dict[str, str]
     """For each system of `SYSTEMS` that was run, the title of its row in `results`."""
-    more_results: str = ""
-    """A file with the rows that `results` lacks."""
 
     def test_errors(self, system: str) -> float:
         """Read the second of the row's two error rates; the first is dev's."""
         title = re.escape(self.rows[system])
         row = rf"^[r ] {title}  .*? \d+\.\d\d +(\d+\.\d\d)(?: |$)"
-        files = filter(None, (self.results, self.more_results))
-        text = "".join((ROOT / each).read_text(encoding="utf-8") for each in files)
+        text = (ROOT / self.results).read_text(encoding="utf-8")
         found = re.search(row, text, re.MULTILINE)
         if not found:
             raise SystemExit(f"{self.results} has no row '{self.rows[system]}'")
@@ -39,8 +36,7 @@ EXPERIMENTS = (
     Experiment(
         "English A, words",
         "egs/librispeech/RESULTS",
-        {SAT: "SAT", SGMM2: "the same, our MMI (2)", BEST: "train_best.sh"},
-        "egs/librispeech/RESULTS.parts",
+        {SAT: "SAT", SGMM2: "SGMM2, boosted MMI (1)", BEST: "train_best.sh"},
     ),
     Experiment(
         "English B, words",
