@@ -75,7 +75,7 @@ SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
 SlurmdParameters=config_overrides
 # slurm.pl notices a cancelled job only once Slurm has forgotten it.
 MinJobAge=10
-NodeName=$host NodeAddr=$address CPUs=$(nproc) RealMemory=$(awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo)
+NodeName=$host NodeAddr=$address CPUs=$(env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc) RealMemory=$(awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo)
 # slurm.pl submits to "shared" unless conf/slurm.conf says otherwise.
 PartitionName=shared Nodes=$host Default=YES MaxTime=INFINITE State=UP
 CONF

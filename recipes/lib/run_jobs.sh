@@ -3,7 +3,7 @@
 # Stands in for Kaldi's run.pl where there is none: runs jobs on this machine, as many at a time as
 # it has cores or as --max-jobs-run says. Other options are a scheduler's, and are passed over.
 
-most=$(env -u OMP_NUM_THREADS nproc) first=1 last=1 is_array=false
+most=$(env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc) first=1 last=1 is_array=false
 while [[ ${1-} == -* || ${1-} =~ ^JOB=([0-9]+):([0-9]+)$ ]]; do
   case $1 in
     JOB=*) first=${BASH_REMATCH[1]} last=${BASH_REMATCH[2]} is_array=true && shift ;;

@@ -46,7 +46,7 @@ def slurm(recipe, scripted):
     # munged wants a short socket path that everyone can reach, which pytest's directories are not.
     with tempfile.TemporaryDirectory() as state:
         os.chmod(state, 0o755)
-        started = recipe.attempt(f"recipes/local_slurm.sh start {state}")
+        started = recipe.attempt(f"OMP_NUM_THREADS=1 recipes/local_slurm.sh start {state}")
         if "not to loopback" in started.stderr:
             pytest.skip(started.stderr)
         assert started.returncode == 0, started.stderr
@@ -100,6 +100,10 @@ def test_slurm_gives_the_model_of_run_pl(recipe, scripted, reference, slurm):
     scripted.run(slurm + TRAIN.format("--nj 2 --cmd slurm.pl", "exp/slurm"))
     assert b"SLURM_ARRAY_TASK_ID=2" in recipe.bytes("exp/slurm/log/acc.2.2.log")
     assert recipe.bytes("exp/slurm/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
+
+
+def test_a_limit_on_threads_leaves_slurm_every_core(recipe, slurm):
+    assert int(recipe.run(slurm + "sinfo --noheader --format=%c")) == len(os.sched_getaffinity(0))
 
 
 def test_the_default_number_of_jobs_fits_few_speakers(recipe):
