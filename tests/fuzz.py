@@ -24,9 +24,8 @@ with (
     from covtools._src.acoustic.pairs import PairScorer
     from covtools._src.corpus.fsts import as_graph, as_lattice, check_tree
     from covtools._src.errors import CovtoolsError
-    from covtools._src.experiment.files import fingerprint
     from covtools._src.experiment.ownership import KINDS, check_output, displaced, result_files
-    from covtools._src.experiment.record import RECORD, SCORE_RECORD, Input, Record
+    from covtools._src.experiment.record import SCORE_RECORD, Input, Record
     from covtools._src.experiment.summary import describe_directory
     from covtools._src.kaldi.fsts import parse_graph, parse_lattice
     from covtools._src.kaldi.graph_checks import check_costs
@@ -39,6 +38,8 @@ with (
     from covtools._src.kaldi.textfiles import parse_lines
     from covtools._src.search.alignment import Aligner
     from covtools._src.store.describe import describe, parse_any
+    from covtools._src.system.directory import RECORD
+    from covtools._src.system.files import fingerprint
 
 from tests.fsts import graph_bytes, lattice_bytes, model_of_kind, sausage
 from tests.helpers import toy_transitions

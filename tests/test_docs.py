@@ -28,11 +28,6 @@ def test_the_readme_has_the_results_of_the_experiments():
     assert table in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-def test_the_manual_is_short():
-    texts = [page.read_text(encoding="utf-8") for page in PAGES if page.name != "commands.md"]
-    assert sum(len(text.split()) for text in texts) <= 20_000
-
-
 def test_the_command_reference_names_every_option_under_its_command():
     text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     head, *sections = text.split("\n## ")

@@ -18,13 +18,17 @@ LAYERS = [
     "stc",
     "rsc lda mfa",
     "cpda",
+    "sequence",
+    "boundaries",
     "kaldi",
     "frontend",
+    "recordings",
     "language",
     "store",
     "corpus",
-    "experiment",
+    "system",
     "recognizer",
+    "experiment",
     "api report demo",
     "trainer",
     "cli",
@@ -67,6 +71,13 @@ def test_imports_point_one_way():
                 assert other == own or RANK[other] < RANK[own], f"{name} imports {module}"
                 assert own not in ARRAYS_ONLY or other != "log", f"{name} prints"
                 assert own != "kaldi" or other not in ARRAYS_ONLY[1:], f"{name} imports {module}"
+
+
+@pytest.mark.parametrize("folder", ["recognizer"])
+def test_the_path_from_recordings_to_text_needs_nothing_of_the_stages(folder):
+    names = [name for name in INSIDE if name.split(".")[2] == folder]
+    modules = {module for name in names for module in imports(TREES[name])}
+    assert names and not [each for each in modules if each.startswith("covtools._src.experiment")]
 
 
 def test_no_cycle_between_files():

@@ -12,7 +12,6 @@ from covtools._src.acoustic.ebw import updated_weights
 from covtools._src.acoustic.model import Adaptation, MixtureModel, Training
 from covtools._src.acoustic.signature import Signature
 from covtools._src.acoustic.statistics import PlainStats
-from covtools._src.experiment.system import ModelDirectory
 from covtools._src.kaldi.matrices import read_field
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.kaldi.writer import Writer
@@ -20,6 +19,7 @@ from covtools._src.numerics.arrays import LOG_2PI, owners, unpack
 from covtools._src.store import fields, registry
 from covtools._src.store.preamble import read_preamble, write_preamble
 from covtools._src.store.statistics import read_stats, write_stats
+from covtools._src.system.directory import ModelDirectory
 from tests import fsts
 from tests.helpers import dense_scores, planted_model
 

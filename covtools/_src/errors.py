@@ -45,12 +45,12 @@ EXTRAS = {
     "neighbours": ("faiss-cpu>=1.8",),
     "report": ("matplotlib>=3.7",),
     "encoder": (
-        *("torch>=2.5", "transformers>=5", "onnx>=1.17", "onnxruntime>=1.20"),
-        *("soundfile>=0.12", "soxr>=0.4"),
+        *("torch>=2.6", "transformers>=5", "onnx>=1.17", "onnxruntime>=1.20"),
+        *("av>=14.2", "soxr>=0.4"),
     ),
     "recognizer": (
-        *("kaldi-decoder>=0.3", "kaldifst>=1.8", "soundfile>=0.12", "soxr>=0.4"),
-        *("kaldi-native-fbank>=1.21", "onnxruntime>=1.20", "praatio>=6"),
+        *("kaldifst>=1.8", "av>=14.2", "soxr>=0.4"),
+        *("kaldi-native-fbank>=1.21", "onnxruntime>=1.20"),
     ),
 }
 """The packages of each extra, as ``pyproject.toml`` lists them."""
@@ -58,7 +58,8 @@ EXTRAS["train"] = (
     *EXTRAS["recognizer"],
     "kaldialign>=0.9",
     "sentencepiece>=0.2",
-    "pympi-ling>=1.70",
+    "filelock>=3.13",
+    "matplotlib>=3.7",
 )
 
 

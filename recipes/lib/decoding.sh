@@ -36,7 +36,7 @@ rescore_with_members() {
   publish lat.JOB.gz
 }
 
-# run_passes <pass>...: covtools/_src/experiment/passes.py says what each does. Sets $last to the
+# run_passes <pass>...: covtools/_src/system/passes.py says what each does. Sets $last to the
 # log-name of the last one that wrote lattices.
 run_passes() {
   local pass posteriors

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import covtools
-from covtools._src.experiment.features import Features
-from covtools._src.experiment.steps import Speaker
+from covtools._src.system.features import Features
+from covtools._src.system.steps import Speaker
 
 
 @pytest.mark.parametrize(

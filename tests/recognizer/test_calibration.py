@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit, logit
 
 import covtools
-from covtools._src.recognizer import packing
+from covtools._src.experiment import packing
 from covtools._src.recognizer.calibration import fit_log_odds
 from tests.helpers import DEMO, RECORDING
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import covtools
-from covtools._src.experiment import steps
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.encoder_file import read_encoder
+from covtools._src.system import steps
 from tests.encoders import description
 from tests.frontend.conftest import toy_encoder  # noqa: F401
 from tests.helpers import RECORDING

@@ -5,12 +5,12 @@ import unicodedata
 import pytest
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import encoded
 from covtools._src.experiment.workspace import write_files
 from covtools._src.language.lang_files import lang_files
 from covtools._src.language.units import piece_vocabulary, word_vocabulary
 from covtools._src.recognizer.lexicon import Lexicon, lexicon_files
 from covtools._src.recognizer.spelling import Speller
+from covtools._src.system.files import encoded
 
 LISTED = {"'EM": [("m",)], "A.M.": [("a", "m")], "WELL": [("w", "l")], "MET": [("m", "t"), ("t",)]}
 

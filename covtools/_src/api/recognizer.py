@@ -8,11 +8,11 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from covtools._src.errors import CovtoolsError, warn
+from covtools._src.experiment.packing import pack
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer.batch import Outcome, align_all, transcribe_all
 from covtools._src.recognizer.formats import FORMATS
 from covtools._src.recognizer.model import read_packed_model
-from covtools._src.recognizer.packing import pack
 from covtools._src.recognizer.results import Transcript, Word
 from covtools._src.recognizer.sources import AudioSource, array_source, find_sources
 from covtools._src.recognizer.spelling import Speller

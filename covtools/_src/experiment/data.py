@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts, need, one_word
-from covtools._src.experiment.front_ends import FrontEnd
 from covtools._src.experiment.record import Input
 from covtools._src.frontend.recordings import read_segments
 from covtools._src.kaldi.inputs import split_offset
@@ -21,6 +19,8 @@ from covtools._src.kaldi.scripts import ScriptLoader, read_script
 from covtools._src.kaldi.tables import sort_key
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs, read_symbols
 from covtools._src.numerics.arrays import Floats
+from covtools._src.system.files import Contents, encoded, fingerprint, in_parts, need, one_word
+from covtools._src.system.front_ends import FrontEnd
 
 _SPLIT_AGAIN_AFTER = (
     *("utt2spk", "spk2utt", "spk2warp", "feats.scp", "text", "wav.scp", "cmvn.scp", "spk2gender"),

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment import logs, ownership
-from covtools._src.experiment.files import encoded, files_under, fingerprint
-from covtools._src.experiment.record import RECORD, Record, read_record
+from covtools._src.experiment.record import Record, read_record
 from covtools._src.experiment.staleness import unrecorded_decodes
 from covtools._src.experiment.tables import sort_matrices
 from covtools._src.experiment.workspace import Workspace, write_files
 from covtools._src.kaldi.tables import sort_key
 from covtools._src.kaldi.textfiles import read_keyed_lines
+from covtools._src.system.directory import RECORD
+from covtools._src.system.files import encoded, files_under, fingerprint
 
 
 def _list_by_fit(work: Workspace, scores: list[Path], keys: list[str]) -> list[str]:

@@ -10,20 +10,20 @@ from numpy.typing import NDArray
 
 from covtools._src.corpus.fsts import check_tree
 from covtools._src.errors import CovtoolsError, about, warn
-from covtools._src.experiment.files import (
+from covtools._src.experiment.record import Input, record_of, system_inputs
+from covtools._src.kaldi.fsts import Fst, parse_graph, parse_lattice
+from covtools._src.kaldi.graph_checks import check_graph_fits
+from covtools._src.kaldi.inputs import read_object
+from covtools._src.kaldi.tables import read_table
+from covtools._src.kaldi.transitions import TransitionModel
+from covtools._src.system.directory import ModelDirectory
+from covtools._src.system.files import (
     fingerprint,
     need,
     one_word,
     parts_of,
     table_fingerprint,
 )
-from covtools._src.experiment.record import Input, record_of
-from covtools._src.experiment.system import ModelDirectory
-from covtools._src.kaldi.fsts import Fst, parse_graph, parse_lattice
-from covtools._src.kaldi.graph_checks import check_graph_fits
-from covtools._src.kaldi.inputs import read_object
-from covtools._src.kaldi.tables import read_table
-from covtools._src.kaldi.transitions import TransitionModel
 
 _LARGE_GRAPH_BYTES = 100 << 20
 
@@ -69,7 +69,7 @@ def check_graph(folder: Path, system: ModelDirectory) -> Input:
                 f"was built for a tree with {pdfs}; {advice}"
             )
     can_compare = beside.is_file() and system.has("tree")
-    same_tree = can_compare and fingerprint(beside) == system.inputs["tree"].fingerprint
+    same_tree = can_compare and fingerprint(beside) == fingerprint(system.folder / "tree")
     is_trusted = same_tree and graph.stat().st_mtime >= beside.stat().st_mtime
     if not (is_trusted and graph.stat().st_size > _LARGE_GRAPH_BYTES):
         fst = read_object(str(graph), parse_graph)
@@ -110,8 +110,8 @@ def check_lattices(folder: Path, system: ModelDirectory, words: Input) -> Input:
     parts = parts_of(folder, "lat.JOB.gz")
     record = record_of(folder, "lat.1.gz")
     fits, where = True, str(folder)
-    if record and "tree" in record.inputs and "tree" in system.inputs:
-        fits = record.inputs["tree"].fingerprint == system.inputs["tree"].fingerprint
+    if record and "tree" in record.inputs and system.has("tree"):
+        fits = record.inputs["tree"].fingerprint == fingerprint(system.folder / "tree")
     elif first := _first_lattice(parts):
         fits, where = _fits(first[1], system.transitions), first[0]
     if not fits:

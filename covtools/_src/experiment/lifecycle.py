@@ -11,7 +11,6 @@ from covtools import __version__
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment import ownership, scheduler
 from covtools._src.experiment.advice import followable
-from covtools._src.experiment.files import files_under, is_same
 from covtools._src.experiment.locking import OWNER, Lock
 from covtools._src.experiment.plans import (
     aligning,
@@ -34,6 +33,7 @@ from covtools._src.experiment.resuming import Start, find_start, is_finished
 from covtools._src.experiment.scripts import declared_options, recipes_folder
 from covtools._src.experiment.settings import Settings, option
 from covtools._src.experiment.workspace import WORK, Workspace, write_files
+from covtools._src.system.files import files_under, is_same
 
 PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "training": (training.plan_training, "model", 4),

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from covtools._src.experiment.advice import followable
+from covtools._src.system.directory import is_ours
 
-_OURS = b"set -o pipefail &&"
-"""How the text of every job of a stage starts, and so the log that ``$cmd`` makes of it."""
 _SUCCEEDED = re.compile(r"^# (Ended \(code 0\)|Finished at .* with status 0$)", re.MULTILINE)
 _ERROR = re.compile(r"ERROR|ASSERTION_FAILED|FATAL|(\S*/)?(gzip|gunzip|bash|sh|\S+\.pl): |\w+Error")
 _CONSEQUENCE = re.compile(
@@ -30,15 +29,6 @@ _KILLED_BY_A_SIGNAL = set(range(129, 193)) - {_ABORTED, _BROKEN_PIPE}
 """Exit statuses. 255 is not among them: it is how Kaldi's programs end after any error."""
 _MISFIT = re.compile(r" does not fit (\S+: .*); are the features from")
 _UNADAPTED = re.compile(r"\((\S+)\) .*\b([0-9]+) of ([0-9]+) speakers have too few")
-
-
-def is_ours(log: Path) -> bool:
-    """Whether a stage's job wrote this ``.log``, or the one beside this ``.jsonl``."""
-    text = log.with_suffix(".log")
-    if log.suffix not in (".log", ".jsonl") or not text.is_file():
-        return False
-    with text.open("rb") as file:
-        return _OURS in file.read(1 << 14)
 
 
 def _shortened(line: str) -> str:

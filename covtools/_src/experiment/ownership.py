@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment import features
-from covtools._src.experiment.files import fingerprint
-from covtools._src.experiment.logs import is_ours
-from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record
+from covtools._src.experiment.record import SCORE_RECORD, read_record
+from covtools._src.system import features
+from covtools._src.system.directory import RECORD, is_ours
+from covtools._src.system.files import fingerprint
 
 _SPEAKERS = r"(raw_trans|trans|offsets)\.\d+"
 _SYSTEM = "|".join(map(re.escape, features.FILES)) + rf"|{_SPEAKERS}|final\.(mdl|alimdl|occs)"

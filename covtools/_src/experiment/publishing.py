@@ -15,7 +15,7 @@ from itertools import count
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import files_under, write_whole
+from covtools._src.system.files import files_under, write_whole
 
 _CLEARING, _MOVING = "clearing", "moving"
 

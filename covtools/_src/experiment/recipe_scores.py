@@ -14,11 +14,11 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment import scores
-from covtools._src.experiment.files import Contents, encoded, files_under, parts_of
 from covtools._src.experiment.ownership import SCORE_FILES
 from covtools._src.experiment.record import SCORE_RECORD, read_record
 from covtools._src.experiment.workspace import write_files
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_symbols
+from covtools._src.system.files import Contents, encoded, files_under, parts_of
 
 INSIDE_SCORER = "COVTOOLS_INSIDE_SCORER"
 """Set while the recipe's script runs, so that it may call our score.sh in turn."""

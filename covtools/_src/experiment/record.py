@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import agree, fingerprint
+from covtools._src.system.directory import RECORD, ModelDirectory
+from covtools._src.system.files import agree, fingerprint
 
 FORMAT = 1
-RECORD = "covtools.json"
 SCORE_RECORD = "covtools-score.json"
 """Scoring has a record of its own, since it adds to a directory that anything may have made."""
 
@@ -109,3 +109,21 @@ def record_of(folder: Path, name: str) -> Record | None:
     """The record of `folder`, unless something else has since rewritten its file `name`."""
     record = read_record(folder / RECORD)
     return record if record and record.made(folder, name) else None
+
+
+def system_record(system: ModelDirectory) -> Record | None:
+    """The record of a model's directory. Kaldi's have none, and neither have our earliest."""
+    return record_of(system.folder, "final.mdl")
+
+
+def system_inputs(system: ModelDirectory) -> dict[str, Input]:
+    """What the record of a directory that is made with this system says of it."""
+    folder = system.folder
+    found = {
+        "model": Input(str(system.model), fingerprint(system.model)),
+        "features": Input(str(folder), system.features.fingerprint),
+        "fmllr_space": Input(str(folder), system.features.fmllr_space),
+    }
+    if system.has("tree"):
+        found["tree"] = Input(str(folder / "tree"), fingerprint(folder / "tree"))
+    return found

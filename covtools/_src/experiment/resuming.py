@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import agree, files_under, need, num_jobs
 from covtools._src.experiment.ownership import KINDS, result_files
 from covtools._src.experiment.plans.plan import NEVER_BINDING, Plan
-from covtools._src.experiment.record import RECORD, Record, read_record
+from covtools._src.experiment.record import Record, read_record
+from covtools._src.system.directory import RECORD
+from covtools._src.system.files import agree, files_under, need, num_jobs
 
 _START_AGAIN = "repeat that run's line, or start again with --stage 0"
 

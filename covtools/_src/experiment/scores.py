@@ -7,12 +7,12 @@ from pathlib import Path
 from unicodedata import normalize
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import Contents, encoded, need, word_start_of
 from covtools._src.experiment.workspace import write_files
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_symbols, split_fields
 from covtools._src.language.pieces import joined_transcripts
 from covtools._src.search.vocabulary import spacing_doubt, vocabulary_doubt
 from covtools._src.search.wer import characters_of
+from covtools._src.system.files import Contents, encoded, need, word_start_of
 
 Transcripts = dict[str, list[str]]
 Choice = tuple[str, int]

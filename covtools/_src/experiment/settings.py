@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from covtools._src.errors import CovtoolsError, about, warn
-from covtools._src.experiment.files import check_is_plain, encoded, need
 from covtools._src.experiment.scripts import declared_options, recipes_folder
 from covtools._src.kaldi.textfiles import read_lines
+from covtools._src.system.files import NUMBER, check_is_plain, encoded, need
 
 OptionParser = Callable[[str, list[str]], dict[str, Any]]
 """From the name of a command and some of its options, the values of those options."""
@@ -54,7 +54,6 @@ _PATHS = (
     *("transform_dir", "denlat_dir", "ubm", "classes", "model", "iter", "projection"),
     *("lmwt_from", "scorer", "topo", "mfcc_config"),
 )
-NUMBER = r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 
 def option(name: str) -> str:

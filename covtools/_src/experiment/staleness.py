@@ -2,10 +2,22 @@
 
 from pathlib import Path
 
-from covtools._src.experiment.ensembles import ensemble_input
-from covtools._src.experiment.files import fingerprint
-from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record, record_of
-from covtools._src.experiment.system import read_features
+from covtools._src.experiment.record import SCORE_RECORD, Input, read_record, record_of
+from covtools._src.kaldi.textfiles import read_keyed_lines
+from covtools._src.system.directory import RECORD, read_features
+from covtools._src.system.ensembles import ENSEMBLE
+from covtools._src.system.features import Features
+from covtools._src.system.files import encoded, fingerprint, in_parts
+
+
+def ensemble_input(folder: Path) -> Input | None:
+    """What changes with the list, or with any model in it."""
+    if not (path := folder / ENSEMBLE).is_file():
+        return None
+    models = (folder / name / "final.mdl" for name in read_keyed_lines(str(path)))
+    features = (Features.read(folder / name).fingerprint for name in read_keyed_lines(str(path)))
+    listed = fingerprint(path, *filter(Path.is_file, models))
+    return Input(str(path), in_parts(listed, fingerprint(encoded(features))))
 
 
 def unrecorded_decodes(folder: Path) -> dict[str, str]:

@@ -4,17 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.ensembles import ENSEMBLE
-from covtools._src.experiment.files import num_jobs, words_of
 from covtools._src.experiment.locking import is_locked
 from covtools._src.experiment.ownership import KINDS
-from covtools._src.experiment.record import RECORD, Record, read_record
+from covtools._src.experiment.record import Record, read_record
 from covtools._src.experiment.settings import option
 from covtools._src.experiment.staleness import why_scores_are_stale
-from covtools._src.experiment.system import read_features, takes_fmllr
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.textfiles import read_keyed_lines
 from covtools._src.store.describe import describe, read_any
+from covtools._src.system.directory import RECORD, read_features, takes_fmllr
+from covtools._src.system.ensembles import ENSEMBLE
+from covtools._src.system.files import num_jobs, words_of
 
 _SIGNS = {
     "final.mdl": "model",

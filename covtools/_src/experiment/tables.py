@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Data, Split, first_few_keys
-from covtools._src.experiment.features import Features
-from covtools._src.experiment.files import Contents, agree, fingerprint, parts_of
 from covtools._src.experiment.fit import are_paths
 from covtools._src.experiment.record import Input, record_of
-from covtools._src.experiment.system import ModelDirectory
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.posteriors import PosteriorParser
 from covtools._src.kaldi.resampling import is_about
 from covtools._src.kaldi.tables import read_table, sort_key
 from covtools._src.kaldi.writer import Writer
+from covtools._src.system.directory import ModelDirectory
+from covtools._src.system.features import Features
+from covtools._src.system.files import Contents, agree, fingerprint, parts_of
 
 _ALIGNMENTS_TO_CHECK, _LENGTHS_TO_CHECK = 5, 10
 

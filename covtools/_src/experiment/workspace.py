@@ -16,11 +16,11 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from covtools._src.experiment.files import Contents, files_under, write_whole
 from covtools._src.experiment.locking import OWNER
 from covtools._src.experiment.ownership import our_logs
 from covtools._src.experiment.publishing import Publisher
 from covtools._src.experiment.record import Record, read_record
+from covtools._src.system.files import Contents, files_under, write_whole
 
 WORK = "covtools-unfinished"
 SCORE_WORK = "covtools-score-unfinished"

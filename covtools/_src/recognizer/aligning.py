@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from covtools._src.acoustic.labels import Labels
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.errors import Skip
-from covtools._src.experiment import passes
 from covtools._src.frontend.pauses import LONGEST_WHOLE
 from covtools._src.kaldi.transition_costs import scaled_costs
 from covtools._src.numerics.arrays import Ints
@@ -20,6 +19,7 @@ from covtools._src.recognizer.timing import PhonePath
 from covtools._src.recognizer.transcribing import in_even_parts
 from covtools._src.recognizer.transcript_graph import GraphCompiler
 from covtools._src.search.alignment import Aligner, SearchGraph
+from covtools._src.system import passes
 
 _BEAMS, _LONG_BEAMS = (30.0, 120.0, 1000.0), (200.0, 1000.0)
 """A wrong word costs much, and a long recording must not lose its place in the text over one."""

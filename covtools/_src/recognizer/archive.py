@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import IO
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import Contents
 from covtools._src.kaldi.inputs import open_input
 from covtools._src.kaldi.reader import GZIP_MAGIC, shown
 from covtools._src.recognizer.manifest import MANIFEST, Manifest
+from covtools._src.system.files import Contents
 
 MOST_FILES = 1000
 MOST_BYTES = 4 << 30

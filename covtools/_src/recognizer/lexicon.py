@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import Contents, encoded, need, one_word, words_of
 from covtools._src.kaldi.textfiles import read_phone_sets, read_symbols
+from covtools._src.system.files import Contents, encoded, need, one_word, words_of
 
 Phones = tuple[int, ...]
 WORD_START = "word_start"

@@ -13,12 +13,6 @@ from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.acoustic.selection import search_scorer
 from covtools._src.corpus.fsts import id_map
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment import passes
-from covtools._src.experiment.ensembles import ENSEMBLE, read_members
-from covtools._src.experiment.features import SECOND, Features
-from covtools._src.experiment.files import need, words_of
-from covtools._src.experiment.steps import FeatureStep, Speaker
-from covtools._src.experiment.system import ModelDirectory
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.encoder_file import encoder_from_onnx
 from covtools._src.frontend.mfcc import Mfcc
@@ -31,6 +25,12 @@ from covtools._src.recognizer.lexicon import Lexicon
 from covtools._src.recognizer.manifest import Manifest
 from covtools._src.search.generation import WordGraph
 from covtools._src.store.models import read_model
+from covtools._src.system import passes
+from covtools._src.system.directory import ModelDirectory
+from covtools._src.system.ensembles import ENSEMBLE, read_members
+from covtools._src.system.features import SECOND, Features
+from covtools._src.system.files import need, words_of
+from covtools._src.system.steps import FeatureStep, Speaker
 
 SYSTEM, LANG, GRAPH, ENCODER = "system", "lang", "HCLG.fst", "encoder.onnx"
 """These are the folders and files of the archive, besides its manifest."""

@@ -15,12 +15,12 @@ from covtools._src.acoustic.mixtures import MixtureScorer
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.acoustic.selection import search_scorer
 from covtools._src.errors import CovtoolsError, Skip
-from covtools._src.experiment.steps import Speaker
 from covtools._src.frontend.pauses import sounding_pieces
 from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.model import Listener, PackedModel, apply_steps
 from covtools._src.recognizer.sources import AudioSource, sample_reader
+from covtools._src.system.steps import Speaker
 
 Progress = Callable[[float], object]
 """This is told how many more recordings' worth of work has been done."""

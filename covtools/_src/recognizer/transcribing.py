@@ -1,4 +1,4 @@
-"""Recognising one speaker's speech, by the passes of `experiment.passes`."""
+"""Recognising one speaker's speech, by the passes of `system.passes`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,6 @@ import numpy as np
 
 from covtools._src.acoustic.labels import Labels
 from covtools._src.errors import Skip
-from covtools._src.experiment import passes
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.best_words import best_words
 from covtools._src.recognizer.model import Listener
@@ -15,6 +14,7 @@ from covtools._src.recognizer.results import TimedPhone, Transcript, Word
 from covtools._src.recognizer.speech import AdaptedSpeech, Piece, Progress, Recording, SpeakerFrames
 from covtools._src.search.ensemble import Ensemble, Utterance
 from covtools._src.search.generation import Beams, WordLattice
+from covtools._src.system import passes
 
 _LEAST_POSTERIOR = 1e-3
 PART_SECONDS = 1800.0

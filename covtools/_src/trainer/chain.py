@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from covtools._src.experiment.files import fingerprint
+from covtools._src.system.files import fingerprint
 from covtools._src.trainer.corpus import LEXICON, MORE_TEXT, CheckedCorpus
 from covtools._src.trainer.data_directories import Keyed, write_subset
 from covtools._src.trainer.results import (

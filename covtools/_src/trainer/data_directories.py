@@ -4,9 +4,9 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from covtools._src.experiment.files import encoded, write_whole
 from covtools._src.kaldi.tables import sort_key
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_lines, split_fields
+from covtools._src.system.files import encoded, write_whole
 from covtools._src.trainer.sources import Transcribed
 
 Keyed = dict[str, Transcribed]

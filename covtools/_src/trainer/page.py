@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from covtools._src.experiment.files import words_of
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_lines, split_fields
 from covtools._src.report import markup
 from covtools._src.search.wer import characters_of
+from covtools._src.system.files import words_of
 from covtools._src.trainer.corpus import CheckedCorpus
 from covtools._src.trainer.results import ALIGNMENTS, BEST, DOUBTFUL_WORDS, MODEL, Trial
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from covtools._src.errors import import_extra
-from covtools._src.experiment.files import words_of
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
 from covtools._src.report.comparison import compare_systems, shown_interval
+from covtools._src.system.files import words_of
 
 BEST, MODEL, ALIGNMENTS = "exp/best", "model.zip", "textgrids"
 DOUBTFUL_WORDS = f"{ALIGNMENTS}/doubtful_words.txt"

@@ -3,8 +3,8 @@
 import time
 
 from covtools._src import log
-from covtools._src.experiment.files import write_whole
-from covtools._src.experiment.front_ends import FrontEnd
+from covtools._src.system.files import write_whole
+from covtools._src.system.front_ends import FrontEnd
 from covtools._src.trainer.chain import Chain
 from covtools._src.trainer.corpus import CheckedCorpus
 from covtools._src.trainer.data_directories import write_if_changed

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import covtools
-from covtools._src.experiment.system import ModelDirectory
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_vector
+from covtools._src.system.directory import ModelDirectory
 
 
 def main() -> None:

@@ -2,11 +2,13 @@
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Data, Split
-from covtools._src.experiment.ensembles import warn_of_unused_members
+from covtools._src.experiment.data_fit import check_data
 from covtools._src.experiment.plans.graphs import unigram_grammar, use_graph_inputs
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
-from covtools._src.experiment.system import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
+from covtools._src.experiment.record import system_record
 from covtools._src.experiment.tables import Transforms, alignments_in
+from covtools._src.system.directory import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
+from covtools._src.system.ensembles import warn_of_unused_members
 
 _MOSTLY = 0.9
 
@@ -19,15 +21,16 @@ def _begin(plan: Plan) -> tuple[ModelDirectory, Split]:
     plan.variables |= {"srcdir": folder, "model": source.model, "score_scale": source.score_scale}
     plan.last_step = 1
     split = plan.split(data, DEFAULT_JOBS, lang)
-    source.check_data(split.data)
+    check_data(source, split.data)
     warn_of_unused_members(source)
     return source, split
 
 
 def _was_made_from(source: ModelDirectory, data: Data) -> bool:
     """Whether the source's transforms were estimated on this speech, as far as it tells."""
-    if source.record and "data" in source.record.inputs:
-        return source.record.inputs["data"].agrees_with(data.as_input)
+    record = system_record(source)
+    if record and "data" in record.inputs:
+        return record.inputs["data"].agrees_with(data.as_input)
     if not source.has("ali.1.gz"):
         return False
     keys = {key for key, _ in alignments_in(source.folder)}
@@ -39,7 +42,7 @@ def _own_transforms(source: ModelDirectory, data: Data) -> tuple[Transforms, boo
     transforms = Transforms(source.folder if source.has("trans.1") else None, source)
     is_complete = not transforms.lacking(data)
     if is_complete and _was_made_from(source, data):
-        if not source.record:
+        if not system_record(source):
             warn(
                 f"using the transforms in {source.folder}, which has aligned the same utterances; "
                 f"if {data.folder} has other audio under those names, give --transform-dir"

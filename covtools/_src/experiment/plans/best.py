@@ -3,11 +3,11 @@
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment import ownership
 from covtools._src.experiment.data import Data
-from covtools._src.experiment.front_ends import FrontEnd
 from covtools._src.experiment.plans.first_system import WIDEST_UNREDUCED
 from covtools._src.experiment.plans.plan import Plan, Variables
 from covtools._src.experiment.plans.training import TrainingPlan
 from covtools._src.experiment.workspace import WORK
+from covtools._src.system.front_ends import FrontEnd
 
 _MMI_SCALE = 0.75
 """MMI at train_mmi.sh's acoustic scale sharpens the scores. This brings them back."""

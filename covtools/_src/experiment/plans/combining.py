@@ -1,17 +1,17 @@
 """The plan of ``combine.sh``, which puts several models into one directory."""
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.ensembles import (
+from covtools._src.experiment.plans.plan import Plan
+from covtools._src.experiment.record import Input, system_inputs, system_record
+from covtools._src.system.directory import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
+from covtools._src.system.ensembles import (
     Member,
     check_member,
     ensemble_files,
     flattened,
     is_scale,
 )
-from covtools._src.experiment.files import encoded, fingerprint, in_parts, need, parts_of
-from covtools._src.experiment.plans.plan import Plan
-from covtools._src.experiment.record import Input
-from covtools._src.experiment.system import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
+from covtools._src.system.files import encoded, fingerprint, in_parts, need, parts_of
 
 
 def plan_combination(plan: Plan) -> None:
@@ -28,13 +28,14 @@ def plan_combination(plan: Plan) -> None:
             f"--scales must be one number above 0, or one for each of the {len(systems)} members, "
             f"not '{plan.settings['scales']}'"
         )
-    plan.inputs |= search.inputs
-    if search.record and (data := search.record.inputs.get("data")):
+    plan.inputs |= system_inputs(search)
+    record = system_record(search)
+    if record and (data := record.inputs.get("data")):
         plan.inputs["data"] = Input(str(data.located(search.folder)), data.fingerprint)
     members = flattened([Member(each, scales[at % len(scales)]) for at, each in enumerate(systems)])
     for number, member in enumerate(members, 1):
         check_member(member.system, search)
-        model, features = member.system.inputs["model"], member.system.features.fingerprint
+        model, features = system_inputs(member.system)["model"], member.system.features.fingerprint
         whole = in_parts(model.fingerprint, features, fingerprint(member.scale.encode()))
         plan.inputs[f"member{number}"] = Input(model.path, whole)
     names = ("final.mdl", "final.alimdl", "final.occs", GMM, "tree", "phones.txt", "num_jobs")

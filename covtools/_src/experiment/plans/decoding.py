@@ -4,18 +4,25 @@ from pathlib import Path
 
 from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment import passes
-from covtools._src.experiment.ensembles import Member, ensemble_input, read_members
-from covtools._src.experiment.features import SECOND
-from covtools._src.experiment.files import encoded, is_same, parts_of
+from covtools._src.experiment.data_fit import check_data
 from covtools._src.experiment.fit import check_graph, check_lattices
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.plans.scoring import scorer_of, sweep_of
-from covtools._src.experiment.record import RECORD, SCORE_RECORD, read_record, record_of
-from covtools._src.experiment.system import UNADAPTED, ModelDirectory, transforms_in_log
+from covtools._src.experiment.record import (
+    SCORE_RECORD,
+    read_record,
+    record_of,
+    system_inputs,
+)
+from covtools._src.experiment.staleness import ensemble_input
 from covtools._src.experiment.tables import Transforms
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.textfiles import read_symbols
+from covtools._src.system import passes
+from covtools._src.system.directory import RECORD, UNADAPTED, ModelDirectory, transforms_in_log
+from covtools._src.system.ensembles import Member, read_members
+from covtools._src.system.features import SECOND
+from covtools._src.system.files import encoded, is_same, parts_of
 
 _LARGEST_GRAPH_FOR_OUR_SEARCH = 100 << 20
 """In bytes. While it loads a graph, our search holds several times the size of the file."""
@@ -155,7 +162,7 @@ def _adapt(
     is_whole = not settings["model"] and settings["iter"] == "final"
     members = read_members(system) if is_whole else []
     for each in (system, *(member.system for member in members)):
-        each.check_data(split.data)
+        check_data(each, split.data)
     adapt = settings.flag("adapt") and system.is_adaptive and not members
     finds = _finds_transforms(plan, system)
     before, after = passes.passes_of(
@@ -174,7 +181,7 @@ def _adapt(
     transforms = transforms or (Transforms(None, system) if fmllr or finds else None)
     table = plan.use_transforms(transforms, split) if transforms else None
     given = settings.path("transform_dir")
-    plan.inputs |= system.inputs
+    plan.inputs |= system_inputs(system)
     _use_members(plan, system, members, table)
     plan.last_step = 1
     plan.bind_everything(free=("skip_scoring", "scoring_opts"))

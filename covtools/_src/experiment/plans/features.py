@@ -8,17 +8,17 @@ import numpy as np
 
 from covtools._src.errors import CovtoolsError, import_extra
 from covtools._src.experiment.data import Recordings
-from covtools._src.experiment.features import FIRST, Features
-from covtools._src.experiment.files import check_is_plain, encoded, fingerprint, need
-from covtools._src.experiment.front_ends import FrontEnd
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.record import Input
-from covtools._src.experiment.steps import Places, pipeline_of
 from covtools._src.experiment.tables import matrix_file
 from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.tables import sort_key
+from covtools._src.system.features import FIRST, Features
+from covtools._src.system.files import check_is_plain, encoded, fingerprint, need
+from covtools._src.system.front_ends import FrontEnd
+from covtools._src.system.steps import Places, pipeline_of
 
 _OF_THE_SPEECH = r"text\S*|wav\.scp|segments|stm|glm|(utt|spk|reco)2\w+"
 """The files of a data directory that do not depend on its features' values."""

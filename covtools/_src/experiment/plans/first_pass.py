@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from covtools._src.experiment.features import SECOND
 from covtools._src.experiment.plans.plan import Plan
-from covtools._src.experiment.system import ESTIMATOR, UNADAPTED, ModelDirectory
 from covtools._src.experiment.topologies import topology_text
+from covtools._src.system.directory import ESTIMATOR, UNADAPTED, ModelDirectory
+from covtools._src.system.features import SECOND
 
 _FRAMES_FOR_A_GAUSSIAN = 100
 _MOST_GAUSSIANS = 20000

@@ -6,13 +6,13 @@ import numpy as np
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.data import Data
-from covtools._src.experiment.features import FIRST, REDUCTION, Features
-from covtools._src.experiment.front_ends import FRAME_SHIFT, FrontEnd
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan
-from covtools._src.experiment.steps import LinearMap, Places, Stored, pipeline_of
 from covtools._src.experiment.tables import matrix_file
 from covtools._src.experiment.topologies import LONG_FRAME, short_topology, topology_text
+from covtools._src.system.features import FIRST, REDUCTION, Features
+from covtools._src.system.front_ends import FRAME_SHIFT, FrontEnd
+from covtools._src.system.steps import LinearMap, Places, Stored, pipeline_of
 
 WIDEST_UNREDUCED = 200
 _REDUCED_DIM, _WIDE_DIM, _NARROW_DIM = 160, 100, 40

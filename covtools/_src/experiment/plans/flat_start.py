@@ -4,12 +4,12 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.data import Data
-from covtools._src.experiment.features import REDUCTION, Features
-from covtools._src.experiment.files import encoded, fingerprint, need
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Iterations, Plan
 from covtools._src.experiment.record import Input
-from covtools._src.experiment.steps import LinearMap, Places, Stored, pipeline_of
 from covtools._src.experiment.topologies import LONG_FRAME, rigid_topology, short_topology_of
+from covtools._src.system.features import REDUCTION, Features
+from covtools._src.system.files import encoded, fingerprint, need
+from covtools._src.system.steps import LinearMap, Places, Stored, pipeline_of
 
 _WIDEST_UNREDUCED, _REDUCED_DIM = 100, 30
 _LDA_ITERS = (1, 3, 5, 7)

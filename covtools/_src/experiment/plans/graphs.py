@@ -5,10 +5,10 @@ from collections import Counter
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import WORD_START, encoded, fingerprint, need, word_start_of
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.record import Input
-from covtools._src.experiment.system import ModelDirectory
+from covtools._src.system.directory import ModelDirectory
+from covtools._src.system.files import WORD_START, encoded, fingerprint, need, word_start_of
 
 
 def unigram_grammar(transcripts: bytes) -> bytes:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, about
-from covtools._src.experiment.files import Contents, encoded, fingerprint, need
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.record import Input
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_lines, split_fields
@@ -11,6 +10,7 @@ from covtools._src.language.lang_files import lang_files
 from covtools._src.language.lexicon_file import read_pronunciations
 from covtools._src.language.ngrams import estimate_ngrams
 from covtools._src.language.units import USUAL_ORDERS, Vocabulary, piece_vocabulary, word_vocabulary
+from covtools._src.system.files import Contents, encoded, fingerprint, need
 
 _HIGHEST_ORDER = 10
 

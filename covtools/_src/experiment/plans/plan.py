@@ -7,8 +7,13 @@ from pathlib import Path
 
 from covtools._src.errors import warn
 from covtools._src.experiment.data import Data, Kind, Split
-from covtools._src.experiment.features import REDUCTION, Features
-from covtools._src.experiment.files import (
+from covtools._src.experiment.record import Input, system_inputs
+from covtools._src.experiment.settings import Settings, option
+from covtools._src.experiment.tables import Transforms
+from covtools._src.experiment.workspace import Workspace
+from covtools._src.system.directory import ModelDirectory
+from covtools._src.system.features import REDUCTION, Features
+from covtools._src.system.files import (
     Contents,
     encoded,
     fingerprint,
@@ -17,12 +22,7 @@ from covtools._src.experiment.files import (
     one_word,
     table_fingerprint,
 )
-from covtools._src.experiment.record import Input
-from covtools._src.experiment.settings import Settings, option
-from covtools._src.experiment.steps import FeatureStep, Places, Stored, pipeline_of
-from covtools._src.experiment.system import ModelDirectory
-from covtools._src.experiment.tables import Transforms
-from covtools._src.experiment.workspace import Workspace
+from covtools._src.system.steps import FeatureStep, Places, Stored, pipeline_of
 
 Variables = Mapping[str, object]
 """Shell variables. A list is an array."""
@@ -174,7 +174,7 @@ class Plan:
         system.check_phones(lang)
         self.use_words(lang)
         self.use_phones(lang, "silence", "optional_silence")
-        self.inputs |= system.inputs
+        self.inputs |= system_inputs(system)
         self.inputs["lexicon"] = Input(str(lang / "L.fst"), fingerprint(lang / "L.fst"))
         self.files["phones.txt"] = lang / "phones.txt"
         self.sources.append(system.folder)

@@ -4,7 +4,11 @@ import math
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.features import (
+from covtools._src.experiment.plans.plan import Plan
+from covtools._src.experiment.plans.training import TrainingPlan, later_realignments
+from covtools._src.kaldi.inputs import read_object
+from covtools._src.kaldi.matrices import read_matrix
+from covtools._src.system.features import (
     BEFORE_PROJECTION,
     FILES,
     FIRST,
@@ -12,12 +16,8 @@ from covtools._src.experiment.features import (
     REDUCTION,
     SECOND,
 )
-from covtools._src.experiment.files import encoded
-from covtools._src.experiment.plans.plan import Plan
-from covtools._src.experiment.plans.training import TrainingPlan, later_realignments
-from covtools._src.experiment.steps import Places, pipeline_of
-from covtools._src.kaldi.inputs import read_object
-from covtools._src.kaldi.matrices import read_matrix
+from covtools._src.system.files import encoded
+from covtools._src.system.steps import Places, pipeline_of
 
 _SPLICING_AFTER_FMLLR = "--left-context=2 --right-context=2"
 

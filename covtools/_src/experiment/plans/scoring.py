@@ -8,7 +8,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.files import (
+from covtools._src.experiment.fit import check_words
+from covtools._src.experiment.plans.plan import Plan
+from covtools._src.experiment.recipe_scores import INSIDE_SCORER, ScorerCall
+from covtools._src.experiment.record import Input
+from covtools._src.experiment.settings import Settings, option
+from covtools._src.experiment.staleness import why_scores_are_stale, why_stale
+from covtools._src.experiment.workspace import SCORE_WORK, SCORER_WORK
+from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
+from covtools._src.system.files import (
+    NUMBER,
     encoded,
     fingerprint,
     is_same,
@@ -17,14 +26,6 @@ from covtools._src.experiment.files import (
     parts_of,
     word_start_of,
 )
-from covtools._src.experiment.fit import check_words
-from covtools._src.experiment.plans.plan import Plan
-from covtools._src.experiment.recipe_scores import INSIDE_SCORER, ScorerCall
-from covtools._src.experiment.record import Input
-from covtools._src.experiment.settings import NUMBER, Settings, option
-from covtools._src.experiment.staleness import why_scores_are_stale, why_stale
-from covtools._src.experiment.workspace import SCORE_WORK, SCORER_WORK
-from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
 
 _ANY_WEIGHT = (0, 10**6)
 

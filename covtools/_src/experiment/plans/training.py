@@ -6,18 +6,19 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Data, Split
-from covtools._src.experiment.ensembles import warn_of_unused_members
-from covtools._src.experiment.features import OWN_FMLLR
-from covtools._src.experiment.files import fingerprint, need, parts_of
+from covtools._src.experiment.data_fit import check_data, why_data_does_not_fit
 from covtools._src.experiment.fit import check_lattices
 from covtools._src.experiment.plans.first_pass import plan_first_pass
 from covtools._src.experiment.plans.plan import Iterations, Plan, Variables
 from covtools._src.experiment.record import Input
-from covtools._src.experiment.system import GMM, SCORE_SCALE, ModelDirectory
 from covtools._src.experiment.tables import Alignments, Transforms
 from covtools._src.experiment.topologies import LONG_FRAME, topology_text
 from covtools._src.kaldi.gmm import read_ubm
 from covtools._src.kaldi.inputs import read_object
+from covtools._src.system.directory import GMM, SCORE_SCALE, ModelDirectory
+from covtools._src.system.ensembles import warn_of_unused_members
+from covtools._src.system.features import OWN_FMLLR
+from covtools._src.system.files import fingerprint, need, parts_of
 
 _ALIGNMENT_OPTIONS = ("beam", "retry_beam", "scale_opts", "boost_silence")
 _ITERATION_OPTIONS = (
@@ -41,7 +42,7 @@ class NeedsBase(Exception):
 def _why_only_alignments_serve(
     source: ModelDirectory, data: Data, alignments: Alignments
 ) -> str | None:
-    if cause := source.why_data_does_not_fit(data):
+    if cause := why_data_does_not_fit(source, data):
         return cause
     if not alignments.fit_the_frames and alignments.ratio:
         return f"the frames of {data.folder} are not those that {source.folder} has aligned"
@@ -82,7 +83,7 @@ class TrainingPlan:
         if any_features:
             self.ratio = alignments.ratio
         else:
-            self.source.check_data(self.split.data)
+            check_data(self.source, self.split.data)
         self.frames = alignments.frames
         self.aligned_speakers = [
             name

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import encoded
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan
 from covtools._src.kaldi.tables import sort_key
 from covtools._src.rsc.selection import likely_size
+from covtools._src.system.files import encoded
 
 _USUAL_ITERS, _MOST_ITERS = 2, 12
 _ONE_IN, _MOST_HELD_OUT = 4, 40

@@ -12,15 +12,15 @@ from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.cli.transcripts import OutputFolder, Tally, format_option
 from covtools._src.experiment.data import first_few_keys
-from covtools._src.experiment.files import encoded
+from covtools._src.experiment.feature_check import with_stored_frames
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.language.text import normalised_word
 from covtools._src.recognizer.batch import align_all
-from covtools._src.recognizer.feature_check import with_stored_frames
 from covtools._src.recognizer.formats import FORMATS, key_of
 from covtools._src.recognizer.model import read_packed_model
 from covtools._src.recognizer.sources import find_sources
 from covtools._src.recognizer.spelling import Speller
+from covtools._src.system.files import encoded
 
 
 @kaldi_command(

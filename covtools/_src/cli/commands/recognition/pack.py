@@ -6,8 +6,8 @@ import click
 
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
+from covtools._src.experiment.packing import pack
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.recognizer.packing import pack
 
 
 @kaldi_command("pack", "covtools pack data/lang exp/best/graph exp/best model.zip")

@@ -11,10 +11,10 @@ from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.cli.main import load_command
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import encoded
 from covtools._src.experiment.lifecycle import PLANS, begin
 from covtools._src.experiment.settings import parse_settings
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.system.files import encoded
 
 
 def _parse_options(name: str, words: list[str]) -> dict[str, Any]:

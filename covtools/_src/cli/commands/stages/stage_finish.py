@@ -7,10 +7,10 @@ import click
 from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.experiment.files import encoded
 from covtools._src.experiment.finishing import finish
 from covtools._src.experiment.workspace import Workspace
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.system.files import encoded
 
 
 @kaldi_command(

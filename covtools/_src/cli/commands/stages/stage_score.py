@@ -8,10 +8,10 @@ import click
 from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.experiment.files import encoded
 from covtools._src.experiment.recipe_scores import ScorerCall, adopt_scores
 from covtools._src.experiment.scores import write_scores
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.system.files import encoded
 
 
 @kaldi_command(

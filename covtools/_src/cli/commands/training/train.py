@@ -9,12 +9,12 @@ from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.errors import CovtoolsError, about, import_extra, install_command
-from covtools._src.experiment.files import encoded
 from covtools._src.experiment.scheduler import runner_of
 from covtools._src.experiment.scripts import declared_options, recipes_folder
 from covtools._src.experiment.settings import parse_settings
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.language.units import USUAL_ORDERS
+from covtools._src.system.files import encoded
 from covtools._src.trainer.chain import USUAL_ENCODER, Chain, has_encoder_extra, num_cores
 from covtools._src.trainer.corpus import check_corpus
 from covtools._src.trainer.run import run_training, show_check, write_findings

@@ -11,14 +11,11 @@ import numpy as np
 from covtools._src import log
 from covtools._src.errors import CovtoolsError, about, warn
 from covtools._src.experiment.data import Data
-from covtools._src.experiment.ensembles import ENSEMBLE, read_members
-from covtools._src.experiment.features import TAKES_FMLLR
-from covtools._src.experiment.files import Contents, encoded, need, table_fingerprint
+from covtools._src.experiment.data_fit import check_data
+from covtools._src.experiment.feature_check import compare_features
 from covtools._src.experiment.fit import check_graph
-from covtools._src.experiment.front_ends import FRONT_END, FrontEnd
 from covtools._src.experiment.plans.scoring import choice_of
-from covtools._src.experiment.record import record_of
-from covtools._src.experiment.system import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
+from covtools._src.experiment.record import record_of, system_record
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.encoder_file import read_encoder
 from covtools._src.frontend.mfcc import Mfcc
@@ -26,10 +23,14 @@ from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer import model as layout
 from covtools._src.recognizer.archive import write_archive
 from covtools._src.recognizer.calibration import calibrated
-from covtools._src.recognizer.feature_check import compare_features
 from covtools._src.recognizer.lexicon import lexicon_files
 from covtools._src.recognizer.manifest import Manifest
 from covtools._src.search.generation import Beams
+from covtools._src.system.directory import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
+from covtools._src.system.ensembles import ENSEMBLE, read_members
+from covtools._src.system.features import TAKES_FMLLR
+from covtools._src.system.files import Contents, encoded, need, table_fingerprint
+from covtools._src.system.front_ends import FRONT_END, FrontEnd
 
 Place = str | os.PathLike[str]
 _USUAL_LM_WEIGHT = 12.0
@@ -76,7 +77,8 @@ def _inside(folder: str, files: Contents) -> Contents:
 
 
 def _training_data(system: ModelDirectory, given: Place | None) -> Path | None:
-    used = system.record.inputs.get("data") if system.record else None
+    record = system_record(system)
+    used = record.inputs.get("data") if record else None
     return Path(given) if given else used.located(system.folder) if used else None
 
 
@@ -221,7 +223,8 @@ def pack(
             manifest = replace(manifest, word_penalty=float(word_ins_penalty))
         compared = 0
         if folder and (data or (folder / "feats.scp").is_file()):
-            source.check_data(speech := Data(folder))
+            speech = Data(folder)
+            check_data(source, speech)
             compared = compare_features(front_end, path, speech)
             seconds = _piece_seconds(speech, front_end.frame_shift)
             manifest = replace(manifest, piece_seconds=seconds)

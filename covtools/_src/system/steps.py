@@ -17,7 +17,6 @@ import numpy as np
 
 from covtools._src.cpda.objective import project, unit_length
 from covtools._src.errors import CovtoolsError, about
-from covtools._src.experiment.files import fingerprint
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.numerics.arrays import Floats
@@ -28,6 +27,7 @@ from covtools._src.numerics.features import (
     transform,
     with_deltas,
 )
+from covtools._src.system.files import fingerprint
 
 _TRUTHS = {"t": "true", "true": "true", "f": "false", "false": "false"}
 _WITHOUT_EFFECT = ("print-args", "verbose")

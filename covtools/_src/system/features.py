@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts, words_of
-from covtools._src.experiment.front_ends import FRAME_SHIFT, FRONT_END, FrontEnd
-from covtools._src.experiment.steps import (
+from covtools._src.system.files import Contents, encoded, fingerprint, in_parts, words_of
+from covtools._src.system.front_ends import FRAME_SHIFT, FRONT_END, FrontEnd
+from covtools._src.system.steps import (
     CpdaMapping,
     Deltas,
     FeatureStep,

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from covtools._src.experiment.ensembles import Member
-from covtools._src.experiment.system import ModelDirectory
+from covtools._src.system.directory import ModelDirectory
+from covtools._src.system.ensembles import Member
 
 FIRST_SEARCH = "first_search"
 """The speaker-independent model makes lattices, in a narrow beam."""

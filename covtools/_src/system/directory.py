@@ -1,21 +1,17 @@
 """A directory with a model: Kaldi's, or ours."""
 
 import re
-from functools import cached_property
 from pathlib import Path
 
-from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.data import Data
-from covtools._src.experiment.features import FIRST, OWN_FMLLR, TAKES_FMLLR, Features
-from covtools._src.experiment.files import fingerprint, need, one_word, table_fingerprint
-from covtools._src.experiment.front_ends import FrontEnd
-from covtools._src.experiment.logs import is_ours
-from covtools._src.experiment.record import RECORD, Input, Record, record_of
+from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.reader import Reader
 from covtools._src.store.models import read_model
 from covtools._src.store.registry import kind_of
+from covtools._src.system.features import FIRST, OWN_FMLLR, TAKES_FMLLR, Features
+from covtools._src.system.files import need, one_word, table_fingerprint
+from covtools._src.system.front_ends import FrontEnd
 
 GMM = "start.mdl"
 UNADAPTED = "final.alimdl"
@@ -23,6 +19,19 @@ UNADAPTED = "final.alimdl"
 ESTIMATOR = "fmllr.mdl"
 """Where a projection follows fMLLR: a model on the same tree, of the features between the two."""
 SCORE_SCALE = "score_scale"
+RECORD = "covtools.json"
+"""Says which stage made the directory, and from what."""
+_OURS = b"set -o pipefail &&"
+"""How the text of every job of a stage starts, and so the log that ``$cmd`` makes of it."""
+
+
+def is_ours(log: Path) -> bool:
+    """Whether a stage's job wrote this ``.log``, or the one beside this ``.jsonl``."""
+    text = log.with_suffix(".log")
+    if log.suffix not in (".log", ".jsonl") or not text.is_file():
+        return False
+    with text.open("rb") as file:
+        return _OURS in file.read(1 << 14)
 
 
 def transforms_in_log(log: Path) -> Path | None:
@@ -101,11 +110,6 @@ class ModelDirectory:
 
         return read_object(str(self.folder / "tree"), parse)
 
-    @cached_property
-    def record(self) -> Record | None:
-        """None for Kaldi's directories, and for ours from before there were records."""
-        return record_of(self.folder, "final.mdl")
-
     @property
     def has_fmllr(self) -> bool:
         """Whether the model was trained on features with speakers' transforms."""
@@ -143,59 +147,10 @@ class ModelDirectory:
             return len(read_object(str(matrix), read_matrix))
         return read_model(str(self.folder / ESTIMATOR)).model.dim if self.has(ESTIMATOR) else None
 
-    @cached_property
-    def inputs(self) -> dict[str, Input]:
-        """For the record of a directory that is made with this system."""
-        found = {
-            "model": Input(str(self.model), fingerprint(self.model)),
-            "features": Input(str(self.folder), self.features.fingerprint),
-            "fmllr_space": Input(str(self.folder), self.features.fmllr_space),
-        }
-        if self.has("tree"):
-            found["tree"] = Input(str(self.folder / "tree"), fingerprint(self.folder / "tree"))
-        return found
-
-    def why_data_does_not_fit(self, data: Data) -> str | None:
-        """Why the features of `data` are not this system's, where names or sizes show it."""
-        cause = self._why_dimension_does_not_fit(data)
-        ours, theirs = self.front_end, data.front_end
-        if ours.differs_from(theirs) or (cause and (ours.description or theirs.description)):
-            return f"{data.folder} has {theirs}, but {self.folder} was trained on {ours}"
-        return cause
-
-    def _why_dimension_does_not_fit(self, data: Data) -> str | None:
-        if data.first_frames is None or not data.first_frames.size:
-            return None
-        stored = width = data.first_frames.shape[1]
-        steps = self.features.steps(with_fmllr=False)
-        start = f"{data.folder} has features of dimension {stored}, which do not fit {self.folder}"
-        try:
-            for step in steps:
-                width = step.width(width)
-        except CovtoolsError as error:
-            return f"{start}: after {steps[steps.index(step) - 1].name}, {error}"
-        if width == self.dim:
-            return None
-        cause = f"{start}: its steps make {width} of them, and {self.model} has {self.dim}"
-        if FIRST.matrix in self.features.files:
-            return cause
-        return f"{cause}; without a projection named {FIRST.matrix}, the step is to add deltas"
-
     @property
     def has_unused_projection(self) -> bool:
         """Whether a matrix under another name suggests that the features are not deltas."""
         return FIRST.matrix not in self.features.files and self.has("lda.mat")
-
-    def check_data(self, data: Data) -> None:
-        """Raise if the model cannot score the features of `data`."""
-        unused = self.has_unused_projection
-        advice = f"if {self.folder / 'lda.mat'} is the model's projection, name it {FIRST.matrix}"
-        if cause := self.why_data_does_not_fit(data):
-            raise CovtoolsError(cause + f"; {advice}" * unused)
-        if self.front_end.description and not data.front_end.description:
-            warn(f"{data.folder} does not name its front end; {self.folder} takes {self.front_end}")
-        if unused:
-            warn(f"{self.folder} has no {FIRST.matrix}, so its features are deltas; {advice}")
 
     def check_phones(self, folder: Path) -> None:
         """Raise if a lang or graph directory numbers the phones otherwise."""

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.experiment.files import Contents, encoded, one_word
-from covtools._src.experiment.settings import NUMBER
 from covtools._src.kaldi.textfiles import read_lines
+from covtools._src.system.files import NUMBER, Contents, encoded, one_word
 
 FRONT_END, FRAME_SHIFT = "front_end.json", "frame_shift"
 KALDI_FRAME_SHIFT = 0.01

@@ -12,6 +12,7 @@ from covtools._src.kaldi.textfiles import read_lines, split_fields
 Contents = dict[str, bytes | Path]
 """Files to make, by name: their bytes, or a file to copy."""
 
+NUMBER = r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 WORD_START = "word_start"
 _BLOCK, _BLOCKS = 1 << 18, 32
 

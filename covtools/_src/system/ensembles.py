@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.features import Features
-from covtools._src.experiment.files import Contents, encoded, fingerprint, in_parts
-from covtools._src.experiment.record import Input
-from covtools._src.experiment.settings import NUMBER
-from covtools._src.experiment.system import ModelDirectory
 from covtools._src.kaldi.textfiles import read_keyed_lines
+from covtools._src.system.directory import ModelDirectory
+from covtools._src.system.files import NUMBER, Contents, encoded, fingerprint
 
 ENSEMBLE = "ensemble"
 """Each line names a folder with a model and its feature files, and the scale of its scores."""
@@ -37,8 +34,8 @@ def is_scale(text: str) -> bool:
 
 def check_member(member: ModelDirectory, search: ModelDirectory) -> None:
     """Raise unless `member` can rescore the lattices of `search`, with its speakers' transforms."""
-    trees = [each.inputs.get("tree") for each in (member, search)]
-    if not (trees[0] and trees[1] and trees[0].fingerprint == trees[1].fingerprint):
+    trees = [each.folder / "tree" for each in (member, search)]
+    if not all(map(Path.is_file, trees)) or fingerprint(trees[0]) != fingerprint(trees[1]):
         raise CovtoolsError(f"{member.folder} does not have the tree of {search.folder}")
     is_adapted_alike = search.has_fmllr and (
         member.features.fmllr_space == search.features.fmllr_space
@@ -87,13 +84,3 @@ def warn_of_unused_members(system: ModelDirectory) -> None:
     """Warn if a stage that takes one model is given a directory with several."""
     if system.has(ENSEMBLE):
         warn(f"{system.folder} combines several models; this stage takes only {system.model}")
-
-
-def ensemble_input(folder: Path) -> Input | None:
-    """What changes with the list, or with any model in it."""
-    if not (path := folder / ENSEMBLE).is_file():
-        return None
-    models = (folder / name / "final.mdl" for name in read_keyed_lines(str(path)))
-    features = (Features.read(folder / name).fingerprint for name in read_keyed_lines(str(path)))
-    listed = fingerprint(path, *filter(Path.is_file, models))
-    return Input(str(path), in_parts(listed, fingerprint(encoded(features))))
