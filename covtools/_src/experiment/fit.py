@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from covtools._src.corpus.fsts import check_tree
 from covtools._src.errors import CovtoolsError, about, warn
-from covtools._src.experiment.record import Input, record_of, system_inputs
+from covtools._src.experiment.record import Input, record_of
 from covtools._src.kaldi.fsts import Fst, parse_graph, parse_lattice
 from covtools._src.kaldi.graph_checks import check_graph_fits
 from covtools._src.kaldi.inputs import read_object
