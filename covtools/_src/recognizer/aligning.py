@@ -23,7 +23,8 @@ from covtools._src.system import passes
 
 _BEAMS, _LONG_BEAMS = (30.0, 120.0, 1000.0), (200.0, 1000.0)
 """A wrong word costs much, and a long recording must not lose its place in the text over one."""
-_ACOUSTIC_SCALE, _SELF_LOOP_SCALE = 0.1, 0.1
+_ACOUSTIC_WEIGHT, _SELF_LOOP_SCALE = 1.2, 0.1
+"""The acoustic scale is this weight over the model's LM weight: Kaldi's 0.1 at the usual 12."""
 
 
 class TranscriptAligner:
@@ -47,7 +48,7 @@ class TranscriptAligner:
     ) -> dict[Recording, Ints | Skip]:
         def path_of(recording: Recording) -> Ints | Skip:
             beams = _LONG_BEAMS if recording.duration > LONGEST_WHOLE else _BEAMS
-            scale = _ACOUSTIC_SCALE * listener.scale
+            scale = _ACOUSTIC_WEIGHT * listener.scale / self._model.manifest.lm_weight
             aligner = Aligner(self._model.transitions.pdf_of_id, self._id_costs, scale, beams)
             feats, graph = speech.features(listener, recording.pieces), graphs[recording]
             ids = aligner(scorer, feats, graph).ids

@@ -15,15 +15,21 @@ _EVEN_CHANCE = math.log(2)
 _PhoneArcs = list[list[tuple[int, int, float]]]
 """For each node, the (phone or 0, target, cost) of its arcs. The last node is the end."""
 _Hmm = tuple[int, list[tuple[int, int, int]]]
-"""A number of emitting states, and each transition's (source, target or -1 for the end, id)."""
+"""A number of nodes, and each arc's (source, target or -1 for the end, id or 0). Node 0 starts."""
 
 
-def _phone_arcs(choices: Sequence[Sequence[Phones]], pause: int) -> _PhoneArcs:
-    """Chain the words' pronunciations, with an optional pause before and after each."""
+def needs_pauses(transitions: TransitionModel) -> bool:
+    """Say whether the model has the pause phone between all words, as the chain topology has."""
+    return not transitions.is_plain_hmm
+
+
+def _phone_arcs(choices: Sequence[Sequence[Phones]], pause: int, always: bool) -> _PhoneArcs:
+    """Chain the words' pronunciations, with a pause before and after each: `always`, or at will."""
     arcs: _PhoneArcs = [[]]
 
     def add_pause() -> None:
-        arcs[-1] += [(pause, len(arcs), _EVEN_CHANCE), (0, len(arcs), _EVEN_CHANCE)]
+        phones, cost = ([pause], 0.0) if always else ([pause, 0], _EVEN_CHANCE)
+        arcs[-1] += [(phone, len(arcs), cost) for phone in phones]
         arcs.append([])
 
     for own in choices:
@@ -54,9 +60,13 @@ class GraphCompiler:
         self._hmms: dict[Phones, _Hmm] = {}
 
     def _hmm(self, context: Phones) -> _Hmm:
+        """Lay out a phone in Kaldi's reordered form: a state's loops follow the arc that leaves it.
+
+        With two pdfs in a state, the forward pdf is then that of its first frame.
+        """
         phone, model = context[self._tree.centre], self._transitions
         states = model.topologies[model.topology_of_phone[phone]][:-1]
-        arcs = []
+        arcs, size = [], len(states)
         for number, state in enumerate(states):
             classes = state.forward_pdf_class, state.self_loop_pdf_class
             key = (phone, number, *(self._tree.pdf(context, each) for each in classes))
@@ -64,10 +74,13 @@ class GraphCompiler:
                 raise CovtoolsError(
                     f"the model's tree and its transitions disagree on phone {phone}"
                 )
-            for place, (to, _) in enumerate(state.arcs):
-                target = to if 0 <= to < len(states) else -1
-                arcs.append((number, target, self._first_ids[key] + place))
-        return len(states), arcs
+            ids = {to: self._first_ids[key] + place for place, (to, _) in enumerate(state.arcs)}
+            loop = ids.pop(number, 0)
+            for to, forward in ids.items():
+                arcs += [(number, size, forward), (size, to if 0 <= to < len(states) else -1, 0)]
+                arcs += [(size, size, loop)] if loop else []
+                size += 1
+        return size, arcs
 
     def _in_context(self, arcs: _PhoneArcs) -> Iterator[tuple[int, int, Phones | None, float]]:
         """Give (source, target or -1 for the end, context or None, cost), with 0 as the start.
@@ -94,7 +107,8 @@ class GraphCompiler:
 
     def graph(self, choices: Sequence[Sequence[Phones]]) -> SearchGraph:
         """Compile the words, of which each has one or more pronunciations."""
-        arcs = list(self._in_context(_phone_arcs(choices, self._pause)))
+        phone_arcs = _phone_arcs(choices, self._pause, needs_pauses(self._transitions))
+        arcs = list(self._in_context(phone_arcs))
         count, rows, costs = arcs[-1][0] + 1, list[int](), list[float]()
         for source, target, context, cost in arcs:
             rows += source, target if context is None else count, 0
