@@ -34,7 +34,7 @@ floors dependencies decode neighbours report train | sort -u | tee floors.txt
 "$python" -m venv wheel
 wheel/bin/pip install --quiet --constraint floors.txt "$wheel" pytest pytest-xdist hypothesis kaldi-native-io
 wheel/bin/est-stc mllt.mat "$root/tests/data/kaldi/mllt.acc"
-run_tests tests/kaldi tests/{store,numerics,acoustic,stc,rsc,lda,cpda,mfa,compat,cli} \
+run_tests tests/kaldi tests/{store,numerics,acoustic,stc,rsc,lda,cpda,mfa,cli} \
   --ignore tests/cli/test_decode_and_report.py -k 'not transcripts'
 
 echo "== The wheel, with the oldest version of every extra too"

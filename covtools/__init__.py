@@ -8,11 +8,7 @@
 Each name is imported when it is first used, so that importing the package loads nothing else.
 """
 
-from covtools import _compat
-
 __version__ = "0.4.0"
-
-_compat.install()
 
 TYPE_CHECKING = False  # as typing's, which takes longer to import than this package
 if TYPE_CHECKING:
@@ -82,8 +78,6 @@ def _module_of(name: str) -> str:
 def __getattr__(name: str) -> object:
     from importlib import import_module
 
-    if name in _compat.ROOTS:
-        return import_module(f"covtools.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'covtools' has no attribute '{name}'")
     return getattr(import_module(_module_of(name)), name)

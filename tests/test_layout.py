@@ -87,7 +87,7 @@ def test_no_cycle_between_files():
 
 def test_the_package_has_one_private_root_with_plain_names():
     tops = {name.split(".")[1] for name in TREES if name != "covtools"}
-    assert tops == {"__main__", "_compat", "_src"}
+    assert tops == {"__main__", "_src"}
     assert [name for name in INSIDE if "._" in name.removeprefix("covtools._src")] == []
 
 

@@ -70,13 +70,13 @@ begin_stage() {
   _request=("--pid=$$" "--callers-options=${COVTOOLS_CALLERS_OPTIONS:-}")
   while read -r _name _; do _request+=("--default=$_name=${!_name}"); done < <(list_options)
   for _name in "${@:2}"; do _request+=("--word=$_name"); done
-  _assignments=$(ask begin --base=ask "${_request[@]}" "$1") || exit 1
+  _assignments=$(ask begin "${_request[@]}" "$1") || exit 1
   eval "$_assignments"
   if [ -n "$base_cause" ]; then
     echo "$0: $base_cause; only the alignments are used"
     step=0 && trap_signals
     run_stage train_gmm.sh --reuse true "${base_arguments[@]}"
-    _assignments=$(ask begin --base=ready "${_request[@]}" "$1") || exit 1
+    _assignments=$(ask begin --has-base=true "${_request[@]}" "$1") || exit 1
     eval "$_assignments"
   fi
   if $is_reused; then

@@ -245,7 +245,7 @@ import os, sys
 before, environment = set(sys.modules), dict(os.environ)
 import covtools
 loaded = {name for name in set(sys.modules) - before if not name.startswith("importlib")}
-assert loaded <= {"covtools", "covtools._compat", "types", "warnings"}, loaded
+assert loaded <= {"covtools", "types", "warnings"}, loaded
 sys.modules["sklearn"] = os.fork = None
 import numpy, threadpoolctl
 pools = threadpoolctl.threadpool_info()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.fsts import parse_graph, parse_lattice
 from covtools._src.kaldi.posteriors import PosteriorParser
@@ -39,7 +40,7 @@ def test_rescored_arcs_have_the_dense_scores(run, tmp_path, rng, kind):
     lattices = dict(read_table("scp:new.scp", parse_lattice))
     assert list(lattices) == list(speech.ids)
     for key, new in lattices.items():
-        dense = speech.model.log_likelihoods(speech.feats[key])
+        dense = DenseScorer(speech.model)(speech.feats[key])
         expected = [
             -dense[4 * source + np.arange(size), new.words[at : at + size] // 2].sum()
             for source, at, size in zip(new.sources, new.id_starts, new.lengths, strict=True)
@@ -61,7 +62,7 @@ def test_the_alignment_is_the_best_of_all_paths(run, tmp_path, rng, kind):
     ends = itertools.combinations(range(1, 12), 3)
     paths = np.array([np.repeat(order, np.diff([0, *cuts, 12])) for cuts in ends])
     for key, feats in speech.feats.items():
-        totals = speech.model.log_likelihoods(feats)[np.arange(12), paths].sum(axis=1)
+        totals = DenseScorer(speech.model)(feats)[np.arange(12), paths].sum(axis=1)
         np.testing.assert_array_equal((found[key].ids - 1) // 2, paths[totals.argmax()])
 
 
@@ -96,7 +97,7 @@ def test_a_wide_beam_holds_on_a_long_utterance(run, tmp_path, rng):
     arcs += [(n, n, 0.0, id_) for n in range(1, 3002) for id_ in (2, 4)]
     write_table(tmp_path / "g.ark", {"u0": graph_bytes(arcs, 3001)})
     run("align-graphs", "--beam=30", "0.mdl", "ark:g.ark", "ark:feats.ark", "ark:ali")
-    scores = speech.model.log_likelihoods(feats)[:, :2]
+    scores = DenseScorer(speech.model)(feats)[:, :2]
     ((_, found),) = read_table("ark:ali", PosteriorParser())
     np.testing.assert_allclose(scores[np.arange(6000), found.ids // 2 - 1], scores.max(1), 1e-5)
 
@@ -116,7 +117,7 @@ def test_the_criterion_is_that_of_all_paths_with_the_references_cost(run, tmp_pa
     (tmp_path / "den.fst").write_bytes(graph_bytes(loops, 0))
     expected = 0
     for key, right in speech.ids.items():
-        dense = 0.3 * speech.model.log_likelihoods(speech.feats[key])
+        dense = 0.3 * DenseScorer(speech.model)(speech.feats[key])
         rivals = [
             dense[np.arange(12), ids // 2].sum() - cost + 0.2 * ((ids != right) & (ids != 1)).sum()
             for cost, ids in speech.paths[key]
@@ -147,7 +148,7 @@ def test_the_statistics_are_the_gradient_of_the_criterion(run, tmp_path, rng, ca
 @pytest.mark.parametrize("num_wrong", [0, 3])
 def test_frames_without_a_rival_cancel(run, tmp_path, rng, kind, num_wrong):
     speech = Speech(tmp_path, rng, kind, count=1)
-    right, dense = speech.ids["u0"], 0.3 * speech.model.log_likelihoods(speech.feats["u0"])
+    right, dense = speech.ids["u0"], 0.3 * DenseScorer(speech.model)(speech.feats["u0"])
     rival = right.copy()
     rival[5 : 5 + num_wrong] = (right[5 : 5 + num_wrong] + 2) % 12
     arcs = [(0, 1, 0, list(ids)) for ids in (right, rival)]

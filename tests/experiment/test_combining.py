@@ -95,7 +95,7 @@ def test_features_that_were_made_again_are_not_the_same_input(stages, location):
     def make_features(value):
         covtools.write_matrices("ark:made.ark", {"a": np.full((3, 13), value)})
         covtools.write_matrix("made.mat", np.full((3, 13), value))
-        return stages.begin(TRAIN.format(""))
+        return stages.begin("train_gmm.sh --reuse true data lang ali exp")
 
     write("data/feats.scp", re.sub(r"feats.ark:\d+", location, Path("data/feats.scp").read_text()))
     make_features(1.0).steps(3).finish()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.experiment.conftest import DEMO, write
+from tests.experiment.conftest import write
 
 MFA = "train_mfa.sh --adapt true --nj 2 {} data lang ali out"
 
@@ -86,13 +86,10 @@ def test_a_finished_run_is_extended_only_as_it_began(stages):
     assert stages.begin(line.format("global", 2, 2)).step == 2
 
 
-@pytest.mark.parametrize("folder", ["out", "out/unfinished"])
-def test_a_run_of_an_early_release_is_resumed(stages, folder):
-    shutil.copytree("ali", folder)
-    Path(folder, "final.mdl").rename(f"{folder}/2.mdl")
-    assert "the run had 1" in stages.refuses("train_mfa.sh --stage 2 --nj 2 data lang ali out")
-    started = stages.begin("train_mfa.sh --stage 2 data lang ali out")
-    assert (started.dir / "2.mdl").read_bytes() == (DEMO / "final.mdl").read_bytes()
+def test_a_run_without_a_record_is_not_resumed(stages):
+    shutil.copytree("ali", "out")
+    Path("out/final.mdl").rename("out/2.mdl")
+    assert "no record of a run" in stages.refuses("train_mfa.sh --stage 2 data lang ali out")
 
 
 def test_alignment_keeps_its_graphs_only_for_the_same_transcripts(stages):

@@ -102,20 +102,6 @@ def test_a_speaker_of_the_training_set_is_not_tested_on(tmp_path):
     assert "speaker 13 is not new: trained lists it" in done.stderr
 
 
-@pytest.mark.parametrize(
-    ("command", "says"),
-    [
-        (["egs/tables/run.sh"], "<experiment> <work-dir>"),
-        (["egs/cpda/run.sh", "nowhere", "words"], "words is missing"),
-        ([sys.executable, "egs/cpda/benchmark.py", "--help"], "--num-frames"),
-        ([sys.executable, "egs/cpda/table.py", "--help"], "SYSTEM/hyp.txt"),
-    ],
-)
-def test_the_released_entry_points_reach_their_scripts(command, says):
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert says in done.stdout + done.stderr
-
-
 def test_the_meter_adds_up_a_pipeline_and_passes_on_its_failure(tmp_path):
     runner = tmp_path / "runner"  # of job 7 alone
     runner.write_text('#!/usr/bin/env bash\nshift 6\n"${@//JOB/7}"\n')

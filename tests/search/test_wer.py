@@ -1,32 +1,14 @@
 import numpy as np
 import pytest
-from covtools.core.wer import bootstrap_wers, interval
-from scipy.stats import bootstrap, t, ttest_1samp
+from scipy.stats import t, ttest_1samp
 
-from covtools._src.search.wer import WordErrors, characters_of, count_errors, rate_intervals
+from covtools._src.search.wer import characters_of, count_errors, rate_intervals
 
 
 def test_errors_by_kind():
     references = {"a": ["x", "y", "z"], "b": ["x"], "c": [], "d": ["x", "y"]}
     errors = count_errors(references, {"a": ["x", "q", "z"], "b": ["x", "x"], "c": ["y"]})
     assert str(errors) == "%WER 83.33 [ 5 / 6, 2 ins, 2 del, 1 sub ]"
-
-
-def test_the_paired_interval_agrees_with_scipy_resampling_speakers(rng):
-    speakers = np.repeat(np.arange(20), 5)
-    words = rng.integers(20, 40, 100)
-    first = rng.binomial(words, rng.uniform(0.05, 0.5, 20)[speakers])
-    second = rng.binomial(first, rng.uniform(0.6, 1, 20)[speakers])
-    systems = [WordErrors(words, np.outer(errors, [1, 0, 0])) for errors in (first, second)]
-    wers = bootstrap_wers(systems, speakers.astype(str))
-    expected = bootstrap(
-        [np.bincount(speakers, values) for values in (second - first, words)],
-        lambda gap, total, axis: 100 * gap.sum(axis) / total.sum(axis),
-        paired=True,
-        method="percentile",
-        random_state=rng,
-    ).confidence_interval
-    assert interval(wers[:, 1] - wers[:, 0]) == pytest.approx(tuple(expected), abs=0.1)
 
 
 def test_an_interval_is_the_wider_of_two_that_are_worked_out_the_long_way(rng):

@@ -163,12 +163,13 @@ def begin(
     read_settings: Callable[[], Settings],
     pid: int,
     callers_options: Collection[str] = (),
-    base: str = "refuse",
+    has_base: bool = False,
 ) -> Variables:
     """Check all that the stage with the process id `pid` was given, and only then make its folder.
 
     Returns the shell variables that it runs on. A refusal comes alone, without the warnings. If
-    another stage has called this one, advice names only `callers_options`. For `base`, see `Plan`.
+    another stage has called this one, advice names only `callers_options`.
+    `Plan` explains `has_base`.
     """
     fill_in, kind, num_arguments = PLANS[name]
     with ExitStack() as locks:
@@ -178,7 +179,7 @@ def begin(
                 settings = read_settings()
                 home = settings.paths(num_arguments or len(settings.arguments) or 3)[-1]
                 work = Workspace(home, scoring.work_folder(settings) if kind == "scores" else WORK)
-                plan = Plan(settings, kind, work, pid, is_nested=bool(callers_options), base=base)
+                plan = Plan(settings, kind, work, pid, bool(callers_options), has_base)
                 lock = locks.enter_context(closing(Lock(work.folder)))
                 start, is_reused = _accept(plan, fill_in, lock)
         except training.NeedsBase as request:

@@ -9,7 +9,7 @@ from covtools._src.experiment.ownership import KINDS, result_files
 from covtools._src.experiment.plans.plan import NEVER_BINDING, Plan
 from covtools._src.experiment.record import Record, read_record
 from covtools._src.system.directory import RECORD
-from covtools._src.system.files import agree, files_under, need, num_jobs
+from covtools._src.system.files import agree, files_under, need
 
 _START_AGAIN = "repeat that run's line, or start again with --stage 0"
 
@@ -39,12 +39,6 @@ def contradiction(earlier: Record, plan: Plan, step: int) -> str | None:
             return f"--nj {now}: the run had {before}"
         return f"this line has {name} '{now}', and the run had '{before}'"
     return None
-
-
-def _last_step_of(folder: Path, plan: Plan) -> int:
-    """Tell the last finished step of a directory that has no record."""
-    numbers = [int(path.stem) for path in folder.glob("*.mdl") if path.stem.isdigit()]
-    return max(numbers, default=0) + plan.schedule.model_lag if plan.schedule else plan.last_step
 
 
 def _check_iteration(plan: Plan, folder: Path, step: int, reached: int) -> None:
@@ -77,19 +71,15 @@ def _asked_for(plan: Plan, step: int) -> Start:
         names = files_under(folder)
     else:
         earlier, folder = read_record(work.home / RECORD), work.home
-        if not earlier and (folder / "unfinished" / "num_jobs").is_file():  # as 0.2 left it
-            folder /= "unfinished"
         need(folder / "num_jobs")
+        reached = earlier.steps if earlier else 0
         names = result_files(folder, kind)
-        reached = earlier.steps if earlier else _last_step_of(folder, plan)
-    if earlier and (cause := contradiction(earlier, plan, step)):
-        raise CovtoolsError(f"cannot resume {work.home}: {cause}; {_START_AGAIN}")
-    if not earlier and plan.schedule and (folder / ".aligned_data").is_dir():
+    if earlier is None:
         raise CovtoolsError(
-            f"cannot resume {work.home}, whose jobs are cut otherwise; use --stage 0"
+            f"cannot resume {work.home}, which has no record of a run; start again with --stage 0"
         )
-    if not earlier and "--nj" in plan.depends and num_jobs(folder) != plan.nj:
-        raise CovtoolsError(f"cannot resume with --nj {plan.nj}: the run had {num_jobs(folder)}")
+    if cause := contradiction(earlier, plan, step):
+        raise CovtoolsError(f"cannot resume {work.home}: {cause}; {_START_AGAIN}")
     if plan.schedule:
         _check_iteration(plan, folder, step, reached)
         last = step - plan.schedule.model_lag

@@ -141,7 +141,7 @@ def _use_members(
 def _finds_transforms(plan: Plan, system: ModelDirectory) -> bool:
     """Whether a first search is to give the speakers their transforms.
 
-    rescore.sh makes none, and nor does a copy of an earlier decode.sh: they lack the option.
+    rescore.sh makes none, and lacks the option.
     """
     settings = plan.settings
     is_possible = "first_beam" in settings.values and system.can_find_transforms
@@ -228,9 +228,7 @@ def plan_decoding(plan: Plan) -> None:
     )
     is_rescored = bool(plan.variables["passes_after"])
     selects = gains_from_selection(system.mixtures, plan.settings.count("select", 0))
-    # The second name is for copies of the decode.sh of release 0.3.
-    for name in ("search_leaves_estimates", "ends_rough"):
-        plan.variables[name] = selects and not is_rescored
+    plan.variables["search_leaves_estimates"] = selects and not is_rescored
 
 
 def plan_rescoring(plan: Plan) -> None:

@@ -59,9 +59,8 @@ class Plan:
     pid: int
     is_nested: bool = False
     """Whether another stage has called this one."""
-    base: str = "refuse"
-    """What a training stage does with features that are not its source's: "refuse" them, "ask" for
-    a first system on them, or take the one that is "ready"."""
+    has_base: bool = False
+    """Whether a first system has been trained on features that are not the source's."""
     nj: int = 1
     variables: dict[str, object] = field(default_factory=dict)
     files: Contents = field(default_factory=dict)
@@ -101,8 +100,8 @@ class Plan:
             return None
         if record and self.work.step and "nj" in record.options:
             return int(record.options["nj"])
-        folders = (self.work.home / "unfinished", self.work.home) if stage else ()
-        return next((num_jobs(each) for each in folders if (each / "num_jobs").is_file()), None)
+        home = self.work.home
+        return num_jobs(home) if stage and (home / "num_jobs").is_file() else None
 
     def split(self, folder: Path, default_jobs: int, lang: Path | None = None) -> Split[Data]:
         """Cut a data directory into jobs. With `lang`, each gets its transcripts as ids."""
@@ -191,7 +190,7 @@ class Plan:
             f"{option(name)}={settings[name]}" for name in ("beam", "lattice_beam", "max_active")
         ]
         program = "generate-lattices"
-        if whose == "kaldi" or "search" not in settings.values:  # as in a copy of an earlier stage
+        if whose == "kaldi":
             threads = int(settings["num_threads"] or 1)
             frames = _UNPRUNED_STATES // (int(settings["max_active"]) * threads)
             program = "latgen-faster-mapped" + f"-parallel --num-threads={threads}" * (threads > 1)

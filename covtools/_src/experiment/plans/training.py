@@ -66,7 +66,7 @@ class TrainingPlan:
         self.plan, self.count = plan, count
         data, self.lang, alidir, _ = plan.settings.arguments
         self.realign = tuple(each for each in realign if each <= count)
-        if plan.base == "ready":
+        if plan.has_base:
             plan.sources.append(alidir)
             alidir = plan.work.home / BASE
         self.source = ModelDirectory(alidir)
@@ -74,7 +74,7 @@ class TrainingPlan:
         jobs = len(parts_of(alidir, "ali.JOB.gz"))
         self.split: Split = plan.split(data, jobs, self.lang if self.realign else None)
         alignments = Alignments(self.source, self.split.data)
-        may_ask = plan.base == "ask" and not any_features and not self.source.has_unused_projection
+        may_ask = not (plan.has_base or any_features or self.source.has_unused_projection)
         if may_ask and (
             cause := _why_only_alignments_serve(self.source, self.split.data, alignments)
         ):

@@ -76,11 +76,11 @@ eval "$(covtools stage-begin --pid=$$ --default=cmd=run.pl --default=num_iters=2
     help="If another stage has called this one, the options that it has.",
 )
 @click.option(
-    "--base",
-    type=click.Choice(["refuse", "ask", "ready"]),
-    default="refuse",
-    help="For features that are not those of <ali-dir>: 'ask' prints the arguments of "
-    "train_gmm.sh, and 'ready' says that it has run.",
+    "--has-base",
+    type=bool,
+    default=False,
+    help="For features that are not those of <ali-dir>, the arguments of train_gmm.sh are "
+    "printed. This says that it has run.",
 )
 def command(
     outputs: Outputs,
@@ -90,7 +90,7 @@ def command(
     defaults: tuple[str, ...],
     words: tuple[str, ...],
     callers_options: str,
-    base: str,
+    has_base: bool,
 ) -> None:
     """For the stages: check a command line, prepare its directory, and print shell variables.
 
@@ -106,6 +106,6 @@ def command(
         lambda: parse_settings(script, words, known, _parse_options),
         pid,
         callers_options.split(),
-        base,
+        has_base,
     )
     outputs.open("-").write(encoded(f"{k}={_for_shell(each)}" for k, each in variables.items()))

@@ -1,1 +1,0 @@
-../benchmark/cpda.py

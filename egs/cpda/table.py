@@ -1,1 +1,0 @@
-../an4/local/cpda_table.py
