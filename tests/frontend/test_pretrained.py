@@ -12,7 +12,7 @@ from covtools._src.frontend.encoder_file import encoder_from_onnx, read_encoder
 from covtools._src.frontend.export import export_onnx
 from covtools._src.frontend.network_input import log_mel_input
 from covtools._src.frontend.pretrained import load_pretrained
-from covtools._src.frontend.windows import OVERLAP_FRAMES, window_spans
+from covtools._src.frontend.windows import overlap_of, window_spans
 from tests.encoders import RATE, WHISPER, babble, need, relative_error, wav_bytes
 from tests.helpers import read_feats
 
@@ -71,7 +71,7 @@ def test_joins_are_no_worse_than_the_rest(exported):
     difference = short.frames(samples) - whole
     spans, near = window_spans(len(whole), 700), np.zeros(len(whole), bool)
     for span in spans[1:]:
-        near[span.start : span.start + OVERLAP_FRAMES] = True
+        near[span.start : span.start + overlap_of(1000)] = True
     errors = np.linalg.norm(difference, axis=1)
     jumps = np.linalg.norm(np.diff(difference, axis=0, prepend=difference[:1]), axis=1)
     # The first window is no yardstick: its frames have the same positions as in the whole.

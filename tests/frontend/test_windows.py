@@ -10,7 +10,7 @@ from hypothesis import given, strategies
 from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.frontend.description import EncoderDescription
 from covtools._src.frontend.encoder import Encoder
-from covtools._src.frontend.windows import EDGE_FRAMES, FADE_FRAMES, cross_faded, window_spans
+from covtools._src.frontend.windows import cross_faded, window_spans
 from tests.encoders import RATE, babble, description
 
 SPECTRA = Encoder(description(), lambda window: window[0, :, ::2].T.copy())
@@ -21,11 +21,13 @@ WAVEFORM = Encoder(
 both = pytest.mark.parametrize("encoder", [SPECTRA, WAVEFORM], ids=["spectra", "waveform"])
 
 
-@given(strategies.integers(1, 20000), strategies.integers(600, 1500))
+@given(strategies.integers(1, 20000), strategies.integers(100, 1500))
 def test_windows_give_each_frame_once(count, longest):
     spans = window_spans(count, longest)
     assert max(span.stop - span.start for span in spans) <= longest
-    blocks = cross_faded(spans, lambda span: np.arange(span.start, span.stop, 1.0)[:, None])
+    blocks = cross_faded(
+        count, longest, lambda span: np.arange(span.start, span.stop, 1.0)[:, None]
+    )
     np.testing.assert_allclose(np.vstack(list(blocks))[:, 0], np.arange(count), rtol=1e-6)
 
 
@@ -34,12 +36,12 @@ def test_cut_edges_count_for_nothing_and_a_disagreement_is_spread_out():
 
     def frames_of(span):
         frames = np.full((span.stop - span.start, 1), float(spans.index(span)))
-        frames[: EDGE_FRAMES * (span.start > 0)] = 1000
-        frames[len(frames) - EDGE_FRAMES * (span.stop < 2000) :] = 1000
+        frames[: 50 * (span.start > 0)] = 1000
+        frames[len(frames) - 50 * (span.stop < 2000) :] = 1000
         return frames
 
-    steps = np.diff(np.vstack(list(cross_faded(spans, frames_of)))[:, 0])
-    assert np.abs(steps).max() == pytest.approx(1 / FADE_FRAMES, rel=1e-3)
+    steps = np.diff(np.vstack(list(cross_faded(2000, 600, frames_of)))[:, 0])
+    assert np.abs(steps).max() == pytest.approx(1 / 100, rel=1e-3)
 
 
 @both

@@ -5,11 +5,15 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.frontend.network_input import WHISPER_HOP, WHISPER_RATE
-from covtools._src.frontend.windows import OVERLAP_FRAMES
+from covtools._src.frontend.network_input import (
+    SHORTEST_FOR_FILTER_BANKS,
+    WHISPER_HOP,
+    WHISPER_RATE,
+)
 
 VERSION = 1
 _LARGEST_NUMBER = 1 << 18
+_SHORTEST_WINDOW = 100
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,14 @@ class EncoderDescription:
     window_frames: int
     """The most frames that the network is given at once."""
     num_mels: int
-    """The size of Whisper's spectra, or 0 for a network that takes the waveform."""
+    """The size of the spectra, or 0 for a network that takes the waveform."""
     normalise: bool
-    """Whether the waveform gets zero mean and unit variance."""
+    """Whether the input gets zero mean and unit variance."""
+
+    @property
+    def takes_filter_banks(self) -> bool:
+        """Whether the input is w2v-BERT's, which unlike Whisper's spectra is normalised."""
+        return bool(self.num_mels and self.normalise)
 
     @property
     def dim(self) -> int:
@@ -46,7 +55,8 @@ class EncoderDescription:
     @property
     def first_centre(self) -> float:
         """Frame t is centred at ``first_centre + t * frame_shift`` seconds."""
-        return 0.0 if self.num_mels else self.shortest / 2 / self.sample_rate
+        is_whisper = self.num_mels and not self.takes_filter_banks
+        return 0.0 if is_whisper else self.shortest / 2 / self.sample_rate
 
     def num_frames(self, num_samples: int) -> int:
         """Count the frames of an utterance."""
@@ -70,13 +80,14 @@ class EncoderDescription:
 
     def _is_sound(self) -> bool:
         sizes = [*self.layers, self.layer_dim, self.sample_rate, self.hop, self.shortest]
-        whisper = WHISPER_RATE, 2 * WHISPER_HOP, WHISPER_HOP
+        shortest = SHORTEST_FOR_FILTER_BANKS if self.takes_filter_banks else WHISPER_HOP
+        of_spectra = WHISPER_RATE, 2 * WHISPER_HOP, shortest
         return (
             all(type(getattr(self, f.name)) is f.type for f in fields(self) if f.name != "layers")
             and all(type(size) is int and 0 < size <= _LARGEST_NUMBER for size in sizes)
-            and 3 * OVERLAP_FRAMES <= self.window_frames <= _LARGEST_NUMBER
+            and _SHORTEST_WINDOW <= self.window_frames <= _LARGEST_NUMBER
             and 0 <= self.num_mels <= 512
-            and (not self.num_mels or (self.sample_rate, self.hop, self.shortest) == whisper)
+            and (not self.num_mels or (self.sample_rate, self.hop, self.shortest) == of_spectra)
         )
 
     @classmethod

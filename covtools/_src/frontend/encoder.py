@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.frontend.audio import resampled_mono
 from covtools._src.frontend.description import EncoderDescription
-from covtools._src.frontend.network_input import log_mel_input, waveform_input
+from covtools._src.frontend.network_input import filter_bank_input, log_mel_input, waveform_input
 from covtools._src.frontend.samples import Samples
-from covtools._src.frontend.windows import cross_faded, window_spans
+from covtools._src.frontend.windows import cross_faded
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ class Encoder:
         own = self.description
         if not (count := own.num_frames(len(samples))):
             raise Skip(f"it has {len(samples)} samples, and one frame takes {own.shortest}")
-        if own.num_mels:
+        if own.takes_filter_banks:
+            input_of = filter_bank_input(samples, own.num_mels)
+        elif own.num_mels:
             input_of = log_mel_input(samples, own.num_mels)
         else:
             input_of = waveform_input(samples, own.hop, own.shortest, own.normalise)
@@ -57,7 +59,7 @@ class Encoder:
                 raise CovtoolsError(f"{own.name} gave values that are not finite")
             return frames
 
-        return cross_faded(window_spans(count, own.window_frames), frames_of)
+        return cross_faded(count, own.window_frames, frames_of)
 
     def frames(self, samples: NDArray, sample_rate: int | None = None) -> NDArray[np.float32]:
         """Encode floats between -1 and 1, of shape (samples,) or (samples, channels).

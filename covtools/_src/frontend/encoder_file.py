@@ -1,7 +1,9 @@
 """Running an encoder from its ONNX file, with neither PyTorch nor transformers."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,8 @@ from covtools._src.kaldi.inputs import open_input
 from covtools._src.numerics import parallel
 
 METADATA_KEY = "covtools.encoder"
-INPUT_NAME = "input"
+INPUT_NAME, OUTPUT_NAME = "input", "frames"
+OPSET = 17
 
 
 @contextmanager
@@ -28,15 +31,28 @@ def foreign_errors(what_failed: str) -> Iterator[None]:
         raise CovtoolsError(f"{what_failed} ({cause})") from None
 
 
-def encoder_from_onnx(data: bytes, name: str, num_threads: int | None = None) -> Encoder:
-    """Load the bytes of an encoder file, which errors will call `name`."""
+def _has_exact_integer_products() -> bool:
+    """Whether the processor has VNNI. Without it, x86's fastest eight-bit products overflow."""
+    from llvmlite.binding import get_host_cpu_features
+
+    try:
+        features = get_host_cpu_features()
+    except RuntimeError:  # LLVM cannot list them on every platform
+        return False
+    return bool(features.get("avx512vnni") or features.get("avxvnni"))
+
+
+def encoder_from_onnx(data: bytes | Path, name: str, num_threads: int | None = None) -> Encoder:
+    """Load an encoder file or its bytes, which errors will call `name`."""
+    # Only this variable, set before the import, keeps onnxruntime from making a device identifier.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     onnxruntime = import_extra("onnxruntime", "recognizer")
     onnxruntime.disable_telemetry_events()
     settings = onnxruntime.SessionOptions()
     settings.intra_op_num_threads = num_threads or parallel.num_threads()
     settings.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    # Without this, eight-bit products overflow on x86 processors that lack VNNI.
-    settings.add_session_config_entry("session.x64quantprecision", "1")
+    if not _has_exact_integer_products():
+        settings.add_session_config_entry("session.x64quantprecision", "1")
     settings.enable_mem_pattern = False  # it would keep a plan for every length of utterance
     settings.log_severity_level = 4
     with about(name):

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from covtools._src.frontend.network_input import WHISPER_HOP
+from covtools._src.frontend import conformer
+from covtools._src.frontend.network_input import SHORTEST_FOR_FILTER_BANKS, WHISPER_HOP
 
-MODEL_TYPES = ("whisper", "wav2vec2", "hubert", "wavlm")
+MODEL_TYPES = ("whisper", "wav2vec2", "hubert", "wavlm", conformer.MODEL_TYPE)
 _WAVEFORM_WINDOW_FRAMES = 1000
 """These models were pretrained on pieces of 15 to 20 seconds."""
 
@@ -50,6 +51,25 @@ def whisper_stack(model: Any) -> LayerStack:
         shortest=WHISPER_HOP,
         window_frames=config.max_source_positions,
         num_mels=config.num_mel_bins,
+    )
+
+
+def conformer_stack(model: Any) -> LayerStack:
+    """Run w2v-BERT on one of PyTorch's devices. On the CPU, `conformer` has its graph."""
+
+    def outputs(spectra: Any) -> Iterator[Any]:
+        hidden = _first(model.feature_projection(spectra))
+        for layer in model.encoder.layers:
+            hidden = _first(layer(hidden))
+            yield hidden
+
+    return LayerStack(
+        [model.feature_projection, model.encoder.layers],
+        outputs,
+        hop=2 * WHISPER_HOP,
+        shortest=SHORTEST_FOR_FILTER_BANKS,
+        window_frames=conformer.WINDOW_FRAMES,
+        num_mels=model.config.feature_projection_input_dim // 2,
     )
 
 

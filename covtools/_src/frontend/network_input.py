@@ -1,6 +1,6 @@
-"""What each family's network takes: Whisper's log-mel spectrogram, or a normalised waveform.
+"""What each family's network takes: a log-mel spectrogram, filter banks, or the waveform.
 
-Both are scaled by a statistic of the whole utterance, so that its windows agree where they overlap.
+Each is scaled by a statistic of the whole utterance, so that its windows agree where they overlap.
 """
 
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from covtools._src.errors import import_extra
 from covtools._src.frontend.samples import Samples
 from covtools._src.numerics.arrays import slices
 
@@ -18,6 +19,7 @@ WHISPER_HOP = 160
 """Samples between two spectra. The network makes one frame of two spectra."""
 
 _FFT_SIZE = 400
+SHORTEST_FOR_FILTER_BANKS = _FFT_SIZE + WHISPER_HOP
 _DECADES_KEPT = 8
 _SPECTRA_AT_ONCE = 3000
 _SAMPLES_AT_ONCE = 1 << 19
@@ -63,6 +65,35 @@ def log_mel_input(samples: Samples, num_mels: int) -> WindowInput:
         spectra = slice(2 * frames.start, min(2 * frames.stop, count))
         values = last[spectra] if len(last) == count else _log_mel(samples, spectra, num_mels)
         return np.ascontiguousarray((np.maximum(values, peak - _DECADES_KEPT).T[None] + 4) / 4)
+
+    return window
+
+
+def _filter_banks(samples: Samples, spectra: slice, num_mels: int) -> NDArray[np.float32]:
+    """Compute Kaldi's log filter banks, whose windows have the size and the hop of Whisper's."""
+    library = import_extra("kaldi_native_fbank", "recognizer")
+    settings = library.FbankOptions()
+    settings.frame_opts.dither, settings.mel_opts.num_bins = 0.0, num_mels
+    extractor = library.OnlineFbank(settings)
+    signal = samples[spectra.start * WHISPER_HOP : (spectra.stop - 1) * WHISPER_HOP + _FFT_SIZE]
+    extractor.accept_waveform(WHISPER_RATE, (32768 * signal).tolist())
+    return np.array(list(map(extractor.get_frame, range(extractor.num_frames_ready))))
+
+
+def filter_bank_input(samples: Samples, num_mels: int) -> WindowInput:
+    """Prepare w2v-BERT's (1, frames, 2 · mels) input: pairs of spectra, each band normalised."""
+    count = 1 + (len(samples) - _FFT_SIZE) // WHISPER_HOP
+    moments = np.zeros((2, num_mels))
+    for span in slices(count, _SPECTRA_AT_ONCE):
+        last = _filter_banks(samples, span, num_mels).astype(np.float64)
+        moments += last.sum(axis=0), (last**2).sum(axis=0)
+    mean = moments[0] / count
+    deviation = np.sqrt(np.maximum(moments[1] - count * mean**2, 0) / (count - 1) + 1e-7)
+
+    def window(frames: slice) -> NDArray[np.float32]:
+        spectra = slice(2 * frames.start, 2 * frames.stop)
+        values = last[spectra] if len(last) == count else _filter_banks(samples, spectra, num_mels)
+        return ((values - mean) / deviation).astype(np.float32).reshape(1, -1, 2 * num_mels)
 
     return window
 

@@ -1,11 +1,8 @@
 """Loading a pretrained model by its hub name or from a folder. No code from either is run."""
 
 import hashlib
-import logging
 import os
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covtools._src.errors import CovtoolsError, about, import_extra, warn
+from covtools._src.frontend import conformer
 from covtools._src.frontend.description import EncoderDescription
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.encoder_file import foreign_errors
-from covtools._src.frontend.families import MODEL_TYPES, LayerStack, wav2vec_stack, whisper_stack
+from covtools._src.frontend.families import (
+    MODEL_TYPES,
+    LayerStack,
+    conformer_stack,
+    wav2vec_stack,
+    whisper_stack,
+)
+from covtools._src.frontend.hub import checked_layers, loading, name_and_revision, read_config
 from covtools._src.frontend.network_input import WHISPER_RATE
 from covtools._src.numerics import parallel
 
@@ -42,49 +47,15 @@ class Pretrained:
         return Encoder(self.description, network)
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Hold back the libraries' remarks on unused weights, retries and deprecations."""
-    before = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logging.disable(before)
-
-
-@contextmanager
-def _loading(name: str) -> Iterator[None]:
-    advice = (
-        "check the name and the connection to the Hugging Face hub, or give a folder with the "
-        "model's config.json and weights"
-    )
-    if os.path.isdir(name):
-        advice = "the folder needs a config.json and weights, as save_pretrained writes them"
-    with quietly(), foreign_errors(f"cannot load the model: {advice}"):
-        yield
-
-
-def _checked_layers(layers: Sequence[int], count: int, depth: int) -> tuple[int, ...]:
-    for layer in layers:
-        if not 1 <= layer <= depth:
-            raise CovtoolsError(f"there is no layer {layer}: the model has layers 1 to {depth}")
-        if layers.count(layer) > 1:
-            raise CovtoolsError(f"layer {layer} is asked for twice")
-    last = min(max(round(2 * depth / 3) + (count - 1) // 2, count), depth)
-    return tuple(layers or range(max(last - count, 0) + 1, last + 1))
-
-
 def _waveform_settings(transformers: Any, name: str) -> tuple[int, bool]:
     """Find the sample rate of a wav2vec 2.0 model, and whether its input is normalised."""
     files = ("preprocessor_config.json", "processor_config.json")
     if os.path.isdir(name) and not any(os.path.isfile(os.path.join(name, f)) for f in files):
         warn(f"{name} has no {files[0]}; assuming 16 kHz, and a normalised waveform")
         return 16000, True
-    with _loading(name):
-        extractor = transformers.Wav2Vec2FeatureExtractor.from_pretrained(name)
+    with loading(name):
+        place, revision = name_and_revision(name)
+        extractor = transformers.Wav2Vec2FeatureExtractor.from_pretrained(place, revision=revision)
         return int(extractor.sampling_rate), bool(extractor.do_normalize)
 
 
@@ -119,36 +90,35 @@ def load_pretrained(name: str, layers: Sequence[int] = (), count: int = 1) -> Pr
     if not os.isatty(2):
         transformers.utils.logging.disable_progress_bar()
     with about(name):
-        if os.path.isfile(name):
-            raise CovtoolsError("give the model's folder, or an encoder file that ends in .onnx")
-        if not os.path.isdir(name) and (name.startswith((".", "/")) or name.count("/") > 1):
-            raise CovtoolsError("there is no such folder")
-        with _loading(name):
-            settings, _ = transformers.PretrainedConfig.get_config_dict(name)
-            kind = settings["model_type"]
-            if kind not in MODEL_TYPES:
-                raise CovtoolsError(f"its type is '{kind}', not one of {', '.join(MODEL_TYPES)}")
-            config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
-            layers = _checked_layers(layers, count, config.num_hidden_layers)
-            if is_whisper := kind == "whisper":
+        kind, (place, revision) = read_config(name)["model_type"], name_and_revision(name)
+        if kind not in MODEL_TYPES:
+            raise CovtoolsError(f"its type is '{kind}', not one of {', '.join(MODEL_TYPES)}")
+        with loading(name):
+            config = transformers.AutoConfig.from_pretrained(
+                place, revision=revision, trust_remote_code=False
+            )
+            layers = checked_layers(layers, count, config.num_hidden_layers)
+            if kind == "whisper":
                 config.encoder_layers, config.decoder_layers = max(layers), 0
             else:
                 config.num_hidden_layers = max(layers)
             model, report = transformers.AutoModel.from_pretrained(
-                name,
+                place,
+                revision=revision,
                 config=config,
                 dtype=torch.float32,
-                attn_implementation="eager" if kind == "wavlm" else "sdpa",
+                attn_implementation="eager" if kind in ("wavlm", conformer.MODEL_TYPE) else "sdpa",
                 trust_remote_code=False,
                 weights_only=True,
                 output_loading_info=True,
             )
-        stack = whisper_stack(model) if is_whisper else wav2vec_stack(model)
+        stacks = {"whisper": whisper_stack, conformer.MODEL_TYPE: conformer_stack}
+        stack = stacks.get(kind, wav2vec_stack)(model)
         module = _as_module(torch, stack, layers)
         _check_complete(model, module, report["missing_keys"])
-        rate, normalise = (
-            (WHISPER_RATE, False) if is_whisper else _waveform_settings(transformers, name)
-        )
+        rate, normalise = WHISPER_RATE, kind == conformer.MODEL_TYPE
+        if not stack.num_mels:
+            rate, normalise = _waveform_settings(transformers, name)
     description = EncoderDescription(
         name=name,
         weights=_hash_of_weights(module),

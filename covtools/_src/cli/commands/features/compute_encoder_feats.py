@@ -12,7 +12,7 @@ from covtools._src.cli.framework import kaldi_command
 from covtools._src.errors import CovtoolsError
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.encoder_file import encoder_from_onnx, read_encoder
-from covtools._src.frontend.export import export_onnx
+from covtools._src.frontend.export import exported
 from covtools._src.frontend.pretrained import load_pretrained
 from covtools._src.frontend.recordings import AudioTable
 from covtools._src.frontend.samples import Samples
@@ -45,11 +45,12 @@ def _open_encoder(
         return encoder
     if int8 and device != "cpu":
         raise CovtoolsError("--precision=int8 needs --device=cpu")
-    pretrained = load_pretrained(name, layers, num_layers)
-    data = export_onnx(pretrained, int8=int8) if file or device == "cpu" else b""
+    data = exported(name, layers, num_layers, int8=int8) if file or device == "cpu" else b""
     if file:
         file.write(data)
-    return encoder_from_onnx(data, name) if device == "cpu" else pretrained.on_device(device)
+    if device == "cpu":
+        return encoder_from_onnx(data, name)
+    return load_pretrained(name, layers, num_layers).on_device(device)
 
 
 def _encode(encoder: Encoder, audio: AudioTable, tables: FeatureTables) -> str:
@@ -83,8 +84,8 @@ compute-encoder-feats --encoder=encoder.onnx --compress=true scp:wav.scp ark,scp
     "--encoder",
     metavar="NAME",
     default="openai/whisper-base",
-    help="A Whisper, wav2vec 2.0, HuBERT or WavLM model, by hub name or folder; or a file from "
-    "--write-encoder.",
+    help="A w2v-BERT, Whisper, wav2vec 2.0, HuBERT or WavLM model, by hub name[@revision] or "
+    "folder; or a file from --write-encoder.",
 )
 @click.option(
     "--layers",
