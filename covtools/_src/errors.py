@@ -59,6 +59,9 @@ EXTRAS["train"] = (
     "kaldialign>=0.9",
     "sentencepiece>=0.2",
     "filelock>=3.13",
+    "onnx>=1.17",
+    "huggingface-hub>=1.0",
+    "safetensors>=0.4.3",
     "matplotlib>=3.7",
 )
 
