@@ -168,6 +168,34 @@ def parse_graph(reader: Reader) -> Fst:
     return _parse(reader, "a graph", "fstcopy", (b"standard",))
 
 
+def _encoded_fst(
+    arc_type: bytes,
+    sources: NDArray,
+    labels: tuple[NDArray, NDArray],
+    costs: tuple[NDArray, ...],
+    targets: NDArray,
+) -> bytes:
+    num_states, weights = int(targets.max()), np.column_stack(costs).astype("<f4").view("<i4")
+    is_final = targets == num_states
+    arcs = np.flatnonzero(~is_final)
+    arcs = arcs[np.argsort(sources[arcs], kind="stable")]
+    counts = np.bincount(sources[arcs], minlength=num_states)
+    # A state has a final weight and a 64-bit count. Then come its arcs: labels, weight and target.
+    size = len(costs)
+    state_size, arc_size = size + 2, size + 3
+    states = np.zeros((num_states, state_size), "<i4")
+    states[:, :size], states[:, size] = np.array(np.inf, "<f4").view("<i4"), counts
+    states[sources[is_final], :size] = weights[is_final]
+    body = np.empty(state_size * num_states + arc_size * len(arcs), "<i4")
+    starts = state_size * np.arange(num_states) + arc_size * (np.cumsum(counts) - counts)
+    body[starts[:, None] + np.arange(state_size)] = states
+    starts = state_size * (sources[arcs] + 1) + arc_size * np.arange(len(arcs))
+    body[starts[:, None] + np.arange(arc_size)] = np.column_stack([*labels, weights, targets])[arcs]
+    names = b"".join(struct.pack("<i", len(each)) + each for each in (b"vector", arc_type))
+    sizes = struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, 0, num_states, len(arcs))
+    return FST_MAGIC + names + sizes + body.tobytes()
+
+
 def encoded_lattice(
     sources: NDArray, ids: NDArray, words: NDArray, costs: tuple[NDArray, NDArray], targets: NDArray
 ) -> bytes:
@@ -175,20 +203,11 @@ def encoded_lattice(
 
     It starts at state 0. As in `Fst`, a final weight is an arc to a state after the last.
     """
-    num_states, weights = int(targets.max()), np.column_stack(costs).astype("<f4").view("<i4")
-    is_final = targets == num_states
-    arcs = np.flatnonzero(~is_final)
-    arcs = arcs[np.argsort(sources[arcs], kind="stable")]
-    counts = np.bincount(sources[arcs], minlength=num_states)
-    # A state has a final weight and a 64-bit count, in 4 words. Then come its arcs, in 5 each.
-    states = np.zeros((num_states, 4), "<i4")
-    states[:, :2], states[:, 2] = np.array(np.inf, "<f4").view("<i4"), counts
-    states[sources[is_final], :2] = weights[is_final]
-    body = np.empty(4 * num_states + 5 * len(arcs), "<i4")
-    starts = 4 * np.arange(num_states) + 5 * (np.cumsum(counts) - counts)
-    body[starts[:, None] + np.arange(4)] = states
-    starts = 4 * (sources[arcs] + 1) + 5 * np.arange(len(arcs))
-    body[starts[:, None] + np.arange(5)] = np.column_stack([ids, words, weights, targets])[arcs]
-    names = b"".join(struct.pack("<i", len(each)) + each for each in (b"vector", b"lattice4"))
-    sizes = struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, 0, num_states, len(arcs))
-    return FST_MAGIC + names + sizes + body.tobytes()
+    return _encoded_fst(b"lattice4", sources, (ids, words), costs, targets)
+
+
+def encoded_graph(
+    sources: NDArray, ids: NDArray, words: NDArray, costs: NDArray, targets: NDArray
+) -> bytes:
+    """Write ``HCLG.fst``, from arcs as `encoded_lattice` takes them."""
+    return _encoded_fst(b"standard", sources, (ids, words), (costs,), targets)

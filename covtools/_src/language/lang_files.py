@@ -29,15 +29,22 @@ def _disambiguated(entries: list[Entry]) -> list[Entry]:
 
 
 def _transducer(
-    entries: list[Entry], phones: Mapping[str, int], words: Mapping[str, int], word_start: str
+    entries: list[Entry],
+    phones: Mapping[str, int],
+    words: Mapping[str, int],
+    word_start: str,
+    always_pauses: bool,
 ) -> Iterator[str]:
     """The lexicon as an FST in text. State 0 follows a unit, and state 1 lies between words.
 
     A pause leads from the first to the second, so none can fall inside a word.
     """
-    yield f"0 1 0 0 {-math.log(1 - _PAUSE_PROBABILITY):.6f}"
-    yield f"0 1 {phones[SILENCE]} 0 {-math.log(_PAUSE_PROBABILITY):.6f}"
-    last = 1
+    if always_pauses:
+        yield from (f"{state} 1 {phones[SILENCE]} 0" for state in (2, 0))  # 2 is the start
+    else:
+        yield f"0 1 0 0 {-math.log(1 - _PAUSE_PROBABILITY):.6f}"
+        yield f"0 1 {phones[SILENCE]} 0 {-math.log(_PAUSE_PROBABILITY):.6f}"
+    last = 2 if always_pauses else 1
     for word, pronunciation in entries:
         state, output = int(word.startswith(word_start) or word == UNKNOWN), words[word]
         for phone in pronunciation[:-1]:
@@ -82,11 +89,16 @@ def _phone_lists(phone_set: PhoneSet, markers: list[str], ids: Mapping[str, int]
 
 
 def lang_files(
-    lexicon: Pronunciations, phone_set: PhoneSet, word_start: str = ""
+    lexicon: Pronunciations,
+    phone_set: PhoneSet,
+    word_start: str = "",
+    *,
+    always_pauses: bool = False,
 ) -> tuple[Lines, Lines]:
     """The directory's text files, and ``L`` and ``L_disambig`` as text for ``fstcompile``.
 
     With `word_start`, the lexicon is of pieces, and those that begin with it start a word.
+    With `always_pauses`, silence must come between all words, and at both ends.
     """
     entries = [(UNKNOWN, (NOISE,)), *((w, each) for w in sorted(lexicon) for each in lexicon[w])]
     marked = _disambiguated(entries)
@@ -118,7 +130,12 @@ def lang_files(
     if word_start:
         files["word_start"] = [word_start]
     backoff_loop = f"0 0 {phones['#0']} {words['#0']}"
+    if always_pauses:  # a grammar may also back off before the first word
+        backoff_loop += f"\n2 2 {phones['#0']} {words['#0']}"
     return files, {
-        "L": list(_transducer(entries, phones, words, word_start)),
-        "L_disambig": [*_transducer(marked, phones, words, word_start), backoff_loop],
+        "L": list(_transducer(entries, phones, words, word_start, always_pauses)),
+        "L_disambig": [
+            *_transducer(marked, phones, words, word_start, always_pauses),
+            backoff_loop,
+        ],
     }
