@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.language.letters import letters_of, phones_of_word
 from covtools._src.language.lexicon_file import read_pronunciations
+from covtools._src.language.orthography import PLAIN
 from covtools._src.language.phone_sets import RARE_COUNT, PhoneSet
 from covtools._src.language.pieces import joined_transcripts
 from covtools._src.language.units import piece_vocabulary, word_vocabulary
@@ -30,13 +30,13 @@ from covtools._src.language.units import piece_vocabulary, word_vocabulary
     ],
 )
 def test_letters_of_any_script_serve_as_phones(word, phones):
-    assert phones_of_word(word) == tuple(phones.split())
-    assert "".join(letters_of(word)) == word
+    assert PLAIN.phones_of(word) == tuple(phones.split())
+    assert "".join(PLAIN.letters_of(word)) == word
 
 
 @pytest.mark.parametrize("word", ["[noise]", "<unk>", "<s>", "#0", "--"])
 def test_what_is_no_word_has_no_phones(word):
-    assert phones_of_word(word) == ()
+    assert PLAIN.phones_of(word) == ()
 
 
 def test_accented_and_rare_letters_share_roots_that_have_speech():
@@ -63,8 +63,8 @@ def test_pieces_join_up_to_the_words_and_sound_as_they_do(num_pieces):
     assert list(joined.values()) == text
     for words, pieces in zip(text, found.sentences, strict=True):
         sounds = chain(*(found.lexicon[piece][0] for piece in pieces))
-        assert list(sounds) == list(chain(*map(phones_of_word, words)))
-    longer = [piece for piece in found.lexicon if len(letters_of(piece.lstrip("▁"))) > 1]
+        assert list(sounds) == list(chain(*map(PLAIN.phones_of, words)))
+    longer = [piece for piece in found.lexicon if len(PLAIN.letters_of(piece.lstrip("▁"))) > 1]
     assert num_pieces / 2 <= len(longer) <= num_pieces
     assert {"▁u", "u", "▁ɛ\u0301"} <= found.lexicon.keys()  # no word began so
 
@@ -79,7 +79,9 @@ def test_the_first_piece_of_an_utterance_starts_a_word():
 def test_a_lexicon_in_the_usual_forms(tmp_path):
     lines = [";;; a comment", "READ  R IY1 D", "READ(2)\tR EH1 D # past", "read 0.5 1.0 R IY1 D"]
     (path := tmp_path / "dict").write_text("\r\n".join([*lines, "<unk> spn"]), encoding="utf-16")
-    assert read_pronunciations(path, str.lower) == {"read": [("R", "IY1", "D"), ("R", "EH1", "D")]}
+    assert PLAIN.respelled_lexicon(read_pronunciations(path)) == {
+        "read": [("R", "IY1", "D"), ("R", "EH1", "D")]
+    }
 
 
 @pytest.mark.parametrize(
@@ -104,3 +106,17 @@ def test_a_bad_lexicon_is_refused(tmp_path, text, cause):
 def test_ways_to_write_a_pronunciation(tmp_path, line):
     (path := tmp_path / "dict").write_text(line)
     assert read_pronunciations(path) == {"wa": [("w", "a")]}
+
+
+@pytest.mark.parametrize(
+    ("text", "phones"),
+    [
+        ("yna 1 n a\ntyk t 1 k\n", "1 n a"),
+        ("yna 1 1 n a\ntyk 0.5 t 1 k\n", "1 n a"),
+        ("yna 1 n a\ntyk 1 t k\n", "n a"),
+        ("yna 1\ntyk t 1 k\n", "1"),
+    ],
+)
+def test_a_1_is_a_probability_only_in_a_column_of_them(tmp_path, text, phones):
+    (path := tmp_path / "dict").write_text(text)
+    assert read_pronunciations(path)["yna"] == [tuple(phones.split())]

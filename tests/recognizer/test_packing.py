@@ -111,7 +111,7 @@ def changed(**values):
     [
         ("manifest.json", None, "not a model from 'covtools pack'"),
         ("manifest.json", lambda _: "[]", "not a model from 'covtools pack'"),
-        ("manifest.json", changed(covtools_model=2), "has format 2"),
+        ("manifest.json", changed(covtools_model=3), "has format 3"),
         ("manifest.json", changed(lm_weight="12"), "lm_weight must be a number"),
         ("manifest.json", changed(beams=3), "manifest.json is damaged"),
         ("manifest.json", changed(mfcc={"num-mel-bins": 0}), "--num-mel-bins=0 is out of range"),

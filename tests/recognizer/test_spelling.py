@@ -33,7 +33,7 @@ def test_a_letter_lexicon_spells_new_words(tmp_path, units):
     spell = speller_of(tmp_path, units(word_vocabulary([["wó", "twεrε", "ya"]])))
     assert spell(unicodedata.normalize("NFD", "“Wó, t’yó: yá zó!” [laugh]")) == [
         ("Wó", "w ó"),
-        ("t'yó", "t y ó"),
+        ("t’yó", "t y ó"),
         ("yá", "y a"),
         ("zó",),
         ("[laugh]", "SPN"),

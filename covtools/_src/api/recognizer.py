@@ -63,14 +63,16 @@ class Recognizer:
         self._path = os.fspath(path)
         self._model = read_packed_model(self._path)
         self._speller = (
-            Speller(self._model.lexicon, Path(pronunciations)) if pronunciations else None
+            Speller(self._model.lexicon, Path(pronunciations), self._model.orthography)
+            if pronunciations
+            else None
         )
 
     def __repr__(self) -> str:
         return f"Recognizer({self._path!r})"
 
     def _aligned(self, sources: list[AudioSource]) -> Iterator[Outcome]:
-        self._speller = self._speller or Speller(self._model.lexicon)
+        self._speller = self._speller or Speller(self._model.lexicon, None, self._model.orthography)
         return align_all(self._model, sources, self._speller)
 
     def transcribe(self, audio: Place | ArrayLike, sample_rate: int | None = None) -> Transcript:

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from covtools._src.language.ngrams import END, START
+from covtools._src.language.orthography import UNKNOWN
 from covtools._src.language.phone_sets import NOISE, SILENCE, PhoneSet
 
-UNKNOWN = "<UNK>"
 Pronunciations = Mapping[str, Sequence[tuple[str, ...]]]
 Entry = tuple[str, tuple[str, ...]]
 Lines = dict[str, list[str]]

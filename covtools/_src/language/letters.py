@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import cache
 
-APOSTROPHES = "'’"
-_NOISE = re.compile(r"<.*>|\[.*\]|#[0-9]+")
+BOUNDARIES = "-=~+._"
+"""These part the morphemes or syllables of a word, and have no sound."""
 _SYLLABLE_NAME = re.compile(r".* (?:SYLLABLE|SYLLABICS) (?:.* )?([^AEIOU ]*)([AEIOU]*)")
 _VOWEL_SIGN_CLASSES = range(10, 200)
 """Unicode gives these combining classes to the vowel signs of Hebrew, Arabic, Thai and others."""
@@ -16,33 +17,35 @@ def _is_accent(character: str) -> bool:
     return combining > 0 and combining not in _VOWEL_SIGN_CLASSES
 
 
-def _is_silent(character: str) -> bool:
-    category = unicodedata.category(character)
-    return category[0] in "PZC" and character not in APOSTROPHES
+def _is_silent(character: str, sounded_marks: str) -> bool:
+    is_punctuation = unicodedata.category(character)[0] in "PZC" or character in BOUNDARIES
+    return is_punctuation and character not in sounded_marks
 
 
-def letters_of(word: str) -> list[str]:
+def cut_into_letters(word: str, sounded_marks: str, multigraphs: Sequence[str]) -> list[str]:
     """Cut a word into letters, which join up to give it again.
 
     A letter keeps its accents, and any hyphen or joiner that follows it. The vowel sign of an
-    abugida is a letter of its own. A word in brackets, such as ``[noise]``, has no letters.
+    abugida is a letter of its own, and so is each of `sounded_marks`. The longest of the
+    `multigraphs` that fits is one letter.
     """
-    if _NOISE.fullmatch(word) or all(map(_is_silent, word)):
-        return []
-    letters = [""]
-    for character in word:
-        is_attached = _is_accent(character) or _is_silent(character)
-        if is_attached or all(map(_is_silent, letters[-1])):
-            letters[-1] += character
+    letters, at, has_sound = [""], 0, False
+    while at < len(word):
+        fitting = (each for each in multigraphs if word.startswith(each, at))
+        part = max(fitting, key=len, default=word[at])
+        is_silent = len(part) == 1 and _is_silent(part, sounded_marks)
+        if is_silent or _is_accent(part[0]) or not has_sound:
+            letters[-1] += part
         else:
-            letters.append(character)
-    return letters
+            letters.append(part)
+        at, has_sound = at + len(part), has_sound or not is_silent
+    return letters if has_sound else []
 
 
 @cache
-def phones_of_letter(letter: str) -> tuple[str, ...]:
+def phones_of_letter(letter: str, sounded_marks: str) -> tuple[str, ...]:
     """A letter is one phone, unless it stands for a syllable, as in Ethiopic or Korean."""
-    sounded = "".join(character for character in letter if not _is_silent(character))
+    sounded = "".join(each for each in letter if not _is_silent(each, sounded_marks))
     sounded = unicodedata.normalize("NFC", sounded)
     name = unicodedata.name(sounded, "") if len(sounded) == 1 else ""
     if name.startswith("HANGUL SYLLABLE"):
@@ -50,11 +53,6 @@ def phones_of_letter(letter: str) -> tuple[str, ...]:
     if syllable := _SYLLABLE_NAME.fullmatch(name):
         return tuple(part.lower() for part in syllable.groups() if part)
     return (sounded,)
-
-
-def phones_of_word(word: str) -> tuple[str, ...]:
-    """Pronounce a word by its letters."""
-    return tuple(phone for letter in letters_of(word) for phone in phones_of_letter(letter))
 
 
 def base_and_marks(phone: str) -> tuple[str, str]:

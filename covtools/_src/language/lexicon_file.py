@@ -1,7 +1,6 @@
 """A pronunciation lexicon as Kaldi, CMUdict or Montreal Forced Aligner would have it."""
 
 import re
-from collections.abc import Callable
 from itertools import takewhile
 from pathlib import Path
 from unicodedata import normalize
@@ -10,30 +9,44 @@ from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.textfiles import read_lines
 from covtools._src.language.phone_sets import NOISE, SILENCE
 
-_PROBABILITY = re.compile(r"[0-9]*\.[0-9]+(e-?[0-9]+)?|1")
+_FRACTION = re.compile(r"[0-9]*[.,][0-9]+(e-?[0-9]+)?|[0-9]e-[0-9]+")
 _COMMENT = re.compile(r"(?<!\S)(#|;;;)(?!\S).*")
 _RESERVED = re.compile(r"<eps>|</?s>|#[0-9]+")
 
 
-def read_pronunciations(
-    path: Path, respell: Callable[[str], str] = str
-) -> dict[str, list[tuple[str, ...]]]:
-    """Read lines of a word and its phones. `respell` gives the form that transcripts use.
+def _probability_columns(rows: list[list[str]]) -> int:
+    """Count the columns in which every entry has a probability. A row has what follows its word.
+
+    A bare ``1`` is also a vowel of X-SAMPA, so one entry alone cannot tell.
+    """
+    return min((_leading_numbers(row[:-1]) for row in rows), default=0)
+
+
+def _leading_numbers(fields: list[str]) -> int:
+    return len(list(takewhile(lambda each: each == "1" or _FRACTION.fullmatch(each), fields)))
+
+
+def read_pronunciations(path: Path) -> dict[str, list[tuple[str, ...]]]:
+    """Read lines of a word and its phones. The words stay as they are typed.
 
     Probabilities before the phones, a ``(2)`` after the word, slashes around the phones and
     comments are passed over. So is an entry of silence or noise: such a word is trained as any
     unknown one is.
     """
-    lexicon: dict[str, list[tuple[str, ...]]] = {}
+    entries = {}
     for number, line in read_lines(str(path)):
         if re.search("[\udc80-\udcff]", line):
             raise CovtoolsError(f"{path}, line {number}: this is not UTF-8; save the file as UTF-8")
-        entry = _COMMENT.sub("", line).strip()
+        if entry := _COMMENT.sub("", line).strip():
+            entries[number] = entry
+    num_columns = _probability_columns([entry.split()[1:] for entry in entries.values()])
+    lexicon: dict[str, list[tuple[str, ...]]] = {}
+    for number, entry in entries.items():
         fields = entry.split()
-        if not fields:
-            continue
-        word = respell(re.sub(r"(?<=.)\([0-9]+\)$", "", fields[0]))
-        num_probabilities = len(list(takewhile(_PROBABILITY.fullmatch, fields[1:])))
+        word = re.sub(r"(?<=.)\([0-9]+\)$", "", fields[0])
+        numbers = fields[1 : 1 + _leading_numbers(fields[1:])]
+        fractions = [at for at, each in enumerate(numbers, 1) if each != "1"]
+        num_probabilities = max([num_columns, *fractions])
         spoken = "".join(entry.split(None, 1 + num_probabilities)[1 + num_probabilities :])
         if "\t" in spoken and any(len(column.split()) > 1 for column in spoken.split("\t")):
             raise CovtoolsError(
@@ -44,7 +57,7 @@ def read_pronunciations(
         if not phones:
             raise CovtoolsError(
                 f"{path}, line {number}: expected a word and its phones, with spaces between "
-                f"them, found '{line[:40]}'"
+                f"them, found '{entry[:40]}'"
             )
         if {phone.upper() for phone in phones} <= {SILENCE, NOISE}:
             continue

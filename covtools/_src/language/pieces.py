@@ -5,25 +5,28 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from covtools._src.errors import import_extra
-from covtools._src.language.letters import letters_of
+from covtools._src.language.orthography import PLAIN, Orthography
 
 WORD_START = "▁"
 """A piece that starts a word begins with this character."""
 _PRIVATE_USE = 0xF0000
 
 
-def marked_letters(word: str) -> list[str]:
+def marked_letters(word: str, orthography: Orthography = PLAIN) -> list[str]:
     """The letters of a word, with `WORD_START` on the first."""
-    return [WORD_START * (at == 0) + letter for at, letter in enumerate(letters_of(word))]
+    letters = orthography.letters_of(word)
+    return [WORD_START * (at == 0) + letter for at, letter in enumerate(letters)]
 
 
-def cut_into_pieces(counts: Counter[str], num_pieces: int) -> dict[str, list[str]]:
+def cut_into_pieces(
+    counts: Counter[str], num_pieces: int, orthography: Orthography = PLAIN
+) -> dict[str, list[str]]:
     """Choose up to `num_pieces` pieces of several letters, and cut each word into pieces.
 
     The method is SentencePiece's unigram model (Kudo, 2018). It sees each letter as one private
     character, so that it never parts a letter from its accents or from `WORD_START`.
     """
-    spellings = {word: marked_letters(word) for word in sorted(counts)}
+    spellings = {word: marked_letters(word, orthography) for word in sorted(counts)}
     letters = sorted({letter for each in spellings.values() for letter in each})
     if not num_pieces:
         return spellings
@@ -52,9 +55,9 @@ def cut_into_pieces(counts: Counter[str], num_pieces: int) -> dict[str, list[str
     }
 
 
-def single_letters(words: Iterable[str]) -> set[str]:
+def single_letters(words: Iterable[str], orthography: Orthography = PLAIN) -> set[str]:
     """Each letter of the words as two pieces, one of which starts a word."""
-    letters = {letter for word in words for letter in letters_of(word)}
+    letters = {letter for word in words for letter in orthography.letters_of(word)}
     return letters | {WORD_START + letter for letter in letters}
 
 

@@ -1,21 +1,23 @@
-"""Transcripts as people type them, and the words in them, in any script that has spaces."""
+"""What Unicode says of typed text, before anything is known of its language."""
 
 import os
 import re
 import unicodedata
-from functools import cache
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.textfiles import read_lines
 
-_RESPELLED = str.maketrans(
-    {"’": "'", "‘": "'", "‐": "-", "‑": "-", "\u200b": " "}
-    | dict.fromkeys("\u00ad\u200e\u200f\u2060\ufeff")
-)
-_INSIDE_WORDS = "-'·_\u200c\u200d\u05f3\u05f4"
-"""These join two letters, and are punctuation anywhere else."""
-REMARK = re.compile(r"\[[^][]*\]|<[^<>]*>")
-"""A remark in brackets, such as ``[door slams]``, stands for a noise."""
+APOSTROPHES = "'’‘"
+"""Keyboards and word processors put any of these for an apostrophe or a single quotation mark."""
+_INVISIBLE = re.compile("[\u00ad\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_HYPHENS = re.compile("[‐‑]")
+_LOOSE_ACCENTS = "^`´¨¯¸"
+_JOINED = {
+    consonant + virama + "\u200d": letter
+    for consonants, virama, letters in (("ണനരലളക", "\u0d4d", "ൺൻർൽൾൿ"), ("ত", "\u09cd", "ৎ"))
+    for consonant, letter in zip(consonants, letters, strict=True)
+}
+"""Malayalam's chillus and Bengali's khanda ta were typed with a joiner before they had codes."""
 
 
 def read_typed_text(path: str | os.PathLike[str]) -> str:
@@ -27,31 +29,56 @@ def read_typed_text(path: str | os.PathLike[str]) -> str:
     return " ".join(line for _, line in lines)
 
 
-@cache
-def _kind_of(character: str) -> str:
-    """Give "L" for a letter, mark or digit, "J" for what may join two of those, or a space."""
-    if unicodedata.category(character)[0] in "LMN":
-        return "L"
-    return "J" if character in _INSIDE_WORDS else " "
+def tidied(text: str) -> str:
+    """Compose accents (NFC), and remove the characters that only steer a text's layout."""
+    text = _HYPHENS.sub("-", _INVISIBLE.sub("", text)).replace("\u200b", " ")
+    return unicodedata.normalize("NFC", text)
 
 
-def typed_words(text: str) -> list[str]:
-    """Split a text at spaces and punctuation. The words keep their capitals, in Unicode's NFC.
+def with_atomic_letters(word: str) -> str:
+    """Replace each letter that is typed with a zero-width joiner by its own code point."""
+    for sequence, letter in _JOINED.items() if "\u200d" in word else ():
+        word = word.replace(sequence, letter)
+    return word
 
-    A hyphen or an apostrophe between two letters stays in its word. So do the vowel signs of an
-    abugida, tone marks and digits.
+
+class _Shapes(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        shape = chr(code)
+        category = unicodedata.category(shape)
+        if category in ("Lu", "Lt"):
+            shape = "A"
+        elif category[0] == "N":
+            shape = "9"
+        elif (
+            category[0] in "LM"
+            or category == "Co"
+            or (category == "Sk" and shape not in _LOOSE_ACCENTS and code <= 0xFFFF)
+        ):
+            shape = "a"
+        elif shape.isspace():
+            shape = " "
+        self[code] = shape
+        return shape
+
+
+_SHAPES = _Shapes()
+
+
+def shape_of(text: str) -> str:
+    """Write ``A`` for each capital, ``a`` for any other letter, and ``9`` for each digit.
+
+    Accents, vowel signs and tone letters are letters. The other characters, which this package
+    calls marks, stay as they are. A pattern that matches the shape so applies to any script.
     """
-    text = unicodedata.normalize("NFC", text.translate(_RESPELLED))
-    kinds = "".join(map(_kind_of, text))
-    return [text[word.start() : word.end()] for word in re.finditer("L+(?:JL+)*", kinds)]
+    return text.translate(_SHAPES)
 
 
-def normalised_word(word: str) -> str:
-    """Give the form that all ways of typing a word share: NFC, lower case, plain apostrophes."""
-    lowered = word.translate(_RESPELLED).replace("İ", "i").lower()
-    return unicodedata.normalize("NFC", lowered)
+def is_mark(character: str) -> bool:
+    """Tell whether a character is punctuation or a symbol, as far as Unicode knows."""
+    return shape_of(character) not in "aA9 "
 
 
-def normalised_words(text: str) -> list[str]:
-    """Split a text into words without capitals or punctuation."""
-    return [normalised_word(word) for word in typed_words(text)]
+def any_of(characters: str) -> str:
+    """Make a pattern for one of the characters. It never matches if there are none."""
+    return f"[{re.escape(characters)}]" if characters else r"[^\s\S]"

@@ -7,7 +7,7 @@ from itertools import chain
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.language.lang_files import UNKNOWN, Pronunciations
-from covtools._src.language.letters import phones_of_word
+from covtools._src.language.orthography import PLAIN, Orthography
 from covtools._src.language.phone_sets import PhoneSet
 from covtools._src.language.pieces import WORD_START, cut_into_pieces, single_letters
 
@@ -36,12 +36,15 @@ def _phone_counts(transcripts: Sentences, lexicon: Pronunciations) -> Counter[st
     return counts
 
 
-def _spelled(words: Iterable[str]) -> dict[str, list[tuple[str, ...]]]:
-    return {word: [phones] for word in words if (phones := phones_of_word(word))}
+def _spelled(words: Iterable[str], orthography: Orthography) -> dict[str, list[tuple[str, ...]]]:
+    return {word: [phones] for word in words if (phones := orthography.phones_of(word))}
 
 
 def word_vocabulary(
-    transcripts: Sentences, more_text: Sentences = (), lexicon: Pronunciations | None = None
+    transcripts: Sentences,
+    more_text: Sentences = (),
+    lexicon: Pronunciations | None = None,
+    orthography: Orthography = PLAIN,
 ) -> Vocabulary:
     """Take the words of `lexicon`, or else spell those of the transcripts and of `more_text`.
 
@@ -49,8 +52,9 @@ def word_vocabulary(
     saying is left out.
     """
     if lexicon is None:
-        counts = _phone_counts(transcripts, spoken := _spelled(set(chain(*transcripts))))
-        written = _spelled(set(chain(*more_text))).items()
+        spoken = _spelled(set(chain(*transcripts)), orthography)
+        counts = _phone_counts(transcripts, spoken)
+        written = _spelled(set(chain(*more_text)), orthography).items()
         lexicon = spoken | {word: each for word, each in written if {*each[0]} <= counts.keys()}
     else:
         lexicon = {word: each for word, each in lexicon.items() if word != UNKNOWN}
@@ -59,7 +63,9 @@ def word_vocabulary(
     return Vocabulary(PhoneSet.from_counts(counts), lexicon, list(filter(None, known)))
 
 
-def piece_vocabulary(words: Vocabulary, num_pieces: int | None = None) -> Vocabulary:
+def piece_vocabulary(
+    words: Vocabulary, num_pieces: int | None = None, orthography: Orthography = PLAIN
+) -> Vocabulary:
     """Cut words that are pronounced by their letters into pieces, among them every letter.
 
     `num_pieces` counts those of several letters: by default one for twenty different words.
@@ -69,11 +75,11 @@ def piece_vocabulary(words: Vocabulary, num_pieces: int | None = None) -> Vocabu
         raise CovtoolsError(f"the word '{marked}' holds {WORD_START}, which marks a word's start")
     if num_pieces is None:
         num_pieces = min(len(counts) // _WORDS_FOR_A_PIECE, 4000)
-    pieces_of = cut_into_pieces(counts, num_pieces)
-    pieces = single_letters(counts).union(*pieces_of.values())
+    pieces_of = cut_into_pieces(counts, num_pieces, orthography)
+    pieces = single_letters(counts, orthography).union(*pieces_of.values())
     return Vocabulary(
         words.phone_set,
-        {piece: [phones_of_word(piece.removeprefix(WORD_START))] for piece in pieces},
+        {piece: [orthography.phones_of(piece.removeprefix(WORD_START))] for piece in pieces},
         [[piece for word in each for piece in pieces_of[word]] for each in words.sentences],
         WORD_START,
     )

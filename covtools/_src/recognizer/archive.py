@@ -20,7 +20,7 @@ from covtools._src.system.files import Contents
 MOST_FILES = 1000
 MOST_BYTES = 4 << 30
 """The files of an archive may unpack to this size in all."""
-_MOST_MANIFEST_BYTES = 1 << 20
+_MOST_MANIFEST_BYTES = 64 << 20
 _NAME = re.compile(r"(\w[\w.-]{0,99}/){0,3}\w[\w.-]{0,99}", re.ASCII)
 _INCOMPRESSIBLE = (".mdl", ".alimdl", ".mat", ".onnx")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)

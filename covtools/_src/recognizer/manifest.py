@@ -8,7 +8,8 @@ from typing import Any
 from covtools._src.errors import CovtoolsError
 from covtools._src.search.generation import Beams
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1, which is still read, has no spelling."""
 MANIFEST = "manifest.json"
 _FORMAT_KEY = "covtools_model"
 
@@ -28,6 +29,8 @@ class Manifest:
     confidence_slope: float = 1.0
     confidence_shift: float = 0.0
     """The log-odds of a recognised word are the usual ones times the slope, plus the shift."""
+    spelling: dict[str, Any] | None = None
+    """What `Orthography.to_dict` gave, or None if the model has no rule of its own."""
 
     def check(self) -> None:
         """Raise if a number is out of range."""
@@ -62,12 +65,14 @@ class Manifest:
             values = json.loads(data)
             if _FORMAT_KEY not in values:
                 raise CovtoolsError("this is not a model from 'covtools pack'")
-            if (found := values.pop(_FORMAT_KEY)) != FORMAT:
+            if (found := values.pop(_FORMAT_KEY)) not in (1, FORMAT):
                 raise CovtoolsError(
-                    f"the model has format {found!r:.20}, and this covtools reads {FORMAT}; "
+                    f"the model has format {found!r:.20}, and this covtools reads up to {FORMAT}; "
                     "upgrade covtools"
                 )
             values["mfcc"] = None if values["mfcc"] is None else dict(values["mfcc"])
+            if not isinstance(values.get("spelling"), dict | None):
+                raise TypeError
             manifest = cls(**values | {"beams": Beams(**values["beams"])})
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise CovtoolsError(f"{MANIFEST} is damaged") from None

@@ -19,6 +19,7 @@ from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.kaldi.graphs import read_word_graph_arrays
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.trees import parse_tree
+from covtools._src.language.orthography import Orthography
 from covtools._src.numerics.arrays import Floats
 from covtools._src.recognizer.archive import unpacked
 from covtools._src.recognizer.lexicon import Lexicon
@@ -71,6 +72,7 @@ class PackedModel:
 
     def __init__(self, manifest: Manifest, folder: Path) -> None:
         self.manifest, self.front_end = manifest, _front_end(manifest, folder)
+        self.orthography = Orthography.from_dict(manifest.spelling or {})
         self.normalisations: list[list[FeatureStep]] = []
         """The first steps of the models' features. Models share those that are alike."""
         self._fingerprints: list[list[str]] = []

@@ -13,7 +13,7 @@ from covtools._src.frontend.audio import open_audio, require_audio_libraries
 from covtools._src.frontend.recordings import Segment
 from covtools._src.frontend.samples import StoredSamples
 from covtools._src.language.lang_files import UNKNOWN, Pronunciations
-from covtools._src.language.letters import phones_of_word
+from covtools._src.language.orthography import PLAIN
 from covtools._src.language.phone_sets import RARE_COUNT
 from covtools._src.trainer.findings import Findings
 from covtools._src.trainer.sources import Transcribed
@@ -29,7 +29,7 @@ _SILENT_PEAK = 1e-4
 def phones_of(utterance: Transcribed, lexicon: Pronunciations | None) -> list[str]:
     """The phones of those words that have a pronunciation."""
     if lexicon is None:
-        return [phone for word in utterance.words for phone in phones_of_word(word)]
+        return [phone for word in utterance.words for phone in PLAIN.phones_of(word)]
     return [phone for word in utterance.words for phone in lexicon.get(word, [()])[0]]
 
 
@@ -75,7 +75,7 @@ def _with_usable_audio(
             continue
         each = replace(each, seconds=len(samples) / _RATE)
         count = sum(
-            len(lexicon[word][0] if lexicon and word in lexicon else phones_of_word(word))
+            len(lexicon[word][0] if lexicon and word in lexicon else PLAIN.phones_of(word))
             for word in each.words
         )
         if fault := _fault_of_audio(each, samples, count):

@@ -1,15 +1,13 @@
 """All that training starts from, once it has been read, checked and parted."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.language.lang_files import UNKNOWN, Pronunciations
 from covtools._src.language.lexicon_file import read_pronunciations
-from covtools._src.language.text import normalised_word
+from covtools._src.language.orthography import Orthography
 from covtools._src.trainer.check import note_oddities, usable_utterances
 from covtools._src.trainer.data_directories import Keyed, with_keys, write_data, write_if_changed
 from covtools._src.trainer.findings import Findings
@@ -113,8 +111,8 @@ def check_corpus(
 ) -> CheckedCorpus:
     """Read everything, and write nothing. Without `held_out`, a part of `corpus` is held out."""
     findings, is_typed = Findings(), not is_data_directory(corpus)
-    respell = normalised_word if is_typed else partial(unicodedata.normalize, "NFC")
-    pronunciations = read_pronunciations(lexicon.absolute(), respell) if lexicon else None
+    respell = Orthography(is_verbatim=not is_typed).respelled_lexicon
+    pronunciations = respell(read_pronunciations(lexicon.absolute())) if lexicon else None
     sentences = [each for path in texts for each in read_sentences(path, is_typed=is_typed)]
     listed = [read_corpus(each, tiers, findings) for each in (corpus, held_out) if each]
     train, *others = (usable_utterances(each, pronunciations, findings) for each in listed)

@@ -14,8 +14,8 @@ from covtools._src.frontend.recordings import Segment, read_segments
 from covtools._src.kaldi.scripts import read_script
 from covtools._src.kaldi.textfiles import read_lines, read_pairs, read_transcripts
 from covtools._src.language.lang_files import UNKNOWN
-from covtools._src.language.letters import letters_of
-from covtools._src.language.text import REMARK, normalised_words, read_typed_text
+from covtools._src.language.orthography import PLAIN
+from covtools._src.language.text import read_typed_text
 from covtools._src.trainer.findings import Findings
 from covtools._src.trainer.tiers import TIER_SUFFIXES, read_tiers
 
@@ -46,12 +46,11 @@ def is_data_directory(corpus: Path) -> bool:
 
 def spoken_words(text: str) -> tuple[str, ...]:
     """The words of typed text. A remark in brackets, such as ``[laughs]``, is an unknown word."""
-    first, *others = map(normalised_words, REMARK.split(text))
-    return (*first, *(word for part in others for word in (UNKNOWN, *part)))
+    return PLAIN.words(text)
 
 
 def _typed_words(text: str, place: str, findings: Findings) -> tuple[str, ...]:
-    symbols = {c for c in REMARK.sub("", text) if unicodedata.category(c)[0] == "S"}
+    symbols = {c for c in text if unicodedata.category(c)[0] == "S"}
     if symbols := symbols | ({"%", "&", "@"} & {*text}):
         findings.note("symbols that are not read aloud", f"{place} ({' '.join(sorted(symbols))})")
     return spoken_words(text)
@@ -142,7 +141,7 @@ def _from_data_directory(data: Path, findings: Findings) -> Iterator[Transcribed
                 place,
                 speakers[key],
                 _from_anywhere(audio[recording]),
-                tuple(word if letters_of(word) else UNKNOWN for word in words),
+                tuple(word if PLAIN.letters_of(word) else UNKNOWN for word in words),
                 (segment.start, segment.end) if has_segments else None,
             )
 

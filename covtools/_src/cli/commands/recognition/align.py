@@ -14,7 +14,6 @@ from covtools._src.cli.transcripts import OutputFolder, Tally, format_option
 from covtools._src.experiment.data import first_few_keys
 from covtools._src.experiment.feature_check import with_stored_frames
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.language.text import normalised_word
 from covtools._src.recognizer.batch import align_all
 from covtools._src.recognizer.formats import FORMATS, key_of
 from covtools._src.recognizer.model import read_packed_model
@@ -71,11 +70,12 @@ def command(
     packed = read_packed_model(model)
     if stored_features:
         sources = with_stored_frames(packed.front_end, Path(model), [*map(Path, audio)], sources)
-    run = partial(align_all, packed, sources, Speller(packed.lexicon, pronunciations))
+    speller = Speller(packed.lexicon, pronunciations, packed.orthography)
+    run = partial(align_all, packed, sources, speller)
     missing, doubts = Counter[str](), []
     for source, transcript in tally.successes(run):
         folder.write(source, transcript)
-        missing.update(map(normalised_word, transcript.missing))
+        missing.update(map(speller.form_of, transcript.missing))
         doubts += [
             (word.confidence, key_of(transcript), word.start, word.end, word.text)
             for word in transcript.words
