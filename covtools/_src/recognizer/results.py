@@ -1,7 +1,7 @@
 """What recognising or aligning a recording gives. Times are in seconds."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class Word(NamedTuple):
@@ -21,6 +21,15 @@ class TimedPhone(NamedTuple):
     end: float
 
 
+class Gap(NamedTuple):
+    """A part of the audio that an alignment has passed over, since the transcript lacks it."""
+
+    kind: Literal["speech", "noise", "silence"]
+    """Music is a kind of noise."""
+    start: float
+    end: float
+
+
 @dataclass(frozen=True)
 class Transcript:
     """The words of a recording, and their phones. Pauses are the gaps between them."""
@@ -31,6 +40,15 @@ class Transcript:
     phones: tuple[TimedPhone, ...]
     missing: tuple[str, ...] = ()
     """The words of an aligned transcript that have no pronunciation, and were taken as noise."""
+    gaps: tuple[Gap, ...] = ()
+    """The speech, noise and long silences that an aligned transcript lacks."""
+    unspoken: tuple[Word, ...] = ()
+    """The words of an aligned transcript that were not found in the audio, and are not in `words`.
+
+    Each has a confidence of 0, and the times between which it should have been.
+    """
+    misfit: str | None = None
+    """Why an aligned transcript does not fit its audio, in a clause. It is None if it fits."""
 
     @property
     def text(self) -> str:
