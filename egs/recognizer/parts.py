@@ -14,7 +14,9 @@ import numpy as np
 import soundfile
 
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
-from covtools._src.recognizer.sources import data_sources, sample_reader
+from covtools._src.recordings.data_directory import read_data_directory
+from covtools._src.recordings.findings import Findings
+from covtools._src.recordings.samples import sample_reader
 from covtools._src.search.wer import characters_of, count_errors
 
 RATE = 16000
@@ -130,7 +132,7 @@ def transforms(setup: Setup) -> Iterator[str]:
 
 def samples_of(folder: Path) -> Iterator[np.ndarray]:
     with sample_reader(RATE) as read:
-        yield from (read(source)[:] for source in data_sources(folder))
+        yield from (read(source)[:] for source in read_data_directory(folder, Findings()))
 
 
 def short_file(setup: Setup) -> Iterator[str]:

@@ -42,7 +42,7 @@ def test_segments_read_each_recording_once(run, toy_encoder, audio):
     assert all(f"skipping {key}: " in result.warnings for key in ("far", "back", "lost", "tiny"))
 
 
-@pytest.mark.parametrize("line", ["u a 0", "u a 0 x", "u a 0 nan", "u a 0 1 0"])
+@pytest.mark.parametrize("line", ["u a 0", "u a 0 x", "u a 0 nan", "u a 0 1 x"])
 def test_a_bad_line_of_segments(run, toy_encoder, audio, line):
     Path("segments").write_text(line)
     assert "segments, key u: " in run.fails(TOOL, toy_encoder, "--segments=segments", *TABLES)

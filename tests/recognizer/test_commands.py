@@ -40,7 +40,7 @@ def test_a_data_directory_with_segments(run, model, soundfile, samples):
     result = run("transcribe", model, "data")
     assert result.stdout.decode() == f"../a {SPOKEN}\nb {SPOKEN}\n"
     assert "passes the end" in result.warnings and "wav.scp has no none" in result.warnings
-    assert "b: data/text has no line" in run("align", model, "data", "out").warnings
+    assert "b: there is no transcript for data/text" in run("align", model, "data", "out").warnings
     assert [str(path) for path in Path().rglob("*.TextGrid")] == ["out/_a.TextGrid"]
 
 
@@ -84,9 +84,7 @@ def test_align_lists_what_is_doubtful_missing_or_failed(run, model):
     assert 1 < float(start) < float(end) < 1.5
     assert Path("out/missing_words.txt").read_text() == "won 2\n"
     assert "aligned as noise: won" in result.warnings
-    assert (
-        Path("out/failed_recordings.txt").read_text().startswith("bare: there is no all/bare.txt")
-    )
+    assert Path("out/failed_recordings.txt").read_text().startswith("bare: there is no transcript")
 
     phones = [each["text"] for each in json.loads(Path("out/new.json").read_text())["phones"]]
     Path("more.txt").write_text(f"WON {' '.join(phones[-3:])}\n")

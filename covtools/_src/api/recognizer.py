@@ -14,24 +14,27 @@ from covtools._src.recognizer.batch import Outcome, align_all, transcribe_all
 from covtools._src.recognizer.formats import FORMATS
 from covtools._src.recognizer.model import read_packed_model
 from covtools._src.recognizer.results import Transcript, Word
-from covtools._src.recognizer.sources import AudioSource, array_source, find_sources
 from covtools._src.recognizer.spelling import Speller
+from covtools._src.recordings.findings import Findings
+from covtools._src.recordings.model import Segment
+from covtools._src.recordings.reading import read_corpus
+from covtools._src.recordings.samples import array_segment
 
 __all__ = ["Recognizer", "Transcript", "Word", "pack", "write_transcript"]
 
 Place = str | os.PathLike[str]
 
 
-def _one_source(audio: Place | ArrayLike, sample_rate: int | None) -> AudioSource:
+def _one_source(audio: Place | ArrayLike, sample_rate: int | None) -> Segment:
     if not isinstance(audio, str | os.PathLike):
         if sample_rate is None:
             raise CovtoolsError("an array of samples needs its sample_rate")
-        return array_source(audio, sample_rate, "array")
+        return array_segment(audio, sample_rate, "array")
     if sample_rate is not None:
         raise CovtoolsError(f"{audio}: sample_rate is for arrays; a file tells its own")
     if os.path.isdir(audio):
         raise CovtoolsError(f"{audio} is a folder, which transcribe_all and align_all take")
-    return find_sources([audio])[0]
+    return read_corpus([audio], Findings())[0]
 
 
 def _only(outcomes: Iterator[Outcome]) -> Transcript:
@@ -49,8 +52,8 @@ def _successes(outcomes: Iterator[Outcome]) -> Iterator[Transcript]:
             yield result
 
 
-def _listed(places: Place | Iterable[Place]) -> list[AudioSource]:
-    return find_sources([places] if isinstance(places, str | os.PathLike) else places)
+def _listed(places: Place | Iterable[Place]) -> list[Segment]:
+    return read_corpus([places] if isinstance(places, str | os.PathLike) else places, Findings())
 
 
 class Recognizer:
@@ -71,7 +74,7 @@ class Recognizer:
     def __repr__(self) -> str:
         return f"Recognizer({self._path!r})"
 
-    def _aligned(self, sources: list[AudioSource]) -> Iterator[Outcome]:
+    def _aligned(self, sources: list[Segment]) -> Iterator[Outcome]:
         self._speller = self._speller or Speller(self._model.lexicon, None, self._model.orthography)
         return align_all(self._model, sources, self._speller)
 
@@ -87,7 +90,7 @@ class Recognizer:
         if text is not None:
             if not isinstance(text, str):
                 raise CovtoolsError(f"text must be a string, not {type(text).__name__}")
-            source = replace(source, read_text=lambda: text)
+            source = replace(source, text=text)
         return _only(self._aligned([source]))
 
     def transcribe_all(self, places: Place | Iterable[Place]) -> Iterator[Transcript]:

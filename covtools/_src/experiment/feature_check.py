@@ -1,8 +1,6 @@
 """Whether a front end gives the features that a system was trained on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +9,14 @@ from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.data import Data
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.mfcc import Mfcc
+from covtools._src.frontend.pauses import LONGEST_WHOLE
 from covtools._src.frontend.samples import Samples
 from covtools._src.numerics.arrays import Floats
-from covtools._src.recognizer.sources import AudioSource, data_sources, sample_reader
+from covtools._src.recognizer.speech import SegmentFrames, StoredFrames
+from covtools._src.recordings.data_directory import read_data_directory
+from covtools._src.recordings.findings import Findings
+from covtools._src.recordings.model import Segment
+from covtools._src.recordings.samples import sample_reader
 
 _UTTERANCES, _TRIES = 3, 12
 _TOLERANCE = 0.03
@@ -47,38 +50,48 @@ def compare_features(front_end: Mfcc | Encoder, name: Path, data: Data) -> int:
     """Recompute a few utterances, and raise if one differs. Gives how many could be compared."""
     if not (data.folder / "wav.scp").is_file():
         return 0
-    sources, count = data_sources(data.folder), 0
+    segments, count = read_data_directory(data.folder, Findings()), 0
     with sample_reader(front_end.sample_rate) as read:
-        for source in sources[:: len(sources) // _TRIES + 1]:
-            stored = data.frames_of(source.name)
+        for segment in segments[:: len(segments) // _TRIES + 1]:
+            stored = data.frames_of(segment.name)
             try:
-                samples = read(source)
+                samples = read(segment)
             except CovtoolsError:
                 continue
             if stored is None or len(samples) < front_end.sample_rate // 4:
                 continue
             if cause := _difference(front_end, samples, stored):
                 raise CovtoolsError(
-                    f"{name} did not make the features of {data.folder}: for {source.name}, {cause}"
+                    f"{name} did not make the features of {data.folder}: "
+                    f"for {segment.name}, {cause}"
                 )
             if (count := count + 1) == _UTTERANCES:
                 break
     return count
 
 
-def with_stored_frames(
-    front_end: Mfcc | Encoder, name: Path, folders: Sequence[Path], sources: Sequence[AudioSource]
-) -> list[AudioSource]:
-    """Give the sources the frames of their data directories, which `front_end` must have made."""
+def stored_frames(front_end: Mfcc | Encoder, name: Path, folders: Sequence[Path]) -> StoredFrames:
+    """Supply the frames of data directories, which the front end of the model must have made.
+
+    An utterance that is long enough to be cut at its pauses is computed again.
+    """
     owners: dict[str, Data] = {}
     for folder in folders:
         if not all((folder / each).is_file() for each in ("wav.scp", "feats.scp")):
             raise CovtoolsError(f"--stored-features: {folder} lacks wav.scp or feats.scp")
         if compare_features(front_end, name, data := Data(folder)):
-            owners |= {each.name: data for each in data_sources(folder)}
-    return [
-        replace(each, stored_frames=partial(owners[each.name].frames_of, each.name))
-        if each.name in owners
-        else each
-        for each in sources
-    ]
+            owners |= {each.place: data for each in read_data_directory(folder, Findings())}
+
+    def stored(segment: Segment) -> SegmentFrames | None:
+        frames = owners[segment.place].frames_of(segment.name) if segment.place in owners else None
+        if frames is None or frames.shape[1] != front_end.dim or not np.isfinite(frames).all():
+            return None
+        if not 0 < len(frames) * front_end.frame_shift <= LONGEST_WHOLE:
+            return None
+        if segment.end is not None:
+            return SegmentFrames(segment.end - segment.start, [(0.0, frames)])
+        with sample_reader(front_end.sample_rate) as read:
+            duration = len(read(segment)) / front_end.sample_rate
+        return SegmentFrames(duration, [(0.0, frames)])
+
+    return stored

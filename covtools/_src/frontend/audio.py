@@ -7,7 +7,7 @@ any frame is written, and its segments can be read in any order.
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import IO
 
 import numpy as np
@@ -49,7 +49,7 @@ def resampled_mono(blocks: Iterable[NDArray], rate: int, new_rate: int) -> Itera
         yield stream.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def _decoded_blocks(file: IO[bytes], rate: int) -> Iterator[NDArray]:
+def _decoded_blocks(file: IO[bytes], rate: int, channel: int | None) -> Iterator[NDArray]:
     soundfile = import_extra("soundfile", "recognizer")
     is_counted_mp3 = mp3_states_its_length(file)
     file.flush()
@@ -67,7 +67,7 @@ def _decoded_blocks(file: IO[bytes], rate: int) -> Iterator[NDArray]:
         count = 0
         while len(block := sound.read(_BLOCK, "float32", always_2d=True)):
             count += len(block)
-            yield block
+            yield block if channel is None else block[:, channel : channel + 1]
         if count < sound.frames < _UNKNOWN_COUNT and (sound.format != "MP3" or is_counted_mp3):
             raise CovtoolsError(
                 f"the file is cut short: it has {count} of the {sound.frames} samples that its "
@@ -84,12 +84,14 @@ def _decoded_blocks(file: IO[bytes], rate: int) -> Iterator[NDArray]:
 
 
 @contextmanager
-def decoded(file: IO[bytes], rate: int, *, from_pipe: bool = False) -> Iterator[StoredSamples]:
+def decoded(
+    file: IO[bytes], rate: int, channel: int | None = None, *, from_pipe: bool = False
+) -> Iterator[StoredSamples]:
     """Decode our own copy of an audio file, whose header may be rewritten."""
     check_container(file, from_pipe=from_pipe)
     with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as store:
         count = 0
-        for block in _decoded_blocks(file, rate):
+        for block in _decoded_blocks(file, rate, channel):
             store.write(block.tobytes())
             count += len(block)
         if not count:
@@ -108,7 +110,7 @@ def copy_archived_wav(reader: Reader, file: IO[bytes]) -> None:
 
 
 @contextmanager
-def open_audio(rxfilename: str, rate: int) -> Iterator[StoredSamples]:
+def open_audio(rxfilename: str, rate: int, channel: int | None = None) -> Iterator[StoredSamples]:
     """Give the samples of a file, of ``archive:offset`` or of ``command |``, at `rate`."""
     with ExitStack() as stack:
         with tempfile.TemporaryFile() as copy:
@@ -119,5 +121,14 @@ def open_audio(rxfilename: str, rate: int) -> Iterator[StoredSamples]:
                     while data := reader.peek(_BLOCK):
                         copy.write(reader.read(len(data)))
             with about(reader.name):
-                samples = stack.enter_context(decoded(copy, rate, from_pipe=reader.size is None))
+                samples = stack.enter_context(
+                    decoded(copy, rate, channel, from_pipe=reader.size is None)
+                )
         yield samples
+
+
+def open_media(
+    path: os.PathLike[str], rate: int, channel: int | None = None
+) -> AbstractContextManager[StoredSamples]:
+    """Give the samples of a file."""
+    return open_audio(os.fspath(path), rate, channel)

@@ -16,52 +16,42 @@ from covtools._src.frontend.audio import (
     open_audio,
     require_audio_libraries,
 )
-from covtools._src.frontend.samples import StoredSamples
+from covtools._src.frontend.samples import StoredSamples, span_of
 from covtools._src.kaldi.reader import Reader, shown
 from covtools._src.kaldi.specifiers import parse_specifier
 from covtools._src.kaldi.tables import read_table, script_entries
 from covtools._src.kaldi.textfiles import read_keyed_lines
 
-_MOST_OVERSHOOT_SECONDS = 0.5  # as in Kaldi's extract-segments
-
-_Opener = Callable[[int], AbstractContextManager[StoredSamples]]
+_Opener = Callable[[int, int | None], AbstractContextManager[StoredSamples]]
+_CHANNELS = {"A": 0, "B": 1} | {str(number): number for number in range(64)}
 
 
 @dataclass(frozen=True)
-class Segment:
-    """An utterance lies between two times of a recording, in seconds. An end of -1 is its end."""
+class Cut:
+    """A line of ``segments``, in seconds. None is the recording's end, or all of its channels."""
 
     key: str
     start: float = 0
-    end: float = -1
-
-    def cut(self, recording: StoredSamples, rate: int) -> StoredSamples:
-        """Select the utterance's samples, or raise `Skip` if the recording lacks them."""
-        seconds = len(recording) / rate
-        end = seconds if self.end == -1 else self.end
-        times = f"its segment, from {self.start:g} to {end:g} s,"
-        if self.start >= seconds or end > seconds + _MOST_OVERSHOOT_SECONDS:
-            raise Skip(f"{times} passes the end of the recording at {seconds:g} s")
-        if not 0 <= self.start < end:
-            raise Skip(f"{times} is empty or starts before the recording")
-        return recording.part(slice(round(self.start * rate), round(end * rate)))
+    end: float | None = None
+    channel: int | None = None
 
 
-def read_segments(rxfilename: str) -> dict[str, list[Segment]]:
+def read_segments(rxfilename: str) -> dict[str, list[Cut]]:
     """Group the lines of a ``segments`` file by recording, in their order."""
-    segments: dict[str, list[Segment]] = {}
+    segments: dict[str, list[Cut]] = {}
     for key, fields in read_keyed_lines(rxfilename).items():
+        channel = _CHANNELS.get(fields[3]) if len(fields) == 4 else None
         try:
-            start, end = map(float, fields[1:])
+            start, end = map(float, fields[1:] if channel is None else fields[1:3])
         except ValueError:
             start = end = math.nan
         if not math.isfinite(start + end):
-            hint = "; choose a channel with a pipe in wav.scp" * (len(fields) == 4)
             raise CovtoolsError(
-                f"{rxfilename}, key {key}: expected a recording, a start and an end, found "
-                f"{shown(' '.join(fields))}{hint}"
+                f"{rxfilename}, key {key}: expected a recording, a start, an end and perhaps a "
+                f"channel, found {shown(' '.join(fields))}"
             )
-        segments.setdefault(fields[0], []).append(Segment(key, start, end))
+        cut = Cut(key, start, None if end == -1 else end, channel)
+        segments.setdefault(fields[0], []).append(cut)
     return segments
 
 
@@ -86,7 +76,7 @@ class AudioTable:
         """Count the utterances, for the last line of a command's log."""
         return f"Done {self._done} utterances, {self._failed} failed"
 
-    def _skip(self, segments: list[Segment], cause: object) -> None:
+    def _skip(self, segments: list[Cut], cause: object) -> None:
         for segment in segments:
             self._failed += 1
             self._first_fault = self._first_fault or f"{segment.key}: {cause}"
@@ -113,27 +103,31 @@ class AudioTable:
     def _visit_recording(
         self,
         opener: _Opener,
-        segments: list[Segment],
+        segments: list[Cut],
         rate: int,
         work: Callable[[str, StoredSamples], object],
     ) -> None:
-        with ExitStack() as stack:
-            try:
-                recording = stack.enter_context(opener(rate))
-            except CovtoolsError as cause:
-                return self._skip(segments, cause)
-            for segment in segments:
+        for channel in dict.fromkeys(each.channel for each in segments):
+            own = [each for each in segments if each.channel == channel]
+            with ExitStack() as stack:
                 try:
-                    work(segment.key, segment.cut(recording, rate))
-                    self._done += 1
-                except Skip as cause:
-                    self._skip([segment], cause)
+                    recording = stack.enter_context(opener(rate, channel))
+                except CovtoolsError as cause:
+                    self._skip(own, cause)
+                    continue
+                for cut in own:
+                    try:
+                        span = span_of(cut.start, cut.end, len(recording), rate)
+                        work(cut.key, recording.part(span))
+                        self._done += 1
+                    except Skip as cause:
+                        self._skip([cut], cause)
 
     def for_each(self, rate: int, work: Callable[[str, StoredSamples], object]) -> None:
         """Call ``work(key, samples)`` on each utterance at `rate`. It may raise `Skip`."""
         seen: set[str] = set()
         for name, opener in self._recordings():
-            segments = [Segment(name)] if self._segments is None else self._segments.get(name)
+            segments = [Cut(name)] if self._segments is None else self._segments.get(name)
             if name in seen:
                 log.warning(f"{self._rspecifier}: repeated key {name}; only the first counts")
             elif segments:

@@ -6,7 +6,10 @@ from typing import IO, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from covtools._src.errors import Skip
+
 _SAMPLE_BYTES = 4
+_MOST_OVERSHOOT_SECONDS = 0.5  # as in Kaldi's extract-segments
 
 
 class Samples(Protocol):
@@ -37,3 +40,15 @@ class StoredSamples:
         part = self.part(span)
         self.file.seek(_SAMPLE_BYTES * part.first)
         return np.frombuffer(self.file.read(_SAMPLE_BYTES * part.count), np.float32)
+
+
+def span_of(start: float, end: float | None, count: int, rate: int) -> slice:
+    """Find two times among `count` samples, or raise `Skip`. An `end` of None is their end."""
+    seconds = count / rate
+    end = seconds if end is None else end
+    times = f"its segment, from {start:g} to {end:g} s,"
+    if start >= seconds or end > seconds + _MOST_OVERSHOOT_SECONDS:
+        raise Skip(f"{times} passes the end of the recording at {seconds:g} s")
+    if not 0 <= start < end:
+        raise Skip(f"{times} is empty or starts before the recording")
+    return slice(round(start * rate), round(end * rate))

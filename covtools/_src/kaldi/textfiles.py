@@ -34,6 +34,12 @@ def _raw_lines(reader: Reader) -> list[str]:
     return re.split("\r\n|\r|\n", text)
 
 
+def read_whole_text(rxfilename: str) -> str:
+    """The text of a file with its blank lines and spaces. Each line ends in a line feed."""
+    with open_input(rxfilename) as reader:
+        return "\n".join(_raw_lines(reader))
+
+
 def parse_lines(reader: Reader) -> list[tuple[int, str]]:
     """The rest of a stream as (line number, stripped line), without the blank lines."""
     # A mark can also start a later line, where files were joined with cat.

@@ -13,7 +13,7 @@ from covtools._src.recognizer.confidence import AlignmentJudge
 from covtools._src.recognizer.lexicon import Phones, word_spans
 from covtools._src.recognizer.model import Listener, PackedModel
 from covtools._src.recognizer.results import Transcript, Word
-from covtools._src.recognizer.speech import AdaptedSpeech, Piece, Progress, Recording, SpeakerFrames
+from covtools._src.recognizer.speech import AdaptedSpeech, Passage, Piece, Progress, SpeakerFrames
 from covtools._src.recognizer.spelling import TypedWord
 from covtools._src.recognizer.timing import PhonePath
 from covtools._src.recognizer.transcribing import in_even_parts
@@ -42,11 +42,11 @@ class TranscriptAligner:
     def _paths(
         self,
         speech: AdaptedSpeech,
-        graphs: Mapping[Recording, SearchGraph],
+        graphs: Mapping[Passage, SearchGraph],
         listener: Listener,
         scorer: PairScorer,
-    ) -> dict[Recording, Ints | Skip]:
-        def path_of(recording: Recording) -> Ints | Skip:
+    ) -> dict[Passage, Ints | Skip]:
+        def path_of(recording: Passage) -> Ints | Skip:
             beams = _LONG_BEAMS if recording.duration > LONGEST_WHOLE else _BEAMS
             scale = _ACOUSTIC_WEIGHT * listener.scale / self._model.manifest.lm_weight
             aligner = Aligner(self._model.transitions.pdf_of_id, self._id_costs, scale, beams)
@@ -57,8 +57,8 @@ class TranscriptAligner:
         return dict(zip(graphs, ordered_map(path_of, graphs), strict=True))
 
     def _adapted_paths(
-        self, speech: AdaptedSpeech, graphs: Mapping[Recording, SearchGraph]
-    ) -> dict[Recording, Ints | Skip]:
+        self, speech: AdaptedSpeech, graphs: Mapping[Passage, SearchGraph]
+    ) -> dict[Passage, Ints | Skip]:
         """Make the passes of recognition, with an alignment in place of each search."""
         model = self._model
 
@@ -67,7 +67,7 @@ class TranscriptAligner:
                 if not isinstance(ids, Skip):
                     yield recording.pieces, Labels.from_alignment(model.transitions.pdf_of_id[ids])
 
-        paths: dict[Recording, Ints | Skip] = {}
+        paths: dict[Passage, Ints | Skip] = {}
         names = [*model.passes_before, passes.SEARCH, *model.passes_after]
         if not speech.can_have_transform:
             names = [passes.SEARCH]
@@ -84,7 +84,7 @@ class TranscriptAligner:
         return paths
 
     def _transcript(
-        self, speech: AdaptedSpeech, recording: Recording, typed: Sequence[TypedWord], ids: Ints
+        self, speech: AdaptedSpeech, recording: Passage, typed: Sequence[TypedWord], ids: Ints
     ) -> Transcript:
         model = self._model
         path = PhonePath(model, recording.pieces, ids)
@@ -100,11 +100,11 @@ class TranscriptAligner:
         )
         missing = tuple(word.text for word in typed if not word.pronunciations)
         phones = tuple(path.timed(spans))
-        return Transcript(recording.source.name, recording.duration, words, phones, missing)
+        return Transcript(recording.segment.name, recording.duration, words, phones, missing)
 
     def align_speaker(
-        self, frames: SpeakerFrames, texts: Mapping[Recording, Sequence[TypedWord]], done: Progress
-    ) -> dict[Recording, Transcript]:
+        self, frames: SpeakerFrames, texts: Mapping[Passage, Sequence[TypedWord]], done: Progress
+    ) -> dict[Passage, Transcript]:
         """Align recordings whose pieces `frames` holds. One that fails gets its failure."""
         recordings, found = list(texts), {}
         for part in in_even_parts([each.duration for each in recordings]):

@@ -1,4 +1,4 @@
-"""Transcribing or aligning many recordings, a speaker at a time."""
+"""Transcribing or aligning many segments, a speaker at a time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -10,39 +10,43 @@ from covtools._src.numerics import parallel
 from covtools._src.recognizer.aligning import TranscriptAligner
 from covtools._src.recognizer.model import PackedModel
 from covtools._src.recognizer.results import Transcript
-from covtools._src.recognizer.sources import AudioSource
-from covtools._src.recognizer.speech import Progress, Recording, SpeakerFrames
+from covtools._src.recognizer.speech import Passage, Progress, SpeakerFrames, StoredFrames
 from covtools._src.recognizer.spelling import Speller
 from covtools._src.recognizer.transcribing import transcribe_speaker
+from covtools._src.recordings.model import Segment
 
-Outcome = tuple[AudioSource, Transcript | CovtoolsError]
-"""A recording has its transcript, or the reason why it was skipped."""
-_Work = Callable[[SpeakerFrames, list[Recording], Progress], dict[Recording, Transcript]]
+Outcome = tuple[Segment, Transcript | CovtoolsError]
+"""A segment has its transcript, in times from its own start, or the reason why it was skipped."""
+_Work = Callable[[SpeakerFrames, list[Passage], Progress], dict[Passage, Transcript]]
 _SPEAKERS_FOR_A_THREAD = 4
 
 
-def _usable(recordings: Sequence[Recording]) -> list[Recording]:
-    return [each for each in recordings if not each.failure]
+def _usable(passages: Sequence[Passage]) -> list[Passage]:
+    return [each for each in passages if not each.failure]
 
 
 def _by_speaker(
-    model: PackedModel, recordings: Sequence[Recording], work: _Work, progress: Progress
+    model: PackedModel,
+    passages: Sequence[Passage],
+    work: _Work,
+    progress: Progress,
+    stored: StoredFrames | None,
 ) -> Iterator[Outcome]:
     """Share the speakers among the threads, or if they are few, each one's pieces."""
     require_audio_libraries()
-    speakers: dict[str, list[Recording]] = defaultdict(list)
-    for each in recordings:
-        speakers[each.source.speaker].append(each)
+    speakers: dict[object, list[Passage]] = defaultdict(list)
+    for each in passages:
+        speakers[each.segment.voice].append(each)
 
     def half(count: float) -> None:
         progress(count / 2)
 
-    def outcomes(own: list[Recording]) -> list[Outcome]:
+    def outcomes(own: list[Passage]) -> list[Outcome]:
         with closing(SpeakerFrames(model)) as frames:
-            frames.add(_usable(own), half)
+            frames.add(_usable(own), half, stored)
             progress(len(own) - len(_usable(own)))
             found = work(frames, _usable(own), half)
-        return [(each.source, each.failure or found[each]) for each in own]
+        return [(each.segment, each.failure or found[each]) for each in own]
 
     are_many = len(speakers) >= _SPEAKERS_FOR_A_THREAD * parallel.num_threads()
     for results in (parallel.ordered_map if are_many else map)(outcomes, speakers.values()):
@@ -50,28 +54,56 @@ def _by_speaker(
 
 
 def transcribe_all(
-    model: PackedModel, sources: Sequence[AudioSource], progress: Progress = float
+    model: PackedModel,
+    segments: Sequence[Segment],
+    progress: Progress = float,
+    stored: StoredFrames | None = None,
 ) -> Iterator[Outcome]:
-    """Recognise each source. Those of one speaker come together, and adapt the model together."""
-    return _by_speaker(model, list(map(Recording, sources)), transcribe_speaker, progress)
+    """Recognise segments. Those of one speaker adapt the model together.
+
+    Args:
+        model: The packed model.
+        segments: The speech.
+        progress: This is told as the work goes on.
+        stored: This may supply a segment's frames, and its audio is then not opened.
+
+    Returns:
+        An outcome for each segment, with those of one speaker together.
+    """
+    return _by_speaker(model, list(map(Passage, segments)), transcribe_speaker, progress, stored)
+
+
+def _text_of(segment: Segment) -> str:
+    if segment.text is not None:
+        return segment.text
+    if segment.recording.path is None and not segment.is_verbatim:
+        raise Skip("an array needs its text")
+    raise Skip(f"there is no transcript for {segment.place}")
 
 
 def align_all(
-    model: PackedModel, sources: Sequence[AudioSource], speller: Speller, progress: Progress = float
+    model: PackedModel,
+    segments: Sequence[Segment],
+    speller: Speller,
+    progress: Progress = float,
+    stored: StoredFrames | None = None,
 ) -> Iterator[Outcome]:
-    """Align each source to its text, in the order that `transcribe_all` has."""
-    recordings, texts, aligner = list(map(Recording, sources)), {}, TranscriptAligner(model)
-    for each in recordings:
+    """Align each segment to its text, whose words `speller` finds.
+
+    The other arguments and the result are those of `transcribe_all`.
+    """
+    passages, texts, aligner = list(map(Passage, segments)), {}, TranscriptAligner(model)
+    for each in passages:
         try:
-            texts[each] = speller.words_of(each.source.read_text())
+            texts[each] = speller.words_of(_text_of(each.segment))
             if not texts[each]:
                 raise Skip("its transcript has no words")
         except CovtoolsError as cause:
             each.failure = cause
 
     def work(
-        frames: SpeakerFrames, own: list[Recording], done: Progress
-    ) -> dict[Recording, Transcript]:
+        frames: SpeakerFrames, own: list[Passage], done: Progress
+    ) -> dict[Passage, Transcript]:
         return aligner.align_speaker(frames, {each: texts[each] for each in own}, done)
 
-    return _by_speaker(model, recordings, work, progress)
+    return _by_speaker(model, passages, work, progress, stored)

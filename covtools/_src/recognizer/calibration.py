@@ -11,13 +11,13 @@ from unicodedata import normalize
 import numpy as np
 
 from covtools._src import log
-from covtools._src.kaldi.textfiles import read_transcripts
 from covtools._src.numerics.arrays import Floats
 from covtools._src.recognizer.batch import transcribe_all
 from covtools._src.recognizer.manifest import Manifest
 from covtools._src.recognizer.model import PackedModel
 from covtools._src.recognizer.results import Transcript
-from covtools._src.recognizer.sources import data_sources
+from covtools._src.recordings.data_directory import read_data_directory
+from covtools._src.recordings.findings import Findings
 
 _WORDS_TO_RECOGNISE = 600
 _FEWEST_WORDS = 100
@@ -66,16 +66,16 @@ def calibrated(model: PackedModel, data: Path) -> Manifest:
     """
     if not all((data / name).is_file() for name in ("wav.scp", "text")):
         return model.manifest
-    texts = read_transcripts(str(data / "text"))
-    sources = [each for each in data_sources(data) if texts.get(each.name)]
-    total = sum(len(texts[each.name]) for each in sources)
+    segments = [each for each in read_data_directory(data, Findings()) if each.text]
+    texts = {each.name: str(each.text).split(" ") for each in segments}
+    total = sum(len(texts[each.name]) for each in segments)
     if total < _FEWEST_WORDS:
         return _unfitted(model, data)
     chances, is_right = list[float](), list[float]()
-    for source, found in transcribe_all(model, sources[:: max(total // _WORDS_TO_RECOGNISE, 1)]):
+    for segment, found in transcribe_all(model, segments[:: max(total // _WORDS_TO_RECOGNISE, 1)]):
         if isinstance(found, Transcript):
             chances += [word.confidence for word in found.words]
-            is_right += _right_words(list(texts[source.name]), found).tolist()
+            is_right += _right_words(texts[segment.name], found).tolist()
     if len(chances) < _FEWEST_WORDS or not any(is_right):
         return _unfitted(model, data)
     slope, shift = fit_log_odds(np.array(chances), np.array(is_right))

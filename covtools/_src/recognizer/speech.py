@@ -1,9 +1,10 @@
-"""One speaker's recordings, from samples to the features of each model."""
+"""One speaker's segments, from samples to the features of each model."""
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,24 +16,72 @@ from covtools._src.acoustic.mixtures import MixtureScorer
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.acoustic.selection import search_scorer
 from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.frontend.encoder import Encoder
+from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.frontend.pauses import sounding_pieces
+from covtools._src.frontend.samples import Samples
 from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.model import Listener, PackedModel, apply_steps
-from covtools._src.recognizer.sources import AudioSource, sample_reader
+from covtools._src.recordings.model import Segment
+from covtools._src.recordings.samples import sample_reader
 from covtools._src.system.steps import Speaker
 
 Progress = Callable[[float], object]
-"""This is told how many more recordings' worth of work has been done."""
+"""This is told how many more segments' worth of work has been done."""
 _SHORTEST_SECONDS = 0.1
 _IN_MEMORY_BYTES = 1 << 25
 
 
-@dataclass(eq=False)
-class Recording:
-    """A source that is being worked on. `failure` says why it was given up, if it was."""
+class SegmentFrames(NamedTuple):
+    """All that recognising or aligning needs of a segment's audio."""
 
-    source: AudioSource
+    duration: float
+    pieces: Sequence[tuple[float, Floats]]
+    """Each piece has its start in seconds of the segment, and the front end's frames."""
+
+
+StoredFrames = Callable[[Segment], SegmentFrames | None]
+"""This supplies frames that were computed earlier, or None. Any thread may call it."""
+
+
+def _sounding_spans(samples: Samples, rate: int, piece_seconds: float) -> list[slice]:
+    if len(samples) < _SHORTEST_SECONDS * rate:
+        raise Skip(f"it lasts only {len(samples) / rate:.3f} seconds")
+    spans = sounding_pieces(samples, rate, piece_seconds)
+    if not spans:
+        raise Skip("it is silent")
+    return spans
+
+
+def _encoded(front_end: Mfcc | Encoder, samples: Samples) -> Floats:
+    return np.concatenate(list(front_end.blocks(samples)))
+
+
+def segment_frames(
+    front_end: Mfcc | Encoder, samples: Samples, piece_seconds: float
+) -> SegmentFrames:
+    """Compute a segment's frames just as the recogniser would, so that they can be stored.
+
+    Args:
+        front_end: What turns samples into frames.
+        samples: Those of the segment, at the front end's rate.
+        piece_seconds: The longest piece, if the segment is so long that it must be cut.
+
+    Returns:
+        The frames of the pieces that are not silent. `Skip` is raised if there are none.
+    """
+    rate = front_end.sample_rate
+    spans = _sounding_spans(samples, rate, piece_seconds)
+    pieces = [(span.start / rate, _encoded(front_end, samples[span])) for span in spans]
+    return SegmentFrames(len(samples) / rate, pieces)
+
+
+@dataclass(eq=False)
+class Passage:
+    """A segment that is being worked on. `failure` says why it was given up, if it was."""
+
+    segment: Segment
     duration: float = 0.0
     pieces: list["Piece"] = field(default_factory=list)
     failure: CovtoolsError | None = None
@@ -40,16 +89,16 @@ class Recording:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Frames of a recording from the time `start`, which lie at `offset` in the speaker's file."""
+    """Frames of a passage from its time `start`, which lie at `offset` in the speaker's file."""
 
-    recording: Recording
+    passage: Passage
     start: float
     num_frames: int
     offset: int
 
 
-_Excerpt = tuple[Recording, int, Floats, Floats | None]
-"""A recording, a first sample, some samples from there on, and their frames if those are stored."""
+_Excerpt = tuple[Passage, float, Callable[[], Floats]]
+"""A passage has a piece that starts at this time, and whose frames this function gives."""
 
 
 class SpeakerFrames:
@@ -64,56 +113,56 @@ class SpeakerFrames:
         """Remove the file."""
         self._file.close()
 
-    def _stored(self, source: AudioSource) -> Floats | None:
-        frames = source.stored_frames() if source.stored_frames else None
-        if frames is None or not len(frames) or frames.shape[1] != self.model.front_end.dim:
-            return None
-        return frames if np.isfinite(frames).all() else None
-
-    def _samples(self, recordings: Sequence[Recording]) -> Iterator[_Excerpt]:
-        rate, longest = self.model.front_end.sample_rate, self.model.manifest.piece_seconds
+    def _excerpts(
+        self, passages: Sequence[Passage], stored: StoredFrames | None
+    ) -> Iterator[_Excerpt]:
+        """Do as `segment_frames` does, but piece by piece, leaving the front end to threads."""
+        front_end, rate = self.model.front_end, self.model.front_end.sample_rate
         with sample_reader(rate) as read:
-            for recording in recordings:
+            for passage in passages:
                 try:
-                    samples = read(recording.source)
-                    recording.duration = len(samples) / rate
-                    if recording.duration < _SHORTEST_SECONDS:
-                        raise Skip(f"it lasts only {recording.duration:.3f} seconds")
-                    if not (spans := sounding_pieces(samples, rate, longest)):
-                        raise Skip("it is silent")
+                    found = stored(passage.segment) if stored else None
+                    if found:
+                        passage.duration = found.duration
+                        yield from ((passage, at, partial(np.asarray, x)) for at, x in found.pieces)
+                        continue
+                    samples = read(passage.segment)
+                    passage.duration = len(samples) / rate
+                    for span in _sounding_spans(samples, rate, self.model.manifest.piece_seconds):
+                        yield (
+                            passage,
+                            span.start / rate,
+                            partial(_encoded, front_end, samples[span]),
+                        )
                 except CovtoolsError as cause:
-                    recording.failure = cause
-                    continue
-                is_whole = spans == [slice(0, len(samples))]
-                stored = self._stored(recording.source) if is_whole else None
-                yield from ((recording, span.start, samples[span], stored) for span in spans)
+                    passage.failure = cause
 
-    def add(self, recordings: Sequence[Recording], progress: Progress) -> None:
-        """Run the front end, and give each recording its pieces or its failure."""
-        front_end = self.model.front_end
+    def add(
+        self, passages: Sequence[Passage], progress: Progress, stored: StoredFrames | None = None
+    ) -> None:
+        """Run the front end, and give each passage its pieces or its failure."""
 
-        def encode(excerpt: _Excerpt) -> tuple[Recording, int, Floats | None]:
-            recording, first, samples, frames = excerpt
+        def encode(excerpt: _Excerpt) -> tuple[Passage, float, Floats | None]:
+            passage, start, compute = excerpt
             try:
-                if frames is None:
-                    frames = np.concatenate(list(front_end.blocks(samples)))
+                return passage, start, compute()
             except Skip as cause:
-                recording.failure = cause
-            return recording, first, frames
+                passage.failure = cause
+                return passage, start, None
 
-        for recording, first, frames in ordered_map(encode, self._samples(recordings)):
+        for passage, start, frames in ordered_map(encode, self._excerpts(passages, stored)):
             if frames is None:
                 continue
-            piece = Piece(recording, first / front_end.sample_rate, len(frames), self._file.tell())
-            recording.pieces.append(piece)
+            piece = Piece(passage, start, len(frames), self._file.tell())
+            passage.pieces.append(piece)
             self._file.write(frames.astype(np.float32, copy=False).tobytes())
             self._statistics[0] += np.append(frames.sum(axis=0, dtype=float), len(frames))
             self._statistics[1, :-1] += np.einsum("td,td->d", frames, frames, dtype=float)
             progress(self.share_of(piece))
 
     def share_of(self, piece: Piece) -> float:
-        """Say what fraction of its recording a piece is."""
-        return piece.num_frames * self.model.front_end.frame_shift / piece.recording.duration
+        """Say what fraction of its passage a piece is."""
+        return piece.num_frames * self.model.front_end.frame_shift / piece.passage.duration
 
     def load(self, pieces: Sequence[Piece]) -> "AdaptedSpeech":
         """Normalise some pieces, once all of the speaker's have been added."""

@@ -21,7 +21,7 @@ class PhonePath:
         self.bounds: Ints = np.append(starts, len(ids))
         """The first frame of each phone, and then the number of frames."""
         times = np.concatenate([each.start + shift * np.arange(each.num_frames) for each in pieces])
-        limits = np.append(times[1:], pieces[0].recording.duration)
+        limits = np.append(times[1:], pieces[0].passage.duration)
         self._starts = times[starts].round(3).tolist()
         self._ends = np.minimum(times + shift, limits)[self.bounds[1:] - 1].round(3).tolist()
 

@@ -11,7 +11,7 @@ from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.best_words import best_words
 from covtools._src.recognizer.model import Listener
 from covtools._src.recognizer.results import TimedPhone, Transcript, Word
-from covtools._src.recognizer.speech import AdaptedSpeech, Piece, Progress, Recording, SpeakerFrames
+from covtools._src.recognizer.speech import AdaptedSpeech, Passage, Piece, Progress, SpeakerFrames
 from covtools._src.search.ensemble import Ensemble, Utterance
 from covtools._src.search.generation import Beams, WordLattice
 from covtools._src.system import passes
@@ -38,7 +38,7 @@ class _Recognition:
             try:
                 return self._model.graph.lattice(scores, beams)
             except Skip as cause:
-                piece.recording.failure = cause
+                piece.passage.failure = cause
                 return None
 
         self.lattices, pieces = {}, list(self._speech.normalised)
@@ -65,7 +65,7 @@ class _Recognition:
     def search(self) -> None:
         shift = self._model.front_end.frame_shift
         for piece in self._generate(self._model.main, self._beams):
-            self._done(piece.num_frames * shift / piece.recording.duration)
+            self._done(piece.num_frames * shift / piece.passage.duration)
 
     def rescore(self) -> None:
         listener, scorer = self._model.main, self._speech.scorer
@@ -113,12 +113,12 @@ def in_even_parts(seconds: Sequence[float]) -> list[range]:
 
 
 def transcribe_speaker(
-    frames: SpeakerFrames, recordings: Sequence[Recording], done: Progress
-) -> dict[Recording, Transcript]:
+    frames: SpeakerFrames, recordings: Sequence[Passage], done: Progress
+) -> dict[Passage, Transcript]:
     """Recognise recordings whose pieces `frames` holds."""
     model, pieces = frames.model, [piece for each in recordings for piece in each.pieces]
-    words: dict[Recording, list[Word]] = {each: [] for each in recordings}
-    phones: dict[Recording, list[TimedPhone]] = {each: [] for each in recordings}
+    words: dict[Passage, list[Word]] = {each: [] for each in recordings}
+    phones: dict[Passage, list[TimedPhone]] = {each: [] for each in recordings}
     for part in in_even_parts([each.num_frames * model.front_end.frame_shift for each in pieces]):
         recognition = _Recognition(frames.load(pieces[part.start : part.stop]), done)
         # The search may leave rough scores, which any later pass replaces.
@@ -126,9 +126,9 @@ def transcribe_speaker(
             getattr(recognition, name)()
         for piece, lattice in recognition.lattices.items():
             found = best_words(model, piece, lattice)
-            words[piece.recording] += found[0]
-            phones[piece.recording] += found[1]
+            words[piece.passage] += found[0]
+            phones[piece.passage] += found[1]
     return {
-        each: Transcript(each.source.name, each.duration, tuple(words[each]), tuple(phones[each]))
+        each: Transcript(each.segment.name, each.duration, tuple(words[each]), tuple(phones[each]))
         for each in recordings
     }

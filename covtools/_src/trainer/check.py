@@ -10,12 +10,11 @@ import numpy as np
 from covtools._src import log
 from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.frontend.audio import open_audio, require_audio_libraries
-from covtools._src.frontend.recordings import Segment
-from covtools._src.frontend.samples import StoredSamples
+from covtools._src.frontend.samples import StoredSamples, span_of
 from covtools._src.language.lang_files import UNKNOWN, Pronunciations
 from covtools._src.language.orthography import PLAIN
 from covtools._src.language.phone_sets import RARE_COUNT
-from covtools._src.trainer.findings import Findings
+from covtools._src.recordings.findings import Findings
 from covtools._src.trainer.sources import Transcribed
 
 _RATE = 16000
@@ -69,7 +68,7 @@ def _with_usable_audio(
 ) -> Iterator[Transcribed]:
     for each in utterances:
         try:
-            samples = Segment(each.name, *each.span or ()).cut(recording, _RATE)
+            samples = recording.part(span_of(*each.span or (0, None), len(recording), _RATE))
         except Skip as error:
             findings.skip("times outside the recording", f"{each.place}: {error}")
             continue

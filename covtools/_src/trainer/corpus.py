@@ -8,9 +8,9 @@ from covtools._src.errors import CovtoolsError
 from covtools._src.language.lang_files import UNKNOWN, Pronunciations
 from covtools._src.language.lexicon_file import read_pronunciations
 from covtools._src.language.orthography import Orthography
+from covtools._src.recordings.findings import Findings
 from covtools._src.trainer.check import note_oddities, usable_utterances
 from covtools._src.trainer.data_directories import Keyed, with_keys, write_data, write_if_changed
-from covtools._src.trainer.findings import Findings
 from covtools._src.trainer.selection import hold_out, seconds_of
 from covtools._src.trainer.sources import (
     Transcribed,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_lines
-from covtools._src.trainer.textgrid import read_interval_tiers
+from covtools._src.recordings.textgrid import read_textgrid
 
 Times = dict[str, list[tuple[float, float]]]
 """The start and end of each word of each utterance."""
@@ -15,7 +15,8 @@ Times = dict[str, list[tuple[float, float]]]
 
 def from_textgrids(folder: Path, texts: dict[str, list[str]]) -> Times:
     """Read the utterances whose tier "words" has as many words as their transcript."""
-    tiers = {p.stem: dict(read_interval_tiers(p))["words"] for p in folder.rglob("*.TextGrid")}
+    rows = {p.stem: read_textgrid(p).by_name()["words"] for p in folder.rglob("*.TextGrid")}
+    tiers = {name: [each for each in row.entries if each.text] for name, row in rows.items()}
     return {
         key: [(start, end) for start, end, _ in tiers[key]]
         for key, words in texts.items()

@@ -12,13 +12,14 @@ from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.cli.transcripts import OutputFolder, Tally, format_option
 from covtools._src.experiment.data import first_few_keys
-from covtools._src.experiment.feature_check import with_stored_frames
+from covtools._src.experiment.feature_check import stored_frames
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.recognizer.batch import align_all
 from covtools._src.recognizer.formats import FORMATS, key_of
 from covtools._src.recognizer.model import read_packed_model
-from covtools._src.recognizer.sources import find_sources
 from covtools._src.recognizer.spelling import Speller
+from covtools._src.recordings.findings import Findings
+from covtools._src.recordings.reading import read_corpus
 from covtools._src.system.files import encoded
 
 
@@ -65,13 +66,16 @@ def command(
     <audio> is as for transcribe, with a .txt or .lab file beside each recording. <output-dir> gets
     a file for each, and the lists doubtful_words.txt, missing_words.txt and failed_recordings.txt.
     """
-    sources = find_sources(audio)
+    sources = read_corpus(audio, Findings())
     folder, tally = OutputFolder(output_dir, FORMATS[format_name], sources), Tally(sources)
     packed = read_packed_model(model)
-    if stored_features:
-        sources = with_stored_frames(packed.front_end, Path(model), [*map(Path, audio)], sources)
+    stored = (
+        stored_frames(packed.front_end, Path(model), [*map(Path, audio)])
+        if stored_features
+        else None
+    )
     speller = Speller(packed.lexicon, pronunciations, packed.orthography)
-    run = partial(align_all, packed, sources, speller)
+    run = partial(align_all, packed, sources, speller, stored=stored)
     missing, doubts = Counter[str](), []
     for source, transcript in tally.successes(run):
         folder.write(source, transcript)

@@ -12,7 +12,8 @@ from covtools._src.kaldi.outputs import Outputs
 from covtools._src.recognizer.batch import transcribe_all
 from covtools._src.recognizer.formats import FORMATS
 from covtools._src.recognizer.model import read_packed_model
-from covtools._src.recognizer.sources import find_sources
+from covtools._src.recordings.findings import Findings
+from covtools._src.recordings.reading import read_untranscribed
 
 
 @kaldi_command(
@@ -37,7 +38,7 @@ def command(
     <audio> is a WAV, FLAC, Ogg or MP3 file, a folder of them, or a Kaldi data directory. A
     subfolder is a speaker, to whom the model adapts. A line of text is a name and its words.
     """
-    sources, form = find_sources(audio), FORMATS[format_name]
+    sources, form = read_untranscribed(audio, Findings()), FORMATS[format_name]
     folder = OutputFolder(output_dir, form, sources) if output_dir else None
     if not folder and len(sources) > 1 and not form.holds_several:
         raise CovtoolsError(f"--format={format_name} needs --output-dir, for several recordings")

@@ -14,7 +14,7 @@ class Findings:
     noted: dict[str, list[str]] = field(default_factory=dict)
 
     def skip(self, cause: str, place: object) -> None:
-        """Record something that training will do without."""
+        """Record something that is left out."""
         self.skipped.setdefault(cause, []).append(str(place))
 
     def note(self, remark: str, place: object) -> None:

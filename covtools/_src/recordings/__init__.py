@@ -1,0 +1,1 @@
+"""A corpus as recordings and their segments, whatever its layout."""
