@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from covtools._src.api.lda import LDA
     from covtools._src.api.mfa import MFA
     from covtools._src.api.models import AcousticModel, load
-    from covtools._src.api.recognizer import Recognizer, Transcript, Word, pack, write_transcript
+    from covtools._src.api.recognizer import Recognizer, Transcript, Word, write_transcript
     from covtools._src.api.stc import STC
     from covtools._src.api.tables import (
         read_alignments,
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         write_vectors,
     )
     from covtools._src.errors import CovtoolsError, CovtoolsWarning
+    from covtools._src.experiment.packing import pack
 
 __all__ = [
     "CPDA",
@@ -68,8 +69,10 @@ __all__ = [
 def _module_of(name: str) -> str:
     if name.startswith("Covtools"):
         return "covtools._src.errors"
-    if name in ("Recognizer", "Transcript", "Word", "pack", "write_transcript"):
+    if name in ("Recognizer", "Transcript", "Word", "write_transcript"):
         return "covtools._src.api.recognizer"
+    if name == "pack":
+        return "covtools._src.experiment.packing"
     if name.startswith(("read_", "write_")):
         return "covtools._src.api.tables"
     return f"covtools._src.api.{name.lower() if name.isupper() else 'models'}"

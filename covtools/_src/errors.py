@@ -1,10 +1,11 @@
 """The one exception and the one warning that every layer uses."""
 
 import importlib
+import re
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
@@ -41,21 +42,19 @@ def about(subject: str) -> Iterator[None]:
 
 
 EXTRAS = {
-    "decode": ("kaldi-decoder>=0.3", "kaldifst>=1.8", "kaldialign>=0.9"),
+    "decode": ("kaldialign>=0.9",),
     "neighbours": ("faiss-cpu>=1.8",),
     "report": ("matplotlib>=3.7",),
     "encoder": (
         *("torch>=2.6", "transformers>=5", "onnx>=1.17", "onnxruntime>=1.20"),
         *("av>=14.2", "soxr>=0.4"),
     ),
-    "recognizer": (
-        *("kaldifst>=1.8", "av>=14.2", "soxr>=0.4"),
-        *("kaldi-native-fbank>=1.21", "onnxruntime>=1.20"),
-    ),
+    "recognizer": ("av>=14.2", "soxr>=0.4", "kaldi-native-fbank>=1.21", "onnxruntime>=1.20"),
 }
 """The packages of each extra, as ``pyproject.toml`` lists them."""
 EXTRAS["train"] = (
     *EXTRAS["recognizer"],
+    "kaldifst>=1.8",
     "kaldialign>=0.9",
     "sentencepiece>=0.2",
     "filelock>=3.13",
@@ -66,9 +65,18 @@ EXTRAS["train"] = (
 )
 
 
+def command_line(words: Iterable[str]) -> str:
+    """Join words as a user of this system would type them. Windows knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(
+        each if re.fullmatch(r"[\w:./\\=+~-]+", each) else f'"{each}"' for each in words
+    )
+
+
 def install_command(extra: str) -> str:
     """The shell command that adds an extra's packages to this Python, however covtools came."""
-    return shlex.join([sys.executable or "python3", "-m", "pip", "install", *EXTRAS[extra]])
+    return command_line([sys.executable or "python3", "-m", "pip", "install", *EXTRAS[extra]])
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -1,6 +1,11 @@
-"""Kaldi-style lines on standard error, figures as data, and progress bars for a terminal."""
+"""Messages, figures as data, and progress bars.
+
+A command prints Kaldi-style lines on standard error. In a program that imported covtools, the same
+messages go to the logger ``covtools``, and nothing is printed unless that program asks for it.
+"""
 
 import contextlib
+import functools
 import math
 import os
 import sys
@@ -11,11 +16,35 @@ T = TypeVar("T")
 
 tool = "covtools"
 verbosity = 0
+_is_command = False
 _bars: list[Any] = []
+
+
+@contextlib.contextmanager
+def as_command() -> Iterator[None]:
+    """Print messages and progress bars inside this block."""
+    global _is_command
+    before, _is_command = _is_command, True
+    try:
+        yield
+    finally:
+        _is_command = before
+
+
+@functools.cache
+def _logger() -> Any:
+    import logging  # which a command does not need, and would wait for
+
+    logger = logging.getLogger("covtools")
+    logger.addHandler(logging.NullHandler())
+    return logger
 
 
 def line(text: str) -> None:
     """Print one line, whatever characters a file name or a key has brought into it."""
+    if not _is_command:
+        _logger().info(text)
+        return
     if not text.isprintable():
         text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
     with contextlib.suppress(OSError):
@@ -27,25 +56,35 @@ def line(text: str) -> None:
 
 
 def info(message: str) -> None:
-    """A ``LOG`` line."""
-    if verbosity >= 0:
+    """Report a step or a result, in a ``LOG`` line."""
+    if not _is_command:
+        _logger().info(message)
+    elif verbosity >= 0:
         line(f"LOG ({tool}) {message}")
 
 
 def detail(message: str) -> None:
-    """A ``LOG`` line for ``--verbose=1``."""
-    if verbosity >= 1:
+    """Report what only ``--verbose=1``, or the level ``DEBUG``, asks for."""
+    if not _is_command:
+        _logger().debug(message)
+    elif verbosity >= 1:
         info(message)
 
 
 def warning(message: object) -> None:
-    """A ``WARNING`` line."""
-    line(f"WARNING ({tool}) {message}")
+    """Report something doubtful, in a ``WARNING`` line."""
+    if _is_command:
+        line(f"WARNING ({tool}) {message}")
+    else:
+        _logger().warning(str(message))
 
 
 def error(message: object) -> None:
-    """An ``ERROR`` line."""
-    line(f"ERROR ({tool}) {message}")
+    """Report a failure, in an ``ERROR`` line."""
+    if _is_command:
+        line(f"ERROR ({tool}) {message}")
+    else:
+        _logger().error(str(message))
 
 
 def _plain(value: Any) -> Any:
@@ -106,8 +145,8 @@ def objectives(values: Iterable[float], count: float) -> None:
 def progress_bar(
     label: str, total: int | None = None, unit: str = "it"
 ) -> Iterator[Callable[[int], object]]:
-    """A function that advances a bar by some steps. The bar shows only on a terminal."""
-    if not sys.stderr.isatty():
+    """Give a function that advances a bar by some steps. It shows in a command on a terminal."""
+    if not (_is_command and sys.stderr.isatty()):
         yield lambda _: None
         return
     from tqdm import tqdm

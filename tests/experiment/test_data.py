@@ -116,3 +116,15 @@ def test_transforms_are_published_sorted(stages):
     started.finish(offsets_1=Path("given/trans.1").read_bytes())
     keys = [key for key, _ in covtools.read_matrices("ark:out/offsets.1")]
     assert keys == [speakers[0], speakers[2], speakers[3]]
+
+
+@pytest.mark.parametrize("table", ["feats", "cmvn"])
+@pytest.mark.parametrize("rows", [2, 5])
+def test_an_archive_that_was_rewritten_after_its_script_is_named(stages, table, rows):
+    keys = Path(f"data/{table}.scp").read_text().split()[::2]
+    old, new = ({key: np.ones((count, 13)) for key in keys} for count in (3, rows))
+    covtools.write_matrices(f"ark,scp:{table}.ark,data/{table}.scp", old)
+    stages.begin("align.sh data lang ali out")
+    covtools.write_matrices(f"ark:{table}.ark", new)
+    error = stages.refuses("align.sh data lang ali other")
+    assert f"data/{table}.scp, key" in error and f"{table}.ark" in error and "rewritten" in error

@@ -8,7 +8,6 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.packing import pack
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer.batch import Outcome, align_all, transcribe_all
 from covtools._src.recognizer.formats import FORMATS
@@ -20,7 +19,7 @@ from covtools._src.recordings.model import Segment
 from covtools._src.recordings.reading import read_corpus
 from covtools._src.recordings.samples import array_segment
 
-__all__ = ["Recognizer", "Transcript", "Word", "pack", "write_transcript"]
+__all__ = ["Recognizer", "Transcript", "Word", "write_transcript"]
 
 Place = str | os.PathLike[str]
 

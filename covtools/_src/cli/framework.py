@@ -1,7 +1,6 @@
 """Kaldi's command-line habits on top of click."""
 
 import re
-import shlex
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, Literal
@@ -10,7 +9,7 @@ import click
 
 from covtools import __version__
 from covtools._src import log
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, command_line
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.reader import shown
 from covtools._src.kaldi.textfiles import read_lines
@@ -124,7 +123,7 @@ class KaldiCommand(click.Command):
         if not args and any(parameter.required for parameter in self.params):
             click.echo(ctx.get_help(), err=True)
             ctx.exit(1)
-        ctx.meta["command_line"] = f"{ctx.command_path} {shlex.join(args)}" if args else ""
+        ctx.meta["command_line"] = f"{ctx.command_path} {command_line(args)}" if args else ""
         arguments: list[str] = []
         for before, argument in pairwise(["", *args]):
             is_value = argument in ("true", "false") and "=" not in before

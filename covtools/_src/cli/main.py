@@ -51,6 +51,10 @@ _HEADINGS = {
 }
 """What ``covtools --help`` calls each topic."""
 
+_SIGPIPE = 13
+_STOP_SIGNALS = ("SIGTERM", "SIGINT", "SIGHUP", "SIGBREAK")
+"""Only Windows has the last, and it lacks the one before."""
+
 _TOPIC_OF = {name: topic for topic, names in _TOPICS.items() for name in names.split()}
 SUBCOMMANDS = tuple(_TOPIC_OF)
 TOOLS = tuple(name for name in SUBCOMMANDS if "-" in name and _TOPIC_OF[name] != "stages")
@@ -114,7 +118,7 @@ def _explain(failure: BaseException) -> tuple[str, int]:
     """The message and the exit status for a failure that is not a bug. A bug is raised again."""
     if isinstance(failure, CovtoolsError):
         closed_early = isinstance(failure.__cause__, BrokenPipeError)
-        return str(failure), 128 + signal.SIGPIPE if closed_early else 1
+        return str(failure), 128 + _SIGPIPE if closed_early else 1
     if isinstance(failure, click.ClickException):
         return " ".join(failure.format_message().split()) + " (see --help)", 2
     if isinstance(failure, _Terminated):
@@ -131,7 +135,7 @@ def _explain(failure: BaseException) -> tuple[str, int]:
 def run(name: str, arguments: Sequence[str]) -> int:
     """Run the command `name`, or the group ``covtools``, and return its exit status."""
     log.tool = name
-    with warnings.catch_warnings():
+    with log.as_command(), warnings.catch_warnings():
         warnings.simplefilter("always", CovtoolsWarning)
         warnings.showwarning = lambda message, *_, **__: log.warning(message)
         try:
@@ -143,19 +147,32 @@ def run(name: str, arguments: Sequence[str]) -> int:
             return status
 
 
+def _matching_files(word: str) -> list[str]:
+    """Expand ``*`` and ``?``, which the shells of Windows leave to the program."""
+    import glob
+
+    is_pattern = "*" in word or "?" in word
+    return (is_pattern and sorted(glob.glob(word.replace("[", "[[]")))) or [word]
+
+
 def main(name: str | None = None) -> NoReturn:
     """Run the command that the program is named after, in a process of its own."""
     parallel.claim_process()
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+    for number in (each for each in signal.Signals if each.name in _STOP_SIGNALS):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _terminate)
-    name = name or os.path.basename(sys.argv[0])
-    wanted = name if name in TOOLS else next(iter(sys.argv[1:]), "")
+    name, arguments = name or os.path.basename(sys.argv[0]), sys.argv[1:]
+    if sys.platform == "win32":
+        name = name.lower().removesuffix(".exe")
+        arguments = [path for word in arguments for path in _matching_files(word)]
+        for stream in (sys.stdout, sys.stderr):  # in a file or a pipe, they take a code page
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    wanted = name if name in TOOLS else next(iter(arguments), "")
     if wanted in SUBCOMMANDS:
         gc.disable()  # modules are never garbage: collecting among them slows start-up and exit
         load_command(wanted)
         gc.freeze()
         gc.enable()
-    status = run(name if name in TOOLS else "covtools", sys.argv[1:])
+    status = run(name if name in TOOLS else "covtools", arguments)
     gc.freeze()  # numba's many objects, likewise
     sys.exit(status)

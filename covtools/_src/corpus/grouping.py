@@ -1,6 +1,5 @@
 """Each speaker's utterances together, in whatever order the features have them."""
 
-import os
 import pickle
 import tempfile
 from collections import Counter, deque
@@ -11,6 +10,7 @@ from typing import IO, Any
 from covtools._src.corpus.speakers import SpeakerMap
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.errors import CovtoolsError
+from covtools._src.kaldi.inputs import read_at
 
 _FRAMES_IN_MEMORY = 1 << 18
 
@@ -28,7 +28,7 @@ class Turns:
     def __iter__(self) -> Iterator[tuple[Speech, Any]]:
         for piece in self.pieces:
             if isinstance(piece, range):
-                yield pickle.loads(os.pread(self.descriptor, len(piece), piece.start))
+                yield pickle.loads(read_at(self.descriptor, piece.start, len(piece)))
             else:
                 yield piece
 

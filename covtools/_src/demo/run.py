@@ -2,14 +2,13 @@
 
 import importlib.util
 import os
-import shlex
 import shutil
 from collections.abc import Callable
 from pathlib import Path
 
 from covtools._src import log
 from covtools._src.demo.systems import RECOGNITION, RECORDING, System, systems
-from covtools._src.errors import CovtoolsError, import_extra, install_command
+from covtools._src.errors import CovtoolsError, command_line, import_extra, install_command
 from covtools._src.kaldi.textfiles import read_keyed_lines
 from covtools._src.search.wer import count_errors
 from covtools._src.store.describe import describe, read_any
@@ -79,11 +78,10 @@ def _prepare(folder: Path) -> None:
 
 def run_demo(work: Path, run: Run, say: Say, *, keep_features: bool) -> None:
     """Build every system in the folder `work`, and show their table."""
-    for module in ("kaldi_decoder", "kaldifst", "kaldialign"):
-        import_extra(module, "decode")
+    import_extra("kaldialign", "decode")
     home = os.getcwd()
     _prepare(work)
-    say(f"$ cd {shlex.quote(str(work))}")
+    say(f"$ cd {command_line([str(work)])}")
     os.chdir(work)
     try:
         rows = [_build(system, run, say) for system in systems()]

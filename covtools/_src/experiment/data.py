@@ -15,7 +15,7 @@ from covtools._src.experiment.record import Input
 from covtools._src.frontend.recordings import read_segments
 from covtools._src.kaldi.inputs import split_offset
 from covtools._src.kaldi.matrices import read_matrix
-from covtools._src.kaldi.scripts import ScriptLoader, read_script
+from covtools._src.kaldi.scripts import ScriptLoader, StaleScript, read_script
 from covtools._src.kaldi.tables import sort_key
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs, read_symbols
 from covtools._src.numerics.arrays import Floats
@@ -27,6 +27,7 @@ _SPLIT_AGAIN_AFTER = (
     *("vad.scp", "segments", "reco2file_and_channel", "utt2lang"),
 )
 _MANY_UNKNOWN_WORDS = 0.05
+_SAMPLED_ARCHIVES = 500
 _SAMPLED_UTTERANCES, _SAMPLED_BYTES = 64, 1 << 14
 Kind = TypeVar("Kind", bound="Utterances")
 
@@ -200,6 +201,24 @@ class Data(Utterances):
         with closing(ScriptLoader("feats.scp", read_matrix)) as loader, suppress(CovtoolsError):
             return loader.load(key, self.feats[key]) if key in self.feats else None
         return None
+
+    def check_archives(self) -> None:
+        """Raise if a sample of entries shows that an archive has changed since it was listed.
+
+        Kaldi's programs would fail on it without naming either file. Other faults are theirs.
+        """
+        for name, table in (("feats.scp", self.feats), ("cmvn.scp", self.cmvn)):
+            keys = [key for key, place in table.items() if split_offset(place)[1]]
+            last_keys = list({split_offset(table[key])[0]: key for key in keys}.values())
+            sample = keys[:: len(keys) // _SAMPLED_UTTERANCES + 1] + last_keys[:_SAMPLED_ARCHIVES]
+            with closing(ScriptLoader(str(self.folder / name), read_matrix)) as loader:
+                for key in sample:
+                    try:
+                        loader.load(key, table[key])
+                    except StaleScript:
+                        raise
+                    except CovtoolsError:
+                        continue
 
     @cached_property
     def first_frames(self) -> Floats | None:

@@ -6,7 +6,6 @@ system has no locks, the name alone decides.
 """
 
 import contextlib
-import fcntl
 import os
 import socket
 import time
@@ -47,6 +46,8 @@ def _runs_on_this_machine(owner: list[str]) -> bool:
 
 def is_locked(folder: Path) -> bool:
     """Whether a run is at work in the folder."""
+    import fcntl  # not at the top, since every command must load on Windows
+
     try:
         with (folder / OWNER).open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -70,6 +71,8 @@ class Lock:
         return CovtoolsError(f"{self._folder.parent}: another stage is at work here{who}{advice}")
 
     def _try_once(self, descriptor: int) -> bool:
+        import fcntl
+
         path = self._folder / OWNER
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -103,6 +106,8 @@ class Lock:
 
     def hand_over(self, pid: int) -> None:
         """Leave the lock with a small process that ends when the process `pid` does."""
+        import fcntl
+
         assert self._descriptor is not None
         identity = _identity(pid).encode()
         os.ftruncate(self._descriptor, 0)

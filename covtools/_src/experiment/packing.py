@@ -202,7 +202,7 @@ def pack(
     if lmwt is not None and not lmwt > 0:
         raise CovtoolsError(f"lmwt must be above 0, not {lmwt}")
     lang, graph, source = Path(lang), Path(graph), ModelDirectory(Path(system))
-    with open_output(os.fspath(output)) as file, tempfile.NamedTemporaryFile() as draft:
+    with open_output(os.fspath(output)) as file, tempfile.TemporaryDirectory() as scratch:
         source.check_phones(lang)
         check_graph(graph, source)
         tables = [each / "words.txt" for each in (lang, graph) if (each / "words.txt").is_file()]
@@ -234,16 +234,16 @@ def pack(
             warn(f"{path} is packed unchecked, for want of training audio and features; see --data")
 
         manifest.check()
-        write_archive(draft, manifest, files)
-        draft.flush()
-        model = layout.read_packed_model(draft.name, f"{source.folder} cannot be packed")
-        if (held_out := _decoded_data(decode)) and (
-            fitted := calibrated(model, held_out)
-        ) != manifest:
-            draft.seek(0)
-            draft.truncate()
-            write_archive(draft, fitted, files)
-        draft.seek(0)
-        while block := draft.read(1 << 20):
-            file.write(block)
+        draft = Path(scratch, "model.zip")
+        with draft.open("wb") as stream:
+            write_archive(stream, manifest, files)
+        model = layout.read_packed_model(str(draft), f"{source.folder} cannot be packed")
+        held_out = _decoded_data(decode)
+        fitted = calibrated(model, held_out) if held_out else manifest
+        if fitted != manifest:
+            with draft.open("wb") as stream:
+                write_archive(stream, fitted, files)
+        with draft.open("rb") as stream:
+            while block := stream.read(1 << 20):
+                file.write(block)
     log.info(f"LM weight {manifest.lm_weight:g}, word insertion penalty {manifest.word_penalty:g}")

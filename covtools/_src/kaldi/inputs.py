@@ -3,9 +3,11 @@
 import os
 import re
 import stat
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 
 from covtools._src.errors import CovtoolsError, warn
@@ -21,6 +23,21 @@ _POINTERS = {
     b"version https://git-lfs.": "a Git LFS pointer, not the file itself; run 'git lfs pull'",
     b"/annex/objects/": "a git-annex pointer, not the file itself; run 'git annex get'",
 }
+_READ_BYTES = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+_position_lock = threading.Lock()
+
+
+def read_at(descriptor: int, offset: int, count: int) -> bytes:
+    """Read up to `count` bytes from `offset`, and leave the file's position where it was."""
+    if hasattr(os, "pread"):
+        return os.pread(descriptor, count, offset)
+    with _position_lock:  # Windows has no such call
+        position = os.lseek(descriptor, 0, os.SEEK_CUR)
+        try:
+            os.lseek(descriptor, offset, os.SEEK_SET)
+            return os.read(descriptor, count)
+        finally:
+            os.lseek(descriptor, position, os.SEEK_SET)
 
 
 def split_offset(rxfilename: str) -> tuple[str, int | None]:
@@ -93,13 +110,15 @@ def _unzipped(path: str, descriptor: int, permissive: bool) -> Iterator[Reader]:
 def _open_file(name: str, permissive: bool) -> Iterator[Reader]:
     path, offset = split_offset(name)
     try:
-        descriptor = os.open(path, os.O_RDONLY)
+        descriptor = os.open(path, _READ_BYTES)
     except (OSError, ValueError) as error:
         if re.match(r"(ark|scp)[,:]", path):
             raise CovtoolsError(
                 f"'{name}' is a table, where a single file belongs; are the arguments in order?"
             ) from None
         cause = error.strerror if isinstance(error, OSError) else error
+        if os.path.isdir(path):  # of which Windows says "Permission denied"
+            cause = "it is a directory"
         if path != path.strip():
             cause = f"{cause} (the name starts or ends with a space)"
         raise CovtoolsError(f"{path}: cannot open: {cause}") from None
@@ -108,7 +127,7 @@ def _open_file(name: str, permissive: bool) -> Iterator[Reader]:
         if stat.S_ISREG(status.st_mode):
             if (seen := files_read.get()) is not None:
                 seen.add((status.st_dev, status.st_ino))
-            reader = Reader(path, lambda at, count: os.pread(descriptor, count, at), status.st_size)
+            reader = Reader(path, partial(read_at, descriptor), status.st_size)
             start = b"" if offset else reader.peek(32)
             for mark, what in _POINTERS.items():
                 if start.startswith(mark):

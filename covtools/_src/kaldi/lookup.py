@@ -1,12 +1,12 @@
 """Looking up a table's entries by key, in any order, without holding them in memory."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from typing import Generic, TypeVar
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.inputs import open_input
+from covtools._src.kaldi.inputs import open_input, read_at
 from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.scripts import ScriptLoader
 from covtools._src.kaldi.specifiers import Specifier, parse_specifier
@@ -34,7 +34,7 @@ def _second_reader(reader: Reader, stack: ExitStack) -> Reader:
         return data
 
     reader.fetch = fetch_and_spool
-    return Reader(reader.name, lambda offset, count: os.pread(spool.fileno(), count, offset))
+    return Reader(reader.name, partial(read_at, spool.fileno()))
 
 
 class _ArchiveLookup(Generic[T]):

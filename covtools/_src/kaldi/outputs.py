@@ -28,6 +28,8 @@ class Output:
         self.path: str | None = None
         """The real path of a regular file; None for anything else."""
         self._target = wxfilename.strip() if wxfilename.lstrip().startswith("|") else wxfilename
+        if self._target == "/dev/null":
+            self._target = os.devnull
         self._stream: BinaryIO | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._temporary: str | None = None
@@ -116,12 +118,12 @@ class Output:
         """Drop whatever has not been published."""
         if self._process is not None:
             pipes.abandon(self._process)
-        if self._temporary is not None:
-            with contextlib.suppress(OSError):
-                os.unlink(self._temporary)
         if self._stream is not None:
             with contextlib.suppress(OSError):
                 self._stream.close()
+        if self._temporary is not None:  # Windows removes only a closed file
+            with contextlib.suppress(OSError):
+                os.unlink(self._temporary)
 
 
 class Outputs:

@@ -1,21 +1,27 @@
 """The shell commands behind ``command |`` and ``| command``."""
 
 import shutil
-import signal
 import subprocess
+import sys
 
 from covtools._src.errors import CovtoolsError
 
-_CLOSED_EARLY = (-signal.SIGPIPE, 128 + signal.SIGPIPE)
+SIGPIPE = 13
+"""The signal that ends a writer whose reader has gone. Python on Windows has no name for it."""
+_CLOSED_EARLY = (-SIGPIPE, 128 + SIGPIPE)
 
 
 def start(command: str, *, writing: bool) -> "subprocess.Popen[bytes]":
-    """Start `command` under bash's ``pipefail``, so that a failure early in it counts too."""
-    bash = shutil.which("bash")
-    shell = [bash, "-o", "pipefail"] if bash else ["/bin/sh"]
+    """Start `command` under bash's ``pipefail``, so that a failure early in it counts too.
+
+    Without bash it runs in the system's shell. So it does on Windows, whose ``bash`` starts
+    another operating system.
+    """
+    bash = sys.platform != "win32" and shutil.which("bash")
     try:
         return subprocess.Popen(
-            [*shell, "-c", command],
+            [bash, "-o", "pipefail", "-c", command] if bash else command,
+            shell=not bash,
             stdin=subprocess.PIPE if writing else None,
             stdout=None if writing else subprocess.PIPE,
         )

@@ -9,6 +9,7 @@ import functools
 import importlib
 import io
 import os
+import warnings
 from types import ModuleType
 
 import numpy as np
@@ -27,7 +28,8 @@ def _kaldi_io() -> ModuleType:
     popen = os.popen
     os.popen = lambda *_: io.StringIO()  # type: ignore[assignment]
     try:
-        with contextlib.redirect_stderr(io.StringIO()):
+        with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of its escapes, where pip has not compiled it
             return importlib.import_module("kaldi_io")
     finally:
         os.popen = popen

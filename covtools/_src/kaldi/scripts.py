@@ -18,6 +18,10 @@ _OPEN_ARCHIVES = 64
 _ROW_OVERSHOOT = 3  # Kaldi's allowance for segment times that were rounded
 
 
+class StaleScript(CovtoolsError):
+    """A script file points to a place at which its archive has no entry."""
+
+
 def read_script(rxfilename: str) -> list[tuple[str, str]]:
     """The (key, location) lines of a script file."""
     entries = []
@@ -88,7 +92,7 @@ class ScriptLoader(Generic[T]):
             if reader.size is None or _starts_entry(reader, offset, key):
                 raise
             cause = error if offset >= reader.size else f"{reader.name}: no entry at {offset}"
-            raise CovtoolsError(
+            raise StaleScript(
                 f"{cause}; has the archive been rewritten or cut since the script file was made?"
             ) from None
 

@@ -42,8 +42,8 @@ def claim_process() -> None:
 
 
 def num_forks() -> int:
-    """How many processes may share the caller's work: one in a program that imported us."""
-    return num_threads() if _owns_process else 1
+    """How many processes may share the work: one in a program that imported us, or on Windows."""
+    return num_threads() if _owns_process and hasattr(os, "fork") else 1
 
 
 def set_num_threads(count: int) -> None:

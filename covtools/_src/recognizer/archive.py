@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO
 
 from covtools._src.errors import CovtoolsError
@@ -22,6 +22,8 @@ MOST_BYTES = 4 << 30
 """The files of an archive may unpack to this size in all."""
 _MOST_MANIFEST_BYTES = 64 << 20
 _NAME = re.compile(r"(\w[\w.-]{0,99}/){0,3}\w[\w.-]{0,99}", re.ASCII)
+_DEVICE = re.compile(r"(^|/)(con|prn|aux|nul|com\d|lpt\d)($|[./])", re.IGNORECASE)
+"""On Windows these names are devices, in any folder."""
 _INCOMPRESSIBLE = (".mdl", ".alimdl", ".mat", ".onnx")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
 
@@ -34,6 +36,7 @@ def write_archive(file: IO[bytes], manifest: Manifest, files: Contents) -> None:
                 with open_input(str(content)) as reader:  # which unpacks a gzipped file
                     content = reader.read_rest()
             entry = zipfile.ZipInfo(name)
+            entry.create_system = 3  # Unix, also when Windows writes it
             entry.external_attr = 0o644 << 16
             is_stored = name.endswith(_INCOMPRESSIBLE)
             archive.writestr(
@@ -53,9 +56,10 @@ def _check_entries(entries: list[zipfile.ZipInfo]) -> None:
             f"it unpacks to {len(entries)} files and {total / 2**30:.1f} GB, and the limits are "
             f"{MOST_FILES} files and {MOST_BYTES >> 30} GB"
         )
-    folders = {str(folder) for name in sizes for folder in Path(name).parents}
+    folders = {str(folder) for name in sizes for folder in PurePosixPath(name).parents}
     for entry in entries:
-        if not _NAME.fullmatch(entry.filename) or entry.filename in folders:
+        is_plain = _NAME.fullmatch(entry.filename) and not _DEVICE.search(entry.filename)
+        if not is_plain or entry.filename in folders:
             raise CovtoolsError(f"a model cannot hold a file called {shown(entry.filename)}")
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise CovtoolsError(f"{entry.filename} is compressed by another method than deflate")

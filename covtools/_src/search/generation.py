@@ -33,6 +33,8 @@ class WordLattice:
     words: Ints
     graph_costs: Floats
     scores: Floats
+    is_complete: bool = True
+    """False if no path reached a final state, so that its paths end anywhere."""
 
 
 class _Links(NamedTuple):
@@ -150,7 +152,8 @@ class WordGraph:
         """
         links, states, costs = self._search(log_likelihoods, beams, thin)
         finals = self._finals[states]
-        if not np.isfinite(finals).any():
+        is_complete = bool(np.isfinite(finals).any())
+        if not is_complete:
             if not allow_partial:
                 raise Skip("no path within the beam reaches a final state")
             finals = np.zeros(len(states))
@@ -183,4 +186,5 @@ class WordGraph:
             np.append(self._words[arcs], nothing)[order],
             np.append(self._costs[arcs], finals[tokens[last]])[order].astype(np.float32),
             np.append(scores, nothing)[order],
+            is_complete,
         )

@@ -106,6 +106,7 @@ class Plan:
     def split(self, folder: Path, default_jobs: int, lang: Path | None = None) -> Split[Data]:
         """Cut a data directory into jobs. With `lang`, each gets its transcripts as ids."""
         data = Data(folder)
+        data.check_archives()
         split = self.cut_into_jobs(data, default_jobs)
         if lang:
             self.job_files |= (files := split.files(data.transcripts(lang)))

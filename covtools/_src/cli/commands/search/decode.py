@@ -1,7 +1,6 @@
 """``covtools decode``."""
 
 import re
-from itertools import chain, islice
 from typing import Any
 
 import click
@@ -12,31 +11,22 @@ from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.fit import FeatureFit
+from covtools._src.corpus.fsts import id_map
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.errors import CovtoolsError, about
-from covtools._src.kaldi.graphs import read_graph
+from covtools._src.kaldi.graphs import read_word_graph_arrays
 from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.textfiles import read_symbols, read_transcripts, without_table_prefix
 from covtools._src.numerics.arrays import Floats, Ints
-from covtools._src.numerics.workers import forked_map
-from covtools._src.search.decoding import ACOUSTIC_SCALE, BEAM, search_graph
+from covtools._src.search.generation import Beams, WordGraph
 from covtools._src.search.vocabulary import vocabulary_doubt
 from covtools._src.search.wer import count_errors
 from covtools._src.store.kinds import open_guarded
 from covtools._src.store.models import read_model
 
-_BLOCKS_TO_JUDGE = 4
-"""The scores of so many blocks of an utterance are kept, to judge how well its features fit."""
-
-
-def _along_path(blocks: list[Floats], pdfs: Ints) -> Floats:
-    """The score of `pdfs` at each frame of `blocks`; if the search found no path, the best one."""
-    if len(pdfs) < sum(map(len, blocks)):
-        return np.concatenate([block.max(axis=1) for block in blocks])
-    parts = np.split(pdfs, np.cumsum([len(block) for block in blocks]))
-    pairs = zip(blocks, parts, strict=False)
-    return np.concatenate([block[np.arange(len(block)), own] for block, own in pairs])
+_LATTICE_BEAM = 1e-3
+"""Only the best path is wanted, so the search keeps few others."""
 
 
 def _word_names(words: str | None, labels: set[int], graph: str) -> dict[int, str]:
@@ -76,10 +66,10 @@ covtools decode --words=lang/words.txt --text=test/text \\
 @click.option(
     "--acoustic-scale",
     type=options.Real(min=0, min_open=True),
-    default=ACOUSTIC_SCALE,
+    default=1 / 14,
     help="Scale on the log-likelihoods.",
 )
-@click.option("--beam", type=options.Real(min=0, min_open=True), default=BEAM, help="Pruning beam.")
+@click.option("--beam", type=options.Real(min=0, min_open=True), default=20.0, help="Pruning beam.")
 @click.option(
     "--max-active",
     type=options.Count(21, 2**31 - 1),
@@ -112,8 +102,9 @@ def command(
     output = open_guarded(outputs, without_table_prefix(hyp_out or "-"))
     alignments = ObjectTableWriter(write_alignments, outputs) if write_alignments else None
     source = read_model(model)
-    hclg, pdf_of_id = read_graph(graph, source.transitions), source.transitions.pdf_of_id
-    names = _word_names(words, hclg.output_labels, graph)
+    start, finals, arcs = read_word_graph_arrays(graph, source.transitions)
+    hclg = WordGraph(id_map(source.transitions), start, finals, arcs)
+    names = _word_names(words, set(np.unique(arcs[2]).tolist()) - {0}, graph)
     references = read_transcripts(text) if text else None
     if references and (doubt := vocabulary_doubt(references, names.values())):
         log.warning(
@@ -123,16 +114,19 @@ def command(
     scorer = DenseScorer(source.model)
     corpus = Corpus(feats, dim=scorer.dim)
 
-    def decode(utterance: Speech) -> tuple[str, list[int], list[int], bool, tuple[Floats, Floats]]:
-        scores = map(scorer.score_block, scorer.blocks(utterance.feats))
-        first = list(islice(scores, _BLOCKS_TO_JUDGE))
-        ids, labels, is_complete = search_graph(hclg.fst, chain(first, scores), pdf_of_id, **limits)
-        on_path = _along_path(first, pdf_of_id[ids])
-        return utterance.key, ids, labels, is_complete, (utterance.feats[: len(on_path)], on_path)
+    beams = Beams(lattice_beam=_LATTICE_BEAM, **limits)
+
+    def decode(utterance: Speech) -> tuple[Ints, list[int], bool, Floats]:
+        blocks = map(scorer.score_block, scorer.blocks(utterance.feats))
+        found = hclg.lattice(blocks, beams, thin=False)
+        path, ids = found.lattice.best_path(beams.acoustic_scale * found.scores - found.graph_costs)
+        labels, takes_frame = found.words[path], found.lattice.single_id_arcs()[1][path] > 0
+        return ids, labels[labels > 0].tolist(), found.is_complete, found.scores[path][takes_frame]
 
     hypotheses, fit = {}, FeatureFit(source.model)
-    for key, ids, labels, is_complete, judged in forked_map(decode, corpus, 8):
-        fit.add(*judged)
+    for speech, (ids, labels, is_complete, scores) in corpus.map(decode):
+        key = speech.key
+        fit.add(speech.feats, scores)
         if alignments:
             alignments.write_integers(key, np.array(ids, np.int32))
         if not is_complete:
