@@ -1,6 +1,8 @@
 """The estimators as scikit-learn and its users meet them."""
 
+import inspect
 import pickle
+import re
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -260,3 +262,22 @@ assert dict(os.environ) == environment and threadpoolctl.threadpool_info() == po
 def test_every_public_name_resolves():
     assert [getattr(covtools, name).__name__ for name in covtools.__all__] == covtools.__all__
     assert not hasattr(covtools, "PLDA")
+
+
+def documented_callables():
+    estimators = [STC, MFA, covtools.LDA, covtools.HLDA, CPDA]
+    names = [name for name in covtools.__all__ if name.startswith(("read_", "write_"))]
+    yield from (getattr(covtools, name) for name in names if name != "write_transcript")
+    yield from (covtools.load, covtools.pack, *estimators, *(each.fit for each in estimators))
+    for name, member in vars(covtools.AcousticModel).items():
+        if inspect.isfunction(member) and not name.startswith("_"):
+            yield member
+
+
+@pytest.mark.parametrize("function", list(documented_callables()), ids=lambda f: f.__qualname__)
+def test_help_lists_exactly_the_parameters_that_exist(function):
+    section = re.search(r"Parameters\n-+\n(.*?)(\n\n|$)", inspect.getdoc(function), re.DOTALL)[1]
+    heads = [line.partition(" : ")[0] for line in section.splitlines() if line[0] != " "]
+    assert set(", ".join(heads).split(", ")) == inspect.signature(function).parameters.keys() - {
+        "self"
+    }

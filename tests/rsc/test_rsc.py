@@ -9,7 +9,7 @@ from covtools._src.acoustic.accumulate import accumulate
 from covtools._src.errors import CovtoolsError
 from covtools._src.numerics.arrays import pack
 from covtools._src.rsc.clustering import cluster_rotations
-from covtools._src.rsc.selection import affordable_sizes
+from covtools._src.rsc.cross_validation import affordable_sizes
 from covtools._src.rsc.subspaces import fit_rotation, log_covariances, squared_distances
 from covtools._src.rsc.tying import RscOptions, tie_rotations
 from covtools._src.stc.estimate import StcOptions, estimate_stc

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from covtools._src.acoustic.labels import Labels
 from covtools._src.api import inputs
-from covtools._src.api.absurd import without_absurd_rows
 from covtools._src.api.errors import InputError, NotFittedError, also_sklearns, in_table_terms
 from covtools._src.api.ranges import Ranges
 from covtools._src.api.routing import Routed
+from covtools._src.api.stray_values import without_stray_rows
 from covtools._src.errors import CovtoolsError, wording
 from covtools._src.numerics.arrays import Floats, Ints
 
@@ -151,7 +151,7 @@ class Estimator(Routed):
             old.classes if old else given[:0],
             given[:0] if classes is None else inputs.as_labels(classes, None, "classes"),
         )
-        sound = without_absurd_rows(feats, pdfs, weights, old.ranges if old else None)
+        sound = without_stray_rows(feats, pdfs, weights, old.ranges if old else None)
         rows = np.flatnonzero(sound)
         if sound is not weights:  # even without weight, such a row would overflow single precision
             feats, weights = np.where((sound == weights)[:, None], feats, feats[rows[0]]), sound

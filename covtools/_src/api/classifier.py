@@ -30,7 +30,7 @@ class Classifier(Estimator):
         return tags
 
     def log_likelihoods(self, X: ArrayLike) -> Floats:
-        """log p(row | label), without the priors: (rows, classes)."""
+        """Return log p(row | label) for each row of `X`, without the priors: (rows, classes)."""
         raise NotImplementedError
 
     @property
@@ -43,7 +43,16 @@ class Classifier(Estimator):
         return self.model_
 
     def save(self, wxfilename: str | os.PathLike[str], *, binary: bool = True) -> None:
-        """Write what was fitted with `gmm` as a model file, with that model's transitions."""
+        """Write what was fitted with `gmm` as a model file, with that model's transitions.
+
+        Parameters
+        ----------
+        wxfilename : str or path
+            A file, which appears only once it is whole; ``-`` for standard output; or ``|
+            command``.
+        binary : bool
+            Whether to write Kaldi's binary form, or else its text form.
+        """
         labels = self.classes_.tolist()
         if self.gmm is None:
             raise InputError(
@@ -81,23 +90,34 @@ class Classifier(Estimator):
         return scores - totals[:, None], peaks + totals
 
     def predict_log_proba(self, X: ArrayLike) -> Floats:
-        """log p(label | row), in the order of `classes_`: (rows, classes)."""
+        """Return log p(label | row) for each row of `X` and each of `classes_`: (rows, classes)."""
         return self._posteriors(X)[0]
 
     def score_samples(self, X: ArrayLike) -> Floats:
-        """log p(row), over all labels and with their priors; low for a row unlike any: (rows,)."""
+        """Return log p(row) for each row of `X`, which is low for a row unlike any label's."""
         return self._posteriors(X)[1]
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """p(label | row), in the order of `classes_`: (rows, classes)."""
+        """Return p(label | row) for each row of `X` and each of `classes_`: (rows, classes)."""
         return np.exp(self.predict_log_proba(X))
 
     def predict(self, X: ArrayLike) -> NDArray:
-        """The likeliest label of each row."""
+        """Return the likeliest label of each row of `X`."""
         return self.classes_[self.predict_log_proba(X).argmax(axis=1)]
 
     def score(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None = None) -> float:
-        """The weighted share of the rows whose label is predicted."""
+        """Measure the accuracy on labelled rows.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for ``fit``.
+
+        Returns
+        -------
+        float
+            The weighted share of the rows whose label is predicted.
+        """
         predicted = self.predict(X)
         _, (ours, theirs) = inputs.encoded(predicted, inputs.as_labels(y, len(predicted)))
         weights = inputs.as_weights(sample_weight, len(predicted))

@@ -46,12 +46,32 @@ class CPDA(Projection):
         CPDA, and nothing for the baselines.
     init : "auto", "lda", "graph" or a (dim, columns) matrix
         Where CPDA starts.
-    graph, k_intrinsic, k_penalty, rho, rho_scale, num_iters, step_size, batch_size, held_out,
-    search, recall, max_nodes
-        The options of ``est-cpda`` that have these names. With offsets and up to 5,000 rows, the
-        graphs are by default whole, with 10 neighbours.
+    graph : "batch" or "whole", optional
+        Whether the neighbour graphs are rebuilt at each step on a random batch, or built once on
+        all rows. By default batches for CPDA, except with offsets and up to 5,000 rows.
+    k_intrinsic, k_penalty : int, optional
+        A row's neighbours within its label, and in the other labels. By default 200, but 10 with
+        offsets and up to 5,000 rows.
+    rho, rho_scale : float, optional
+        The kernel's scale, or else that scale as a share of the mean distance to a neighbour in
+        another label. The default share is 0.2, or 0.1 for whole graphs.
+    num_iters : int, optional
+        The most steps of ascent: by default 60, or 10 for whole graphs.
+    step_size : float, optional
+        The first step, as a share of the matrix's norm: by default 0.05, or 0.01 for whole graphs.
+    batch_size : int, optional
+        The rows in a batch. By default 3 for each label, within 1,024 and 8,192.
+    held_out : float
+        The share of the rows that chooses the start and the last step.
+    search : "auto", "exact" or "faiss"
+        How neighbours are found in a whole graph. "auto" takes faiss, if it is installed, for large
+        ones.
+    recall : float
+        The share of the true neighbours that faiss must find.
+    max_nodes : int, optional
+        The rows are subsampled to this many.
     random_state : int
-        Its ``--seed``.
+        Seeds the sampling and the batches.
     """
 
     def __init__(
@@ -195,8 +215,21 @@ class CPDA(Projection):
     ) -> "CPDA":
         """Estimate from the rows of `X` and their labels.
 
-        A row's weight over the largest weight is its chance of being used. `groups` names each
-        row's utterance, or whatever else makes rows alike: a group is held out whole.
+        Parameters
+        ----------
+        X : array of shape (rows, columns)
+            The vectors.
+        y : array of shape (rows,)
+            The label of each row. LPP needs none.
+        sample_weight : array of shape (rows,), optional
+            A row's weight over the largest weight is its chance of being used.
+        groups : array of shape (rows,), optional
+            Each row's utterance, or whatever else makes rows alike. A group is held out whole.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         with self._fitting():
             self._check_parameters()

@@ -93,6 +93,7 @@ class GaussianEstimator(Estimator):
     def partial_fit(self: G) -> Callable[..., G]:
         """``partial_fit(X, y, classes=None, sample_weight=None)`` adds a batch of rows.
 
+        The arguments and the result are those of `fit`; `classes` names labels yet to come.
         Batches give the estimate that `fit` gives of them all. Growing mixtures takes many passes,
         so the method is absent if `num_gaussians` is above one.
         """
@@ -101,7 +102,22 @@ class GaussianEstimator(Estimator):
         return self._partial_fit
 
     def fit(self: G, X: ArrayLike, y: Any, sample_weight: ArrayLike | None = None) -> G:
-        """Estimate from the rows of `X` and their labels. A weight of 2 counts a row twice."""
+        """Estimate from the rows of `X` and their labels.
+
+        Parameters
+        ----------
+        X : array of shape (rows, columns)
+            The vectors.
+        y : array of shape (rows,)
+            The label of each row, such as a number or a string.
+        sample_weight : array of shape (rows,), optional
+            A weight of 2 counts a row twice.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with self._fitting():
             self._partial_fit(X, y, None, sample_weight)._estimated()
         return self

@@ -3,10 +3,10 @@
 import numpy as np
 
 from covtools._src.api import inputs
-from covtools._src.api.distant import distant_lda, drawn_together
 from covtools._src.api.gaussians import GaussianEstimator
 from covtools._src.api.models import AcousticModel
 from covtools._src.api.projection import Projection
+from covtools._src.api.separated_classes import drawn_together, lda_of_separated_classes
 from covtools._src.api.smoothing import (
     pooled,
     projection_noise,
@@ -37,8 +37,11 @@ class HLDA(GaussianEstimator, Projection):
     ridge : float, optional
         As for `LDA`. Without `gmm`, the default also gives 0.3 to each column that is constant in
         some Gaussian, unless it varies more between the Gaussians than within them.
-    smoothing, num_iters
-        The options of ``est-hlda`` that have these names.
+    smoothing : float
+        The share of each Gaussian's covariance that the average one replaces. At 1 the result is
+        LDA over the Gaussians.
+    num_iters : int
+        The most rounds of updating the variances and the matrix.
     gmm : AcousticModel, optional
         A model from `covtools.load` whose Gaussians are used, in place of `num_gaussians` new
         ones. The labels are then its pdfs.
@@ -79,7 +82,7 @@ class HLDA(GaussianEstimator, Projection):
             noise = np.maximum(noise, rare_column_noise(stats, seen.ranges))
         rank = len(varying_basis(pooled(stats)))
         stats, basis = smoothed_gaussians(stats, noise), np.eye(stats.dim)
-        if lda := distant_lda(pooled(stats)):
+        if lda := lda_of_separated_classes(pooled(stats)):
             stats, basis, rank = drawn_together(stats, lda), lda.rows[: lda.rank], lda.rank
         dim = self.dim or min(int(np.count_nonzero(seen.counts)) - 1, rank) or 1
         estimate = estimate_hlda(

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from covtools._src.acoustic.labels import Labels
 from covtools._src.api import inputs
 from covtools._src.api.base import Batch, input_errors
-from covtools._src.api.distant import distant_lda
 from covtools._src.api.errors import InputError
 from covtools._src.api.projection import Projection
+from covtools._src.api.separated_classes import lda_of_separated_classes
 from covtools._src.api.smoothing import projection_noise, smoothed_lda
 from covtools._src.lda.linear import (
     LdaSolution,
@@ -56,8 +56,13 @@ class LDA(Projection):
     ridge : float, optional
         As for `STC`. By default none, as in the command, unless the covariance within the labels
         is singular; then 0.3, with range²/12 at most four times the variance within them.
-    eigenvalue_share, within_class_factor, remove_offset
-        The options of ``est-slda`` that have these names.
+    eigenvalue_share : float, optional
+        In place of `dim`, keep the fewest directions whose eigenvalues make up this share of the
+        sum.
+    within_class_factor : float
+        Each output is scaled as if its variance within the labels were this.
+    remove_offset : bool
+        Whether the matrix gets a last column that gives the outputs a mean of zero.
     """
 
     _result: tuple[LdaSolution, Floats] | None = None
@@ -103,7 +108,18 @@ class LDA(Projection):
     ) -> "LDA":
         """Add a batch, which may bring new labels. The estimate waits until it is first used.
 
-        A `denominator` with a column for each label needs them all: name them in `classes`.
+        Parameters
+        ----------
+        X, y, sample_weight, denominator
+            As for `fit`.
+        classes : array, optional
+            Labels that this batch may lack. A `denominator` with a column for each label needs them
+            all.
+
+        Returns
+        -------
+        self
+            The estimator, with the batch added.
         """
         self._check_parameters()
         batch = self._batch(X, y, sample_weight, classes)
@@ -131,10 +147,24 @@ class LDA(Projection):
         *,
         denominator: ArrayLike | None = None,
     ) -> "LDA":
-        """Estimate from the rows of `X` and their labels. A weight of 2 counts a row twice.
+        """Estimate from the rows of `X` and their labels.
 
-        `denominator` holds a classifier's posteriors: (rows, classes) in the order of `classes_`,
-        or (rows,) for the rows' own labels.
+        Parameters
+        ----------
+        X : array of shape (rows, columns)
+            The vectors.
+        y : array of shape (rows,)
+            The label of each row, such as a number or a string.
+        sample_weight : array of shape (rows,), optional
+            A weight of 2 counts a row twice.
+        denominator : array, optional
+            A classifier's posteriors: (rows, classes) in the order of `classes_`, or (rows,) for
+            the rows' own labels.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         with self._fitting():
             self.partial_fit(X, y, None, sample_weight, denominator=denominator)._estimated()
@@ -146,7 +176,7 @@ class LDA(Projection):
         stats = sequential_stats(numerator, denominator, self.alpha)
         noise = projection_noise(numerator, seen.ranges, self.ridge, seen.counts)
         stats = smoothed_lda(stats, noise)
-        solution = distant_lda(stats) or solve_lda(stats)
+        solution = lda_of_separated_classes(stats) or solve_lda(stats)
         solution = replace(solution, mean=solution.mean + seen.origin)
         dim = self.dim or min(solution.rank, solution.num_classes - 1)
         if self.eigenvalue_share:

@@ -88,11 +88,21 @@ class MFA(Classifier):
         As `ridge` and `pooling` of `STC`, and chosen in the same way; the round that
         best classifies the rows is then the one kept. The command has no ridge.
     num_background_iters : int, optional
-        By default 2, but none if each label starts with an analyzer of its own.
+        The first rounds, which ignore the labels. By default 2, but none if each label starts with
+        an analyzer of its own.
     covariance_floor : float, optional
-        By default none if the smoothing is chosen from the rows, and otherwise 0.05.
-    num_iters, variance_share, min_components, shrink_mass, min_analyzer_count
-        The options of ``train-mfa-am`` that have these names.
+        The least covariance of an analyzer, as a share of the average. By default none if the
+        smoothing is chosen from the rows, and otherwise 0.05.
+    num_iters : int
+        The rounds that train the labels' mixtures, after the background rounds.
+    variance_share : float
+        An analyzer's latent dimensions cover this share of its variance.
+    min_components : int
+        Shrinkage, which drops a label's light components, leaves it at least this many.
+    shrink_mass : float
+        The cumulative weight that sets the threshold of shrinkage. At 1 nothing is dropped.
+    min_analyzer_count : float
+        An analyzer with fewer rows is not updated.
     families : mapping, sequence or "phone", optional
         Labels that have the same value pool their statistics, as with ``train-mfa-am --pool``,
         which helps labels that have few rows. A sequence is in the order of `classes_`. With `gmm`,
@@ -236,7 +246,22 @@ class MFA(Classifier):
         return deque(trained, maxlen=1)[0]
 
     def fit(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None = None) -> "MFA":
-        """Estimate from the rows of `X` and their labels. A weight of 2 counts a row twice."""
+        """Estimate from the rows of `X` and their labels.
+
+        Parameters
+        ----------
+        X : array of shape (rows, columns)
+            The vectors.
+        y : array of shape (rows,)
+            The label of each row, such as a number or a string.
+        sample_weight : array of shape (rows,), optional
+            A weight of 2 counts a row twice.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with self._fitting():
             self._check_parameters()
             batch = self._batch(X, y, sample_weight)
@@ -271,5 +296,5 @@ class MFA(Classifier):
         )
 
     def log_likelihoods(self, X: ArrayLike) -> Floats:
-        """log p(row | label), without the priors: (rows, classes)."""
+        """Return log p(row | label) for each row of `X`, without the priors: (rows, classes)."""
         return DenseScorer(self.model_, exact=True)(self._rows(X))

@@ -122,15 +122,36 @@ class AcousticModel:
             warn(message)
 
     def log_likelihoods(self, feats: ArrayLike) -> Floats:
-        """What ``compute-loglikes`` gives for (frames, dim) features: (frames, pdfs)."""
+        """Score every pdf at every frame, as ``compute-loglikes`` does.
+
+        Parameters
+        ----------
+        feats : array of shape (frames, dim)
+            The features, after every step that the model was trained with.
+
+        Returns
+        -------
+        ndarray of shape (frames, pdfs)
+            The log-likelihoods, unscaled.
+        """
         scores = np.asarray(self._scorer(frames := self._frames(feats)))
         self._check_fit(frames, scores.max(axis=1))
         return scores
 
     def pdfs(self, transition_ids: ArrayLike) -> Ints:
-        """The pdf of each transition-id of an alignment, as ``ali-to-pdf`` gives.
+        """Turn an alignment into pdfs, as ``ali-to-pdf`` does.
 
         Alignments may be cut or joined. Ids that do not follow the model's HMMs bring a warning.
+
+        Parameters
+        ----------
+        transition_ids : array of int
+            An alignment, from `align` or `read_alignments`.
+
+        Returns
+        -------
+        ndarray of int
+            The pdf of each transition-id.
         """
         ids, pdf_of_id = np.asarray(transition_ids), self._file.transitions.pdf_of_id
         if ids.size and (
@@ -155,9 +176,21 @@ class AcousticModel:
         *,
         frame_shift: float = 0.01,
     ) -> list[Phone]:
-        """The (phone, start, end) of an alignment, as ``ali-to-phones --ctm-output`` gives.
+        """Turn an alignment into timed phones, as ``ali-to-phones --ctm-output`` does.
 
-        A phone is its number, or its name in the file `names`, which is ``phones.txt``.
+        Parameters
+        ----------
+        transition_ids : array of int
+            An alignment, from `align` or `read_alignments`.
+        names : str or path, optional
+            The file ``phones.txt``. Without it, a phone is given by its number.
+        frame_shift : float
+            The seconds from one frame to the next.
+
+        Returns
+        -------
+        list of Phone
+            The (phone, start, end) of each, with times in seconds.
         """
         inputs.check_number("frame_shift", frame_shift, 1e-9)
         if self.pdfs(transition_ids).ndim != 1:
@@ -184,9 +217,26 @@ class AcousticModel:
         transition_scale: float = 1.0,
         self_loop_scale: float = 0.1,
     ) -> Ints:
-        """A transition-id for each frame, as ``align-graphs`` gives with these options.
+        """Find the best path of an utterance through its graph, as ``align-graphs`` does.
 
         Where that command leaves an utterance out, this raises a `CovtoolsError` that says why.
+
+        Parameters
+        ----------
+        feats : array of shape (frames, dim)
+            The features, after every step that the model was trained with.
+        graph : KaldiGraph
+            The utterance's training graph, from `read_graphs`.
+        beam, retry_beam : float
+            The beam of the search, and that of a second try if the first finds no path.
+        acoustic_scale, transition_scale, self_loop_scale : float
+            The factors on the log-likelihoods, on the costs of transitions, and on the cost of
+            staying in a state.
+
+        Returns
+        -------
+        ndarray of int
+            A transition-id for each frame.
         """
         inputs.check_number("beam", beam)
         inputs.check_number("retry_beam", retry_beam)
@@ -209,7 +259,20 @@ class AcousticModel:
         return path.ids
 
     def rescore(self, lattice: KaldiLattice, feats: ArrayLike) -> KaldiLattice:
-        """The lattice with this model's acoustic costs, as ``rescore-lattices`` gives."""
+        """Give a lattice this model's acoustic costs, as ``rescore-lattices`` does.
+
+        Parameters
+        ----------
+        lattice : KaldiLattice
+            One from `read_lattices`, made with a model on the same tree.
+        feats : array of shape (frames, dim)
+            The features, after every step that the model was trained with.
+
+        Returns
+        -------
+        KaldiLattice
+            A copy with the new costs.
+        """
         if not isinstance(lattice, KaldiLattice):
             raise InputError(
                 f"lattice must come from read_lattices, not be a {type(lattice).__name__}"
@@ -233,10 +296,26 @@ class AcousticModel:
         *,
         min_count: float = adaptation.MIN_COUNT,
     ) -> "AcousticModel":
-        """The model for the speaker of these frames, as ``est-offsets`` estimates it.
+        """Adapt the model to the speaker of some frames, as ``est-offsets`` does.
 
         It starts from the unadapted model, which stays as it is. One without speaker parameters
-        gets those of ``make-adaptive``. A speaker with under `min_count` frames stays unadapted.
+        gets those of ``make-adaptive``.
+
+        Parameters
+        ----------
+        feats : array of shape (frames, dim)
+            The features, after every step that the model was trained with.
+        pdfs : array of int
+            The pdf of each frame, which the method `pdfs` finds from an alignment.
+        sample_weight : array of shape (frames,), optional
+            The weight of each frame, by default 1.
+        min_count : float
+            A speaker with fewer frames than this stays unadapted.
+
+        Returns
+        -------
+        AcousticModel
+            The model for this speaker.
         """
         inputs.check_number("min_count", min_count)
         frames, labels, scorer = self._paired_frames(feats), np.asarray(pdfs), self._adaptive
@@ -260,7 +339,16 @@ class AcousticModel:
         return AcousticModel(replace(self._file, model=scorer.model), speaker)
 
     def save(self, wxfilename: str | os.PathLike[str], *, binary: bool = True) -> None:
-        """Write the model in the format that it came in; an adapted one, with its means moved."""
+        """Write the model in the format that it came in; an adapted one, with its means moved.
+
+        Parameters
+        ----------
+        wxfilename : str or path
+            A file, which appears only once it is whole; ``-`` for standard output; or ``|
+            command``.
+        binary : bool
+            Whether to write Kaldi's binary form, or else its text form.
+        """
         model = self.model
         if self._speaker is not None:
             if not isinstance(model, SemiTiedModel):
@@ -276,7 +364,18 @@ class AcousticModel:
 
 
 def load(rxfilename: str | os.PathLike[str]) -> AcousticModel:
-    """Read a Kaldi GMM or any model of ours, from a file or a ``command |``."""
+    """Read a Kaldi GMM or any acoustic model that covtools has written.
+
+    Parameters
+    ----------
+    rxfilename : str or path
+        A file, which may be gzipped; ``file:offset``; ``-`` for standard input; or ``command |``.
+
+    Returns
+    -------
+    AcousticModel
+        The model with its transitions, ready to score, align, adapt and rescore.
+    """
     if os.path.isdir(name := os.fspath(rxfilename)):
         raise CovtoolsError(
             f"{name} is a directory: load its final.mdl for one acoustic model, or give the whole "

@@ -48,7 +48,18 @@ class Projection(Estimator):
         return str(chosen)
 
     def transform(self, X: ArrayLike) -> Any:
-        """The projected rows: (rows, dim)."""
+        """Project rows.
+
+        Parameters
+        ----------
+        X : array of shape (rows, columns)
+            Vectors with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (rows, dim)
+            The projected rows, or a data frame of them if `set_output` has asked for one.
+        """
         projected = self._project(self._rows(X))
         if (container := self._container()) == "default":
             return projected
@@ -61,7 +72,7 @@ class Projection(Estimator):
         return pandas.DataFrame(projected, index, self.get_feature_names_out())
 
     def fit_transform(self, X: ArrayLike, y: Any = None, **arguments: Any) -> Any:
-        """``fit``, which gets `arguments`, then `transform`."""
+        """Call ``fit`` with `X`, `y` and `arguments`, and return `transform` of `X`."""
         return self.fit(X, y, **arguments).transform(X)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray:

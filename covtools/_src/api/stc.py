@@ -14,6 +14,7 @@ from covtools._src.api import inputs
 from covtools._src.api.base import Batch
 from covtools._src.api.classifier import Classifier
 from covtools._src.api.errors import InputError
+from covtools._src.api.few_rows import in_span
 from covtools._src.api.gaussians import GaussianEstimator
 from covtools._src.api.models import AcousticModel, checked_gmm
 from covtools._src.api.sample import Sample
@@ -22,12 +23,11 @@ from covtools._src.api.smoothing import (
 )
 from covtools._src.api.tuning import Smoothing, best_smoothing
 from covtools._src.api.units import semi_tied_in_units
-from covtools._src.api.wide import in_span
 from covtools._src.numerics.arrays import Floats, Ints, owners
 from covtools._src.rsc.tying import RscOptions, count_usable, tie_rotations
+from covtools._src.stc.choices import named_classes
 from covtools._src.stc.estimate import METHODS, Method, StcOptions, estimate_stc
 from covtools._src.stc.model import SemiTiedModel
-from covtools._src.stc.selection import named_classes
 from covtools._src.stc.stats import GaussianStats
 
 _NAMES = {"global": "global", "label": "state", "phone": "phone"}
@@ -58,8 +58,17 @@ class STC(Classifier, GaussianEstimator):
         along with the ridge, or 10 where that is not chosen. The command has none.
     tau : float
         Scales the correlations of a Gaussian of c rows by c/(c + tau).
-    method, blocks, num_iters, min_class_count, min_gaussian_count
-        The options of ``est-stc`` that have these names.
+    method : str
+        "ml" is maximum likelihood. "rotation" and "within-rotation" are baselines in closed form,
+        and "shared-correlation", "full" and "diagonal" are models to compare with.
+    blocks : sequence of int, optional
+        The sizes of the blocks of block-diagonal transforms. By default there is one block.
+    num_iters : int
+        The most rounds of updating the variances and the transforms.
+    min_class_count : float
+        A class with fewer rows takes the global transform.
+    min_gaussian_count : float
+        A Gaussian with fewer rows is not updated, and has no say in a transform.
     priors : sequence of float, optional
         One for each of `classes_`. By default, each label's share of the weight.
     gmm : AcousticModel, optional
@@ -189,5 +198,5 @@ class STC(Classifier, GaussianEstimator):
         return model
 
     def log_likelihoods(self, X: ArrayLike) -> Floats:
-        """log p(row | label), without the priors: (rows, classes)."""
+        """Return log p(row | label) for each row of `X`, without the priors: (rows, classes)."""
         return DenseScorer(self.model_, exact=True)(self._rows(X))

@@ -35,22 +35,67 @@ def _writable(array: NDArray) -> NDArray:
 
 
 def read_matrices(rspecifier: str) -> Iterator[tuple[str, NDArray]]:
-    """The matrices of a table, such as features; compressed or not."""
+    """Read a table of matrices, such as features, whether they are compressed or not.
+
+    Parameters
+    ----------
+    rspecifier : str
+        The table, as Kaldi names it, such as ``scp:feats.scp``.
+
+    Yields
+    ------
+    (str, ndarray)
+        Each key and its matrix, in the table's order. Features have a row for each frame.
+    """
     return read_table(os.fspath(rspecifier), lambda each: _writable(matrices.read_matrix(each)))
 
 
 def read_vectors(rspecifier: str) -> Iterator[tuple[str, NDArray]]:
-    """The float vectors of a table, such as i-vectors."""
+    """Read a table of float vectors, such as i-vectors.
+
+    Parameters
+    ----------
+    rspecifier : str
+        The table, as Kaldi names it, such as ``ark:ivectors.ark``.
+
+    Yields
+    ------
+    (str, ndarray)
+        Each key and its vector, in the table's order.
+    """
     return read_table(os.fspath(rspecifier), lambda each: _writable(matrices.read_vector(each)))
 
 
 def read_posteriors(rspecifier: str) -> Iterator[tuple[str, Posterior]]:
-    """The posteriors of a table: entry e gives ``frames[e]`` to ``ids[e]`` with ``weights[e]``."""
+    """Read a table of posteriors. An alignment is read as posteriors of weight one.
+
+    Parameters
+    ----------
+    rspecifier : str
+        The table, as Kaldi names it, such as ``ark:post.ark``.
+
+    Yields
+    ------
+    (str, Posterior)
+        Each key and its posterior, which has `num_frames` and three arrays: entry e gives the frame
+        ``frames[e]`` to ``ids[e]`` with the weight ``weights[e]``.
+    """
     return read_table(os.fspath(rspecifier), PosteriorParser())
 
 
 def read_alignments(rspecifier: str) -> Iterator[tuple[str, NDArray]]:
-    """The integer vectors of a table, such as transition-ids or pdfs."""
+    """Read a table of integer vectors, such as transition-ids or pdfs.
+
+    Parameters
+    ----------
+    rspecifier : str
+        The table, as Kaldi names it, such as ``ark:ali.1.gz``.
+
+    Yields
+    ------
+    (str, ndarray)
+        Each key and its integers, one for each frame.
+    """
     for key, posterior in read_table(os.fspath(rspecifier), PosteriorParser(pdf_ids=True)):
         if posterior.num_frames and not posterior.is_alignment:
             raise InputError(f"{rspecifier}, key {key}: this is a posterior; use read_posteriors")
@@ -58,19 +103,52 @@ def read_alignments(rspecifier: str) -> Iterator[tuple[str, NDArray]]:
 
 
 def read_graphs(rspecifier: str) -> Iterator[tuple[str, KaldiGraph]]:
-    """The graphs of a binary table, as ``compile-train-graphs`` writes it."""
+    """Read a binary table of training graphs, as ``compile-train-graphs`` writes it.
+
+    Parameters
+    ----------
+    rspecifier : str
+        The table, as Kaldi names it, such as ``ark:fsts.1.gz``.
+
+    Yields
+    ------
+    (str, KaldiGraph)
+        Each key and its graph, which `AcousticModel.align` takes.
+    """
     for key, fst in read_table(os.fspath(rspecifier), parse_graph):
         yield key, KaldiGraph(fst, f"{rspecifier}, key {key}")
 
 
 def read_lattices(rspecifier: str) -> Iterator[tuple[str, KaldiLattice]]:
-    """The lattices of a binary table, compact or not."""
+    """Read a binary table of lattices, whether they are compact or not.
+
+    Parameters
+    ----------
+    rspecifier : str
+        The table, as Kaldi names it, such as ``ark:lat.1.gz``.
+
+    Yields
+    ------
+    (str, KaldiLattice)
+        Each key and its lattice, which `AcousticModel.rescore` and `write_lattices` take.
+    """
     for key, fst in read_table(os.fspath(rspecifier), parse_lattice):
         yield key, KaldiLattice(fst, f"{rspecifier}, key {key}")
 
 
 def read_matrix(rxfilename: str | os.PathLike[str]) -> NDArray:
-    """A lone matrix, such as ``final.mat``."""
+    """Read a file that holds one matrix, such as ``final.mat``, in binary or as text.
+
+    Parameters
+    ----------
+    rxfilename : str or path
+        A file, which may be gzipped; ``file:offset``; ``-`` for standard input; or ``command |``.
+
+    Returns
+    -------
+    ndarray
+        The matrix.
+    """
     return _writable(read_object(os.fspath(rxfilename), matrices.read_matrix))
 
 
@@ -115,24 +193,61 @@ def _write_alignment(writer: Writer, values: ArrayLike, name: str) -> None:
 
 
 def write_matrices(wspecifier: str, entries: Entries) -> None:
-    """Write matrices, in single precision."""
+    """Write a table of matrices, in single precision.
+
+    Parameters
+    ----------
+    wspecifier : str
+        The table, as Kaldi names it, such as ``ark,scp:feats.ark,feats.scp``. A file appears only
+        once it is whole.
+    entries : mapping, or iterable of pairs
+        Each key, which is one word, and its matrix.
+    """
     _write_table(wspecifier, entries, lambda to, value, name: to.matrix(_singles(value, name, 2)))
 
 
 def write_vectors(wspecifier: str, entries: Entries) -> None:
-    """Write float vectors, in single precision."""
+    """Write a table of float vectors, in single precision.
+
+    Parameters
+    ----------
+    wspecifier : str
+        The table, as Kaldi names it, such as ``ark:ivectors.ark``. A file appears only once it is
+        whole.
+    entries : mapping, or iterable of pairs
+        Each key, which is one word, and its vector.
+    """
     _write_table(wspecifier, entries, lambda to, value, name: to.vector(_singles(value, name, 1)))
 
 
 def write_alignments(wspecifier: str, entries: Entries) -> None:
-    """Write integer vectors."""
+    """Write a table of integer vectors, such as transition-ids or pdfs.
+
+    Parameters
+    ----------
+    wspecifier : str
+        The table, as Kaldi names it, such as ``ark,t:ali.txt``. A file appears only once it is
+        whole.
+    entries : mapping, or iterable of pairs
+        Each key, which is one word, and its integers.
+    """
     _write_table(wspecifier, entries, _write_alignment)
 
 
 def write_lattices(
     wspecifier: str, entries: Mapping[str, KaldiLattice] | Iterable[tuple[str, KaldiLattice]]
 ) -> None:
-    """Write lattices, in binary."""
+    """Write a binary table of lattices.
+
+    Parameters
+    ----------
+    wspecifier : str
+        The table, as Kaldi names it, such as ``ark:| gzip >lat.1.gz``. A file appears only once it
+        is whole.
+    entries : mapping, or iterable of pairs
+        Each key, which is one word, and its lattice from `read_lattices` or
+        `AcousticModel.rescore`.
+    """
     with Outputs() as outputs:
         table = ObjectTableWriter(os.fspath(wspecifier), outputs, binary_only="lattice-copy")
         for key, lattice in _checked(entries):
@@ -144,7 +259,17 @@ def write_lattices(
 def write_matrix(
     wxfilename: str | os.PathLike[str], matrix: ArrayLike, *, binary: bool = True
 ) -> None:
-    """Write a lone matrix, such as an estimator's ``matrix_``, in single precision."""
+    """Write a file that holds one matrix, in single precision.
+
+    Parameters
+    ----------
+    wxfilename : str or path
+        A file, which appears only once it is whole; ``-`` for standard output; or ``| command``.
+    matrix : array of shape (rows, columns)
+        The values, such as an estimator's ``matrix_``.
+    binary : bool
+        Whether to write Kaldi's binary form, or else its text form.
+    """
     values = _singles(matrix, "matrix", 2)
     with open_output(os.fspath(wxfilename)) as output:
         Writer(output, binary).matrix(values)

@@ -181,7 +181,7 @@ def best_smoothing(
     pdfs = owners(stats.offsets)
     kept = np.flatnonzero(np.isin(pdfs, labels) & (stats.counts > 1e-10))
     trial = _trial(above_rounding(stats), feats[rows], own[rows], removed[rows], kept)
-    is_wide = len(feats) < stats.dim and np.isclose(sample.weights.sum(), stats.count)
+    has_few_rows = len(feats) < stats.dim and np.isclose(sample.weights.sum(), stats.count)
     rounding = ROUNDING * packed_diagonal(stats.scatters).sum(axis=0) / stats.count
     choices = []
 
@@ -189,7 +189,7 @@ def best_smoothing(
         for unit, levels in (seen.ranges.noise(1, counts), _RIDGES), (typical, _SHARES):
             unit = np.maximum(unit, rounding / levels[-1])
             basis = np.diag(unit**-0.5)
-            if is_wide:  # outside the span of the rows, every Gaussian is the noise alone
+            if has_few_rows:  # outside the span of the rows, every Gaussian is the noise alone
                 basis = basis @ np.linalg.qr(basis @ feats.T)[0]
             scaled, num_idle = trial.times(basis), stats.dim - basis.shape[1]
             for level, each in product(levels, _POOLINGS if pooling is None else [pooling]):

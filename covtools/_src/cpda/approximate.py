@@ -11,7 +11,7 @@ import numpy as np
 
 from covtools._src.cpda.exact import ExactSearch
 from covtools._src.cpda.graph import NeighbourGraph
-from covtools._src.cpda.selection import Leaders
+from covtools._src.cpda.top_scores import Leaders
 from covtools._src.errors import import_extra
 from covtools._src.numerics import parallel
 from covtools._src.numerics.arrays import Ints, members_by_label, slices

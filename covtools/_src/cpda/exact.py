@@ -3,7 +3,7 @@
 import numpy as np
 
 from covtools._src.cpda.graph import NeighbourGraph
-from covtools._src.cpda.selection import FORBIDDEN, highest, shortlist
+from covtools._src.cpda.top_scores import FORBIDDEN, highest, shortlist
 from covtools._src.numerics.arrays import Floats, Ints, slices
 
 _CANDIDATES_AT_ONCE = 1 << 14

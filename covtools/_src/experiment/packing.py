@@ -193,11 +193,27 @@ def pack(
     word_ins_penalty: float | None = None,
     lmwt_from: Place | None = None,
 ) -> None:
-    """Write the directories of a lang, a graph and a trained system as one file, for `Recognizer`.
+    """Write a trained system as one file, for `Recognizer`, as ``covtools pack`` does.
 
-    The keywords are the options of ``covtools pack``. By default, `data` is what the system was
-    trained on, the front end is the one in it, and the weights come from a decode in `system`.
-    The confidences of words are fitted to some of that decode's speech, if its audio is at hand.
+    Parameters
+    ----------
+    lang, graph, system : str or path
+        The lang directory, the directory with ``HCLG.fst``, and the one with ``final.mdl``.
+    output : str or path
+        The file to write, such as ``model.zip``.
+    data : str or path, optional
+        A data directory with the system's features and their audio, against which the front end is
+        checked. By default, the one that the system was trained on.
+    mfcc_config, encoder : str or path, optional
+        The options that made the MFCCs, or else the encoder's ONNX file. By default, the one in
+        `data`.
+    lmwt, word_ins_penalty : float, optional
+        The weight of the language model, and the cost of each word. By default, those of
+        `lmwt_from`.
+    lmwt_from : str or path, optional
+        A scored decode, whose weights and beams are taken. By default, the one in `system` with
+        "dev" in its name, or its only one. The confidences of words are fitted to some of its
+        speech, if the audio is at hand.
     """
     if lmwt is not None and not lmwt > 0:
         raise CovtoolsError(f"lmwt must be above 0, not {lmwt}")

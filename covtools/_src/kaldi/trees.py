@@ -9,7 +9,7 @@ from covtools._src.kaldi.transitions import MAX_ID
 
 _PDF_CLASS = -1
 """The key by which a node asks for the state's pdf-class. Other keys are places in the context."""
-_WIDEST_CONTEXT = 9
+_LONGEST_CONTEXT = 9
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def parse_tree(reader: Reader) -> PhoneticTree:
     """Read a ``tree`` file, binary or text."""
     reader.expect("ContextDependency")
     width, centre = reader.integer(), reader.integer()
-    if not 0 <= centre < width <= _WIDEST_CONTEXT:
+    if not 0 <= centre < width <= _LONGEST_CONTEXT:
         reader.fail(f"a context of {width} phones cannot have its centre at {centre}")
     reader.expect("ToPdf")
     try:

@@ -11,7 +11,7 @@ h2 { border-bottom: 1px solid #d5dce1; margin-top: 1.8em; padding-bottom: .2em }
 nav a { margin-right: 1em; color: #2b6a99 }
 .figures { display: grid; gap: 1em;
            grid-template-columns: repeat(auto-fill, minmax(min(320px, 100%), 1fr)) }
-figure { margin: 0 } figure.wide { grid-column: 1 / -1 } img { width: 100%; height: auto }
+figure { margin: 0 } figure.full { grid-column: 1 / -1 } img { width: 100%; height: auto }
 figcaption, .facts { color: #55626d; font-size: 13px }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .15em 1.2em .15em 0; border-bottom: 1px solid #e8edf0 }
@@ -20,10 +20,10 @@ summary { cursor: pointer; color: #2b6a99 }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def figure(png: bytes, caption: str, *, wide: bool = False) -> str:
+def figure(png: bytes, caption: str, *, full_width: bool = False) -> str:
     """An embedded image with its caption."""
     source = "data:image/png;base64," + base64.b64encode(png).decode()
-    kind = ' class="wide"' if wide else ""
+    kind = ' class="full"' if full_width else ""
     image = f'<img src="{source}" alt="{escape(caption)}">'
     return f"<figure{kind}>{image}<figcaption>{escape(caption)}</figcaption></figure>"
 

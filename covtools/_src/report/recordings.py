@@ -48,5 +48,5 @@ def recording_section(audio: str, transcripts: Sequence[str]) -> str:
         words = [word for word in _read_words(path) if word.start < seconds]
         png = figures.words_over_spectrogram(levels, seconds, _RATE / 2000, words)
         caption = f"{path}, with each word's confidence: {' '.join(each.text for each in words)}"
-        parts.append(markup.figure(png, caption, wide=True))
+        parts.append(markup.figure(png, caption, full_width=True))
     return markup.gallery(parts)

@@ -225,9 +225,9 @@ def wer_section(
     width = 6 if by_characters else 4
     if not all(row["wer_interval"] for row in rows):
         caption += " A figure without an interval is that of the recipe's own scoring script."
-    plots = [markup.figure(figures.word_error_rates(rows), caption, wide=True)]
+    plots = [markup.figure(figures.word_error_rates(rows), caption, full_width=True)]
     points = [(row["name"], row["cost"], row["wer"]) for row in rows if "cost" in row]
     if len(points) > 1:
         plot = figures._errors_by_cost(points)
-        plots.append(markup.figure(plot, "WER against scoring cost.", wide=True))
+        plots.append(markup.figure(plot, "WER against scoring cost.", full_width=True))
     return markup.gallery(plots) + markup.table(columns[:width], [row[:width] for row in cells])

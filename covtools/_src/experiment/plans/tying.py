@@ -6,7 +6,7 @@ from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan
 from covtools._src.kaldi.tables import sort_key
-from covtools._src.rsc.selection import likely_size
+from covtools._src.rsc.cross_validation import likely_size
 from covtools._src.system.files import encoded
 
 _USUAL_ITERS, _MOST_ITERS = 2, 12

@@ -13,7 +13,7 @@ from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.textfiles import read_phone_sets, read_symbols
 from covtools._src.kaldi.writer import Writer
 from covtools._src.numerics.arrays import Floats, Ints, log_abs_det
-from covtools._src.stc import selection, validation
+from covtools._src.stc import choices, validation
 from covtools._src.stc.estimate import (
     METHODS,
     StcEstimate,
@@ -44,13 +44,13 @@ def _classes(
     phones: str | None,
     phone_sets: str | None,
 ) -> Ints:
-    if choice and choice not in selection.NAMED_CLASSES:
+    if choice and choice not in choices.NAMED_CLASSES:
         with about("--classes, which is global, phone, state or a file"):
             return read_classes(choice, stats.offsets)
     names = read_symbols(phones) if phones and choice == "phone" else None
     sets = read_phone_sets(phone_sets) if phone_sets and choice == "phone" else None
     with about(str(phone_sets or phones)):
-        return selection.named_classes(choice, stats, previous, names, sets)
+        return choices.named_classes(choice, stats, previous, names, sets)
 
 
 def _initial(init: str | None, dim: int, settings: StcOptions) -> Floats | None:
@@ -226,7 +226,7 @@ def command(
     source = read_semi_tied_model(model) if model else None
     previous = source.model if source else None
     if estimation["method"] is None:
-        estimation["method"] = selection.inherited_method(previous, new_classes=bool(classes))
+        estimation["method"] = choices.inherited_method(previous, new_classes=bool(classes))
     if (reassign or init) and estimation["method"] != "ml":
         raise CovtoolsError("--reassign and --init apply to --method=ml only")
     if global_start and (init or estimation["method"] != "ml"):
@@ -237,7 +237,7 @@ def command(
     folds = tying.read_validation_folds(stats, num_folds, "--tau=auto") if tau == "auto" else []
     total: Any = validation.total_of(folds) if folds else sum_stats(stats, GaussianStats, MlltStats)
     if not blocks and not init and isinstance(total, GaussianStats):
-        blocks = tuple(selection.inherited_blocks(previous, total) or ())
+        blocks = tuple(choices.inherited_blocks(previous, total) or ())
     settings = StcOptions(
         tau=None if folds else tau,
         blocks=blocks or None,
@@ -268,7 +268,7 @@ def command(
     if previous is not None:
         with about(f"{describe_files(stats)} and {model}"):
             total.check_model(previous)
-        if settled_out and selection.has_settled(previous, total):
+        if settled_out and choices.has_settled(previous, total):
             outputs.open(settled_out).write(b"settled\n")
             outputs.check_inputs_are_safe()
     tying_classes = _classes(classes, total, previous, phones, phone_sets)
@@ -280,11 +280,11 @@ def command(
         )
     with about(describe_files(stats)):
         if folds:
-            best = selection.choose_tau(folds, tying_classes, settings, tying.log_tau_score)
+            best = choices.choose_tau(folds, tying_classes, settings, tying.log_tau_score)
             tying.log_choice(best)
             settings = replace(settings, tau=best)
             folds.clear()
-        initial = selection.global_start(total, settings, previous) if global_start else initial
+        initial = choices.global_start(total, settings, previous) if global_start else initial
         estimate = estimate_stc(total, tying_classes, settings, initial=initial, previous=previous)
     _log_estimate(estimate, total)
     write_stacked_transforms(Writer(transforms_output, binary), estimate.model.transforms)

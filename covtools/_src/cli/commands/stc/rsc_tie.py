@@ -13,7 +13,7 @@ from covtools._src.errors import CovtoolsError, about
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.writer import Writer
 from covtools._src.rsc.clustering import STARTS
-from covtools._src.rsc.selection import affordable_sizes, choose_tying
+from covtools._src.rsc.cross_validation import affordable_sizes, choose_tying
 from covtools._src.rsc.tying import RscOptions, count_usable, tie_rotations
 from covtools._src.stc import validation
 from covtools._src.stc.estimate import TAU

@@ -7,7 +7,7 @@ from covtools._src.errors import warn
 from covtools._src.numerics.arrays import Floats, Ints
 
 _GAP = 1e6
-"""An absurd value is this many times further from its column's median than any sound one."""
+"""A stray value is this many times further from its column's median than any sound one."""
 _GAP_TO_OTHER_COLUMNS = 1e3
 """It also dwarfs every column's spread. A rare flag among rounding errors does not."""
 _FEWEST_ROWS = 20
@@ -26,10 +26,10 @@ def _strays(column: Floats, most: int, known_range: float) -> Ints:
     return furthest[gaps[0] + 1 :] if len(gaps) else furthest[:0]
 
 
-def without_absurd_rows(
+def without_stray_rows(
     feats: Floats, pdfs: Ints, weights: Floats, earlier: Ranges | None
 ) -> Floats:
-    """`weights`, with zero and a warning for the rows that hold an absurd value.
+    """`weights`, with zero and a warning for the rows that hold a stray value.
 
     A distant value is sound if its column is otherwise constant, or if half of its label's weight
     lies as far. `earlier` are the ranges of the batches before this one.
@@ -48,22 +48,22 @@ def without_absurd_rows(
     if earlier:
         known = np.maximum(known, earlier.highs - earlier.lows)
     totals = np.bincount(pdfs, weights)
-    absurd: dict[int, int] = {}
+    strays: dict[int, int] = {}
     for column in map(int, suspects):
         values = used[:, column]
         if np.count_nonzero(values != np.median(values)) <= 2 * most:
             continue
         found = rows[_strays(values, most, known[column])]
         is_minority = 2 * np.bincount(pdfs[found], weights[found], len(totals)) < totals
-        absurd |= dict.fromkeys(found[is_minority[pdfs[found]]].tolist(), column)
-    if not absurd:
+        strays |= dict.fromkeys(found[is_minority[pdfs[found]]].tolist(), column)
+    if not strays:
         return weights
-    row, column = min(absurd.items())
+    row, column = min(strays.items())
     warn(
         f"X contains {feats[row, column]:g} at row {row}, column {column}, over a million times "
-        f"further out than the rest of that column; rows with such values ({len(absurd)}) are left "
+        f"further out than the rest of that column; rows with such values ({len(strays)}) are left "
         "out"
     )
     kept = weights.copy()
-    kept[list(absurd)] = 0
+    kept[list(strays)] = 0
     return kept

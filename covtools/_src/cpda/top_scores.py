@@ -1,4 +1,4 @@
-"""Picking the highest scores of each row of a wide array."""
+"""Picking the highest scores of each row of an array with many columns."""
 
 import numpy as np
 

@@ -17,7 +17,7 @@ _FAR = 1e4
 """A ratio of the variances between and within the classes."""
 
 
-def distant_lda(stats: LdaStats) -> LdaSolution | None:
+def lda_of_separated_classes(stats: LdaStats) -> LdaSolution | None:
     """LDA by whitening within the classes, if some are far apart."""
     (mean, between, within), (basis, idle) = class_covariances(stats), within_basis(stats)
     num_classes = int(np.count_nonzero(stats.counts))
