@@ -3,13 +3,10 @@
 import time
 
 from covtools._src import log
-from covtools._src.system.files import write_whole
-from covtools._src.system.front_ends import FrontEnd
 from covtools._src.trainer.chain import Chain
 from covtools._src.trainer.corpus import CheckedCorpus
 from covtools._src.trainer.data_directories import write_if_changed
-from covtools._src.trainer.page import training_page
-from covtools._src.trainer.results import BEST, MODEL, Trial, best_trial
+from covtools._src.trainer.results import MODEL, Trial, best_trial
 
 FINDINGS, REPORT = "corpus_check.txt", "report.html"
 
@@ -34,14 +31,12 @@ def run_training(chain: Chain) -> list[str]:
         step()
     trials = [Trial.read(work, each) for each in chain.units]
     chosen = best_trial(trials, by_words=bool(corpus.lexicon))
-    page = training_page(corpus, work, trials, chosen, str(FrontEnd.read((work / BEST).absolute())))
-    write_whole(work / REPORT, page.encode(errors="replace"))
     return [
         *(
             f"{each.units}: letter errors {each.letter_errors}, word errors {each.word_errors}"
             for each in trials
         ),
-        f"{work / MODEL} has the n-gram of {chosen.units}; see {work / REPORT}",
+        f"{work / MODEL} has the n-gram of {chosen.units}",
     ]
 
 
