@@ -12,7 +12,7 @@ def transformers():
 
 @pytest.fixture
 def soundfile():
-    need("soxr")
+    need("av"), need("soxr")
     return need("soundfile")
 
 

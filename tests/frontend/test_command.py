@@ -52,7 +52,7 @@ def test_bad_recordings_are_named_and_counted(run, toy_encoder, audio):
     files = {"empty": b"", "cut": wav_bytes(audio["a"])[:9000], "text": b"no audio " * 99}
     for name, data in (files | {"bare": wav_bytes(np.zeros(0))}).items():
         Path(name).write_bytes(data)
-    causes = {"empty": "is empty", "cut": "cut short", "text": "not WAV", "bare": "no samples"}
+    causes = {"empty": "is empty", "cut": "cut short", "text": "not audio", "bare": "no samples"}
     causes |= {"missing": "cannot open", "cat a.wav; false |": "exit status 1"}
     bad = "".join(f"u{number} {name}\n" for number, name in enumerate(causes))
     Path("wav.scp").write_text(bad)
@@ -108,10 +108,10 @@ def test_an_encoder_file_needs_no_pytorch(run, toy_encoder, audio, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "package"), [(["--write-encoder=e.onnx"], "torch"), (TABLES, "soundfile")]
+    ("arguments", "package"), [(["--write-encoder=e.onnx"], "torch"), (TABLES, "av")]
 )
 def test_without_the_extra(run, audio, monkeypatch, arguments, package):
-    for module in ("torch", "soundfile"):
+    for module in ("torch", "av"):
         monkeypatch.setitem(sys.modules, module, None)
     assert f"'{package}>=" in run.fails(TOOL, *arguments).split("-m pip install")[1]
 

@@ -53,7 +53,7 @@ def test_bad_files_are_named_and_counted(run, model, soundfile, samples):
     Path("all/page.mp3").write_text("<html>" * 99)
     result = run("transcribe", model, "all")
     assert result.stdout.decode() == f"good {SPOKEN}\n" and result.log.endswith("4 failed\n")
-    causes = {"silent": "is silent", "cut": "cut short", "empty": "is empty", "page": "not WAV"}
+    causes = {"silent": "is silent", "cut": "cut short", "empty": "is empty", "page": "not audio"}
     for line, (name, cause) in zip(result.lines("WARNING"), causes.items(), strict=True):
         assert f"skipping {name}:" in line and cause in line
     assert "no usable recording" in run.fails("transcribe", model, "all/empty.wav")

@@ -1,4 +1,4 @@
-"""Cutting a long recording into pieces at its pauses."""
+"""Cutting a long recording into pieces at its pauses, and digital silence out of any."""
 
 from itertools import pairwise
 
@@ -15,6 +15,10 @@ _SHORTEST_TICKS = 50
 _TICKS_AT_ONCE = 2000
 _SILENT_POWER = 1e-8
 """This is 80 dB below full scale: about three steps of 16-bit audio."""
+_DIGITAL_POWER = 1e-9
+"""This is one such step, so that it covers the dither that an editor may add to zeros."""
+_LEAST_CONTRAST = 1e4
+_SHORTEST_SOUND_TICKS = 5
 
 
 def _powers(samples: Samples, tick: int) -> Floats:
@@ -41,15 +45,36 @@ def _cut_points(powers: Floats, longest: int) -> list[int]:
     return cuts
 
 
+def _between_digital_silences(powers: Floats) -> list[tuple[int, int]]:
+    """Give the spans of ticks that are left without the runs of zeros that editing leaves.
+
+    No microphone gives such silence, and its features lie far from all others.
+    """
+    threshold = min(_DIGITAL_POWER, powers.max(initial=0) / _LEAST_CONTRAST)
+    is_zero = np.concatenate([[False], powers <= threshold, [False]])
+    bounds = [0]
+    for start, end in np.flatnonzero(np.diff(is_zero)).reshape(-1, 2).tolist():
+        is_at_edge = start == 0 or end == len(powers)
+        if end - start >= (_SHORTEST_SOUND_TICKS if is_at_edge else _PAUSE_TICKS):
+            bounds += [start, end]
+    spans = zip(bounds[::2], [*bounds[1::2], len(powers)], strict=True)
+    return [(start, end) for start, end in spans if end - start >= _SHORTEST_SOUND_TICKS]
+
+
 def sounding_pieces(samples: Samples, rate: int, longest: float) -> list[slice]:
-    """Give the spans of samples that are not silent: the whole, or pieces of `longest` seconds."""
+    """Give the spans of samples that are not silent.
+
+    Digital silence is left out. If the samples are too many to be taken whole, what is left is cut
+    at its pauses into pieces of at most `longest` seconds.
+    """
     tick = rate // _TICKS_A_SECOND
     powers = _powers(samples, tick)
-    cuts = [0, len(powers)]
+    most = len(powers)
     if len(samples) > LONGEST_WHOLE * rate:
-        cuts = _cut_points(powers, max(round(longest * _TICKS_A_SECOND), 3 * _SHORTEST_TICKS))
+        most = max(round(longest * _TICKS_A_SECOND), 3 * _SHORTEST_TICKS)
     return [
         slice(start * tick, end * tick if end < len(powers) else len(samples))
-        for start, end in pairwise(cuts)
+        for first, last in _between_digital_silences(powers)
+        for start, end in pairwise(first + cut for cut in _cut_points(powers[first:last], most))
         if powers[start:end].max(initial=0) > _SILENT_POWER
     ]

@@ -1,7 +1,6 @@
 """The loop over the utterances of a table of audio, such as ``wav.scp`` with ``segments``."""
 
 import math
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass
@@ -16,13 +15,14 @@ from covtools._src.frontend.audio import (
     open_audio,
     require_audio_libraries,
 )
-from covtools._src.frontend.samples import StoredSamples, span_of
+from covtools._src.frontend.samples import ScratchFile, StoredSamples, span_of
 from covtools._src.kaldi.reader import Reader, shown
 from covtools._src.kaldi.specifiers import parse_specifier
 from covtools._src.kaldi.tables import read_table, script_entries
 from covtools._src.kaldi.textfiles import read_keyed_lines
 
 _Opener = Callable[[int, int | None], AbstractContextManager[StoredSamples]]
+_IN_MEMORY_BYTES = 1 << 22
 _CHANNELS = {"A": 0, "B": 1} | {str(number): number for number in range(64)}
 
 
@@ -92,7 +92,7 @@ class AudioTable:
 
             def copy(reader: Reader) -> IO[bytes]:
                 files.close()
-                file = files.enter_context(tempfile.TemporaryFile())
+                file = files.enter_context(ScratchFile(_IN_MEMORY_BYTES))
                 copy_archived_wav(reader, file)
                 return file
 

@@ -1,15 +1,35 @@
 """The samples of a recording, which may be too many to hold in memory."""
 
+import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Protocol
+from typing import IO, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from covtools._src.errors import Skip
+from covtools._src.errors import CovtoolsError, Skip
 
 _SAMPLE_BYTES = 4
 _MOST_OVERSHOOT_SECONDS = 0.5  # as in Kaldi's extract-segments
+
+
+class ScratchFile(tempfile.SpooledTemporaryFile):
+    """A file that moves from memory to the temporary folder, and names that if it is full."""
+
+    def write(self, data: Any) -> int:
+        """Write all the bytes, so that no fault is left for a later call."""
+        try:
+            count = super().write(data)
+            self.flush()
+        except OSError as error:
+            with suppress(OSError):
+                self.close()
+            raise CovtoolsError(
+                f"cannot write to the temporary folder {tempfile.gettempdir()}: {error.strerror}; "
+                "make room there, or set TMPDIR to another folder"
+            ) from None
+        return count
 
 
 class Samples(Protocol):
@@ -27,6 +47,8 @@ class StoredSamples:
     file: IO[bytes]
     first: int
     count: int
+    distinct_channels: int = 1
+    """How many channels with different sounds were mixed into them."""
 
     def __len__(self) -> int:
         return self.count

@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import TypeVar
 
-from covtools._src.errors import CovtoolsError, warn
+from covtools._src.errors import CovtoolsError, about, warn
 from covtools._src.kaldi import pipes
 from covtools._src.kaldi.reader import GZIP_MAGIC, Reader
 
@@ -38,6 +38,13 @@ def read_at(descriptor: int, offset: int, count: int) -> bytes:
             return os.read(descriptor, count)
         finally:
             os.lseek(descriptor, position, os.SEEK_SET)
+
+
+def refuse_pointer(start: bytes) -> None:
+    """Raise if the first bytes of a file show that it stands for one that was not fetched."""
+    for mark, what in _POINTERS.items():
+        if start.startswith(mark):
+            raise CovtoolsError(f"this is {what}")
 
 
 def split_offset(rxfilename: str) -> tuple[str, int | None]:
@@ -129,9 +136,8 @@ def _open_file(name: str, permissive: bool) -> Iterator[Reader]:
                 seen.add((status.st_dev, status.st_ino))
             reader = Reader(path, partial(read_at, descriptor), status.st_size)
             start = b"" if offset else reader.peek(32)
-            for mark, what in _POINTERS.items():
-                if start.startswith(mark):
-                    reader.fail(f"this is {what}")
+            with about(path):
+                refuse_pointer(start)
             if start.startswith(GZIP_MAGIC) and offset is None:
                 with _unzipped(path, descriptor, permissive) as reader:
                     yield reader

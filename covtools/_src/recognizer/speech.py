@@ -1,6 +1,5 @@
 """One speaker's segments, from samples to the features of each model."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -19,7 +18,7 @@ from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.frontend.pauses import sounding_pieces
-from covtools._src.frontend.samples import Samples
+from covtools._src.frontend.samples import Samples, ScratchFile
 from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.model import Listener, PackedModel, apply_steps
@@ -106,7 +105,7 @@ class SpeakerFrames:
 
     def __init__(self, model: PackedModel) -> None:
         self.model = model
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        self._file = ScratchFile(_IN_MEMORY_BYTES)
         self._statistics = np.zeros((2, model.front_end.dim + 1))
 
     def close(self) -> None:

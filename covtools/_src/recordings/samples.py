@@ -1,6 +1,7 @@
 """The samples of a segment, and arrays of samples as segments."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
@@ -8,14 +9,39 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.frontend.audio import resampled_mono
+from covtools._src.frontend.audio import LOUDEST, Levels, resampled_mono
 from covtools._src.frontend.samples import Samples, StoredSamples, span_of
 from covtools._src.recordings.model import Recording, Segment
+
+_DOMINANCE = 4.0
+"""A tier has a channel to itself if its turns have this many times the power there."""
+_SECONDS_OF_A_TURN = 30
+
+
+def _channels_of_tiers(
+    recording: Recording, channels: Sequence[Samples], rate: int
+) -> dict[str, int]:
+    """Find the channel of each tier, if the speakers had a microphone each."""
+    energies: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(channels)))
+    for tier, start, end in recording.turns:
+        span = slice(
+            round(max(start, 0) * rate), round(min(end, start + _SECONDS_OF_A_TURN) * rate)
+        )
+        parts = (each[span] for each in channels)
+        energies[tier] += [len(each) * each.var(dtype=float) if len(each) else 0 for each in parts]
+    own = {
+        tier: int(energy.argmax())
+        for tier, energy in energies.items()
+        if energy.max() > _DOMINANCE * np.sort(energy)[-2]
+    }
+    return own if len(set(own.values())) > 1 else {}
 
 
 @contextmanager
 def sample_reader(rate: int) -> Iterator[Callable[[Segment], Samples]]:
     """Read segments, decoding a recording once for all of its segments that follow each other.
+
+    Where each tier of a recording is far louder on a channel of its own, it gets that channel.
 
     Args:
         rate: The number of samples a second that is wanted.
@@ -26,6 +52,7 @@ def sample_reader(rate: int) -> Iterator[Callable[[Segment], Samples]]:
     """
     with ExitStack() as stack:
         current: Recording | None = None
+        of_tiers: dict[str, int] = {}
         channels: dict[int | None, Samples | CovtoolsError] = {}
 
         def whole(recording: Recording, channel: int | None) -> Samples:
@@ -39,13 +66,23 @@ def sample_reader(rate: int) -> Iterator[Callable[[Segment], Samples]]:
                 raise found.with_traceback(None)
             return found
 
+        def own_channels(recording: Recording) -> dict[str, int]:
+            mix = whole(recording, None) if recording.turns else None
+            count = mix.distinct_channels if isinstance(mix, StoredSamples) else 1
+            if count == 1:
+                return {}
+            return _channels_of_tiers(recording, [whole(recording, n) for n in range(count)], rate)
+
         def read(segment: Segment) -> Samples:
             nonlocal current
             if segment.recording is not current:
                 current = segment.recording
                 channels.clear()
+                of_tiers.clear()
                 stack.close()
-            samples = whole(segment.recording, segment.channel)
+                of_tiers.update(own_channels(current))
+            channel = of_tiers.get(segment.tier) if segment.channel is None else segment.channel
+            samples = whole(current, channel)
             span = span_of(segment.start, segment.end, len(samples), rate)
             return samples.part(span) if isinstance(samples, StoredSamples) else samples[span]
 
@@ -73,11 +110,15 @@ def array_segment(audio: ArrayLike, sample_rate: int, name: str) -> Segment:
             "expected floats, int16 or int32 of shape (samples,) or (samples, channels), found "
             f"{samples.dtype} of shape {samples.shape}"
         )
-    if (peak := np.abs(samples).max()) > 16:
+    if (peak := np.abs(samples).max()) > LOUDEST:
         raise CovtoolsError(f"samples must lie between -1 and 1, and these reach {peak:g}")
 
     def opener(rate: int, _channel: int | None) -> AbstractContextManager[Samples]:
         block = samples.astype(np.float32, copy=False).reshape(len(samples), -1)
+        levels = Levels()
+        levels.add(block)
+        if levels.channel_instead_of_mix is not None:
+            block = block[:, [levels.channel_instead_of_mix]]
         return nullcontext(np.concatenate(list(resampled_mono([block], sample_rate, rate))))
 
     return Segment(Recording(name, None, Path(name), opener=opener), name, place=name)

@@ -68,7 +68,8 @@ def _with_usable_audio(
 ) -> Iterator[Transcribed]:
     for each in utterances:
         try:
-            samples = recording.part(span_of(*each.span or (0, None), len(recording), _RATE))
+            start, end = each.span or (0, None)
+            samples = recording.part(span_of(start, end, len(recording), _RATE))
         except Skip as error:
             findings.skip("times outside the recording", f"{each.place}: {error}")
             continue

@@ -76,7 +76,7 @@ def _take_recordings(plan: Plan) -> list[str]:
 def plan_mfcc_feats(plan: Plan) -> None:
     """``<data> <data-out>``. Sets ``archives`` and ``job_opts``."""
     words = _take_recordings(plan)
-    for module in ("soundfile", "soxr", "kaldi_native_fbank"):
+    for module in ("av", "soxr", "kaldi_native_fbank"):
         if not importlib.util.find_spec(module):
             import_extra(module, "recognizer")  # which says what to install
     given = plan.settings.path("mfcc_config")
@@ -114,7 +114,7 @@ def plan_encoder_feats(plan: Plan) -> None:
     else:
         settings.idle("unless --device is cpu", "precision")
     settings.parse_options("compute-encoder-feats", words)
-    for module in ("soundfile", "onnxruntime", *(() if is_file else ("torch", "transformers"))):
+    for module in ("av", "onnxruntime", *(() if is_file else ("torch", "transformers"))):
         if not importlib.util.find_spec(module):
             import_extra(module, "encoder")  # which says what to install
     exports = not is_file and device == "cpu"
