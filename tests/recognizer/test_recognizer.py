@@ -97,9 +97,7 @@ def test_a_wrong_word_is_the_most_doubtful(recognizer, place):
     assert wrong[place] < min(word.confidence for word in recognizer.align(RECORDING).words)
 
 
-def test_a_transcript_that_cannot_fit_is_refused(recognizer):
-    with pytest.raises(covtools.CovtoolsError, match="too long for the speech"):
-        recognizer.align(RECORDING, "seven " * 40)
+def test_a_transcript_without_words_is_refused(recognizer):
     with pytest.raises(covtools.CovtoolsError, match="has no words"):
         recognizer.align(RECORDING, "...")
 

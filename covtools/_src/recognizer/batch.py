@@ -8,6 +8,7 @@ from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.frontend.audio import require_audio_libraries
 from covtools._src.numerics import parallel
 from covtools._src.recognizer.aligning import TranscriptAligner
+from covtools._src.recognizer.finishing import finished
 from covtools._src.recognizer.model import PackedModel
 from covtools._src.recognizer.results import Transcript
 from covtools._src.recognizer.speech import Passage, Progress, SpeakerFrames, StoredFrames
@@ -70,7 +71,13 @@ def transcribe_all(
     Returns:
         An outcome for each segment, with those of one speaker together.
     """
-    return _by_speaker(model, list(map(Passage, segments)), transcribe_speaker, progress, stored)
+
+    def work(
+        frames: SpeakerFrames, own: list[Passage], done: Progress
+    ) -> dict[Passage, Transcript]:
+        return finished(model, transcribe_speaker(frames, own, done), are_aligned=False)
+
+    return _by_speaker(model, list(map(Passage, segments)), work, progress, stored)
 
 
 def _text_of(segment: Segment) -> str:
@@ -104,6 +111,7 @@ def align_all(
     def work(
         frames: SpeakerFrames, own: list[Passage], done: Progress
     ) -> dict[Passage, Transcript]:
-        return aligner.align_speaker(frames, {each: texts[each] for each in own}, done)
+        found = aligner.align_speaker(frames, {each: texts[each] for each in own}, done)
+        return finished(model, found, are_aligned=True)
 
     return _by_speaker(model, passages, work, progress, stored)

@@ -22,6 +22,7 @@ from covtools._src.kaldi.trees import parse_tree
 from covtools._src.language.orthography import Orthography
 from covtools._src.numerics.arrays import Floats
 from covtools._src.recognizer.archive import unpacked
+from covtools._src.recognizer.boundary_file import read_boundaries
 from covtools._src.recognizer.lexicon import Lexicon
 from covtools._src.recognizer.manifest import Manifest
 from covtools._src.search.generation import WordGraph
@@ -85,6 +86,7 @@ class PackedModel:
         self.tree = read_object(str(system.folder / "tree"), parse_tree)
         self.lexicon = Lexicon(folder / LANG, np.unique(self.transitions.tuples[:, 0]).tolist())
         self.graph = self._read_graph(folder / GRAPH)
+        self.boundaries = read_boundaries(folder)
 
         finds = system.has_fmllr and system.own_fmllr != "identity"
         if finds and not system.can_find_transforms:

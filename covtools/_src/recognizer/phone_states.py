@@ -1,0 +1,124 @@
+"""A model's phones without their contexts, and how well each frame suits their states.
+
+Finding a transcript in audio compares it with the likeliest string of any phones. Both are scored
+with these states, so that the comparison is fair.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from covtools._src.acoustic.mixtures import MixtureScorer
+from covtools._src.numerics.arrays import Floats, Ints
+from covtools._src.recognizer import locating_kernels as kernels
+from covtools._src.recognizer.lexicon import Phones
+from covtools._src.recognizer.model import PackedModel
+from covtools._src.recognizer.transcript_graph import needs_pauses
+
+PAUSE = 0
+"""This is the number of the pause among the phones, and of its one state."""
+_SAMPLED_WORDS = 3000
+_PAIR_SMOOTHING = 30.0
+_UNKNOWN_COST_A_SECOND = 5.0
+"""A word without a pronunciation suits any sound, at this cost, so that it takes no more."""
+_WORST_A_SECOND = 400.0
+_SCALE = 1.0
+
+
+class Hearing(NamedTuple):
+    """What the model hears in T frames, without a transcript."""
+
+    scores: Floats
+    """Log-likelihoods less those of the likeliest string of phones: (T, columns)."""
+    phones: Ints
+    """The phone of that string at each frame."""
+    is_start: Ints
+    """Whether that phone starts at the frame."""
+
+
+class PhoneStates:
+    """Numbers the phones by their names. All of the model's silences and noises are the pause.
+
+    A phone is a row of states. A state has one column of scores for its first frame, and one for
+    its other frames. The last state and the last column are those of an unknown word.
+    """
+
+    def __init__(self, model: PackedModel) -> None:
+        lexicon, tuples = model.lexicon, model.transitions.tuples.tolist()
+        self.frame_shift, self._lm_weight = model.front_end.frame_shift, model.manifest.lm_weight
+        self.needs_pauses = needs_pauses(model.transitions)
+        names = {"": PAUSE}
+        self.numbers = {
+            phone: names.setdefault(
+                "" if phone in lexicon.silence else lexicon.phone_name(phone), len(names)
+            )
+            for phone in sorted({row[0] for row in tuples})
+        }
+        """The number of each of the model's phones."""
+        pdfs: dict[tuple[int, int], tuple[set[int], set[int]]] = {}
+        for phone, place, forward, loop in tuples:
+            if phone == lexicon.pause or self.numbers[phone] != PAUSE:
+                key = self.numbers[phone], 0 if phone == lexicon.pause else place
+                for own, pdf in zip(
+                    pdfs.setdefault(key, (set(), set())), (forward, loop), strict=True
+                ):
+                    own.add(pdf)
+        columns: dict[tuple[int, ...], int] = {}
+        rows = [
+            [columns.setdefault(tuple(sorted(own)), len(columns)) for own in pdfs[key]]
+            for key in sorted(pdfs)
+        ]
+        self.columns: Ints = np.array([*rows, [len(columns)] * 2])
+        """The two columns of each state."""
+        self.first_states: Ints = np.searchsorted(
+            [p for p, _ in sorted(pdfs)], range(len(names) + 1)
+        )
+        """The first state of each phone, and then that of an unknown word."""
+        self._pdfs = np.concatenate(list(columns))
+        self._column_starts = np.cumsum([0, *map(len, columns)])[:-1]
+        words = list(lexicon.words)[:: len(lexicon.words) // _SAMPLED_WORDS + 1]
+        self._pair_scores = self._bigram([p for w in words for p in lexicon.pronunciations(w)])
+
+    @property
+    def num_phones(self) -> int:
+        """The number of phones, with the pause."""
+        return len(self.first_states) - 1
+
+    def _bigram(self, words: Sequence[Phones]) -> Floats:
+        """Give the log-probability of each phone after each other, as the lexicon has them."""
+        counts = np.zeros((self.num_phones, self.num_phones))
+        for word in words:
+            own = [PAUSE, *(self.numbers[phone] for phone in word), PAUSE]
+            if PAUSE not in own[1:-1]:
+                np.add.at(counts, (own[:-1], own[1:]), 1)
+        if not self.needs_pauses:  # then most words follow each other directly
+            counts[1:, 1:] += 0.8 * np.outer(counts[1:, 0], counts[0, 1:]) / max(counts[0].sum(), 1)
+            counts[1:, 0] *= 0.2
+        singles = counts.sum(axis=0) + 1
+        counts += _PAIR_SMOOTHING * singles / singles.sum()
+        return np.log(counts / counts.sum(axis=1, keepdims=True))
+
+    def states_of(self, phones: Phones) -> list[range]:
+        """Give the states of each phone of a word. Silences and noises are unknown sounds."""
+        firsts, unknown = self.first_states, len(self.columns) - 1
+        return [
+            range(unknown, unknown + 1) if own == PAUSE else range(firsts[own], firsts[own + 1])
+            for own in map(self.numbers.__getitem__, phones)
+        ]
+
+    def hear(self, scorer: MixtureScorer, scale: float, feats: Floats) -> Hearing:
+        """Score the features of one piece, of which the model's scores take the factor `scale`."""
+        blocks = (
+            scorer.score_block(each).take(self._pdfs, axis=1) for each in scorer.blocks(feats)
+        )
+        scores = np.concatenate(
+            [np.maximum.reduceat(x, self._column_starts, axis=1) for x in blocks]
+        )
+        scores = (scores - scores.max(axis=1, keepdims=True)) * (_SCALE * scale / self._lm_weight)
+        scores = np.maximum(scores, -_WORST_A_SECOND * self.frame_shift).astype(np.float32)
+        phones, is_start, own = kernels.likeliest_phones(
+            scores, self.columns, self.first_states, self._pair_scores
+        )
+        unknown = np.full(len(scores), -_UNKNOWN_COST_A_SECOND * self.frame_shift, np.float32)
+        return Hearing(np.column_stack([scores - own[:, None], unknown]), phones, is_start)
