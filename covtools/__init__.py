@@ -13,6 +13,7 @@ __version__ = "0.4.0"
 TYPE_CHECKING = False  # as typing's, which takes longer to import than this package
 if TYPE_CHECKING:
     from covtools._src.api.cpda import CPDA
+    from covtools._src.api.evaluation import Evaluation, evaluate
     from covtools._src.api.hlda import HLDA
     from covtools._src.api.lda import LDA
     from covtools._src.api.mfa import MFA
@@ -45,9 +46,11 @@ __all__ = [
     "AcousticModel",
     "CovtoolsError",
     "CovtoolsWarning",
+    "Evaluation",
     "Recognizer",
     "Transcript",
     "Word",
+    "evaluate",
     "load",
     "pack",
     "read_alignments",
@@ -71,6 +74,8 @@ def _module_of(name: str) -> str:
         return "covtools._src.errors"
     if name in ("Recognizer", "Transcript", "Word", "write_transcript"):
         return "covtools._src.api.recognizer"
+    if name in ("Evaluation", "evaluate"):
+        return "covtools._src.api.evaluation"
     if name == "pack":
         return "covtools._src.experiment.packing"
     if name.startswith(("read_", "write_")):

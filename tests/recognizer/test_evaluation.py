@@ -8,7 +8,7 @@ import pytest
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.language.orthography import PLAIN, Orthography
-from covtools._src.recognizer.evaluation import compare_evaluations, score_transcripts
+from covtools._src.recognizer.evaluation import score_transcripts
 from covtools._src.recordings.model import Recording, Segment
 
 pytest.importorskip("kaldialign")
@@ -95,19 +95,19 @@ def test_a_difference_is_real_only_beyond_chance():
     worse, alike, better = (
         score_transcripts(*simulated(rng, "ab", [chance] * 2), PLAIN) for chance in (0.3, 0.3, 0.15)
     )
-    found = compare_evaluations(worse, better)
+    found = better.compared_with(worse)
     assert found.word_errors.rate == pytest.approx(better.word_errors.rate - worse.word_errors.rate)
     assert "real: B makes fewer letter and word errors" in found.verdict("A", "B")
-    assert "real: A makes fewer" in compare_evaluations(better, worse).verdict("A", "B")
-    assert "may be chance" in compare_evaluations(worse, alike).verdict()
-    assert "no difference" in compare_evaluations(worse, worse).verdict()
+    assert "real: A makes fewer" in worse.compared_with(better).verdict("A", "B")
+    assert "may be chance" in alike.compared_with(worse).verdict()
+    assert "no difference" in worse.compared_with(worse).verdict()
 
 
 def test_models_that_spell_differently_are_compared_by_one_rule():
     said = [segment(0, "ma' ko")]
     old = score_transcripts(said, {said[0]: "ma ko"}, PLAIN)
     new = score_transcripts(said, {said[0]: "ma' ko"}, Orthography(last="'"))
-    found = compare_evaluations(old, new)
+    found = new.compared_with(old)
     assert (old.word_errors.rate, found.word_errors.rate, found.is_respelled) == (0, -50, True)
 
 

@@ -18,7 +18,7 @@ from covtools._src.numerics import parallel
 
 _TOPICS = {
     "training": "train",
-    "recognition": "pack transcribe align",
+    "recognition": "pack transcribe align evaluate",
     "features": "compute-encoder-feats compute-cepstra",
     "stc": "acc-stc est-stc rsc-tie",
     "lda": "acc-slda est-slda est-hlda",

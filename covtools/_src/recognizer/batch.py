@@ -102,7 +102,7 @@ def align_all(
     passages, texts, aligner = list(map(Passage, segments)), {}, TranscriptAligner(model)
     for each in passages:
         try:
-            texts[each] = speller.words_of(_text_of(each.segment))
+            texts[each] = speller.words_of(_text_of(each.segment), each.segment.is_verbatim)
             if not texts[each]:
                 raise Skip("its transcript has no words")
         except CovtoolsError as cause:

@@ -166,6 +166,33 @@ class Evaluation:
         heard = (each for each in self.utterances if each.recognised is not None)
         return Counter(pair for each in heard for pair in each.aligned_letters())
 
+    def compared_with(self, other: "Evaluation") -> "Comparison":
+        """Find the paired differences between two models.
+
+        Args:
+            other: The evaluation of another model, such as the earlier one, on the same speech.
+
+        Returns:
+            This model's error rates less the other's, with intervals and a verdict.
+        """
+        own = {each.segment: each for each in other.utterances}
+        segments = [each.segment for each in self.utterances]
+        if own.keys() != set(segments):
+            raise CovtoolsError("the two evaluations are not of the same speech")
+        texts = {key: each.recognised for key, each in own.items() if each.recognised is not None}
+        before = score_transcripts(segments, texts, self.orthography)
+        letters, words = (
+            replace(new, errors=np.subtract(new.errors, old.errors), is_difference=True)
+            for old, new in (
+                (before.letter_errors, self.letter_errors),
+                (before.word_errors, self.word_errors),
+            )
+        )
+        is_respelled = any(
+            own[each.segment].reference != each.reference for each in self.utterances
+        )
+        return Comparison(letters, words, is_respelled)
+
     def __str__(self) -> str:
         return f"letter errors {self.letter_errors}, word errors {self.word_errors}"
 
@@ -273,30 +300,3 @@ class Comparison:
         better = second if any(real.values()) else first
         rest = "".join(f" That in {unit} errors may be chance." for unit in rates.keys() - real)
         return f"The difference is real: {better} makes fewer {' and '.join(real)} errors.{rest}"
-
-
-def compare_evaluations(first: Evaluation, second: Evaluation) -> Comparison:
-    """Find the paired differences between two models.
-
-    Args:
-        first: The evaluation of the model to compare with, such as the earlier one.
-        second: The evaluation of another model on the same segments.
-
-    Returns:
-        The second's error rates less the first's, with intervals.
-    """
-    own = {each.segment: each for each in first.utterances}
-    segments = [each.segment for each in second.utterances]
-    if own.keys() != set(segments):
-        raise CovtoolsError("the two evaluations are not of the same speech")
-    texts = {key: each.recognised for key, each in own.items() if each.recognised is not None}
-    before = score_transcripts(segments, texts, second.orthography)
-    letters, words = (
-        replace(new, errors=np.subtract(new.errors, old.errors), is_difference=True)
-        for old, new in (
-            (before.letter_errors, second.letter_errors),
-            (before.word_errors, second.word_errors),
-        )
-    )
-    is_respelled = any(own[each.segment].reference != each.reference for each in second.utterances)
-    return Comparison(letters, words, is_respelled)

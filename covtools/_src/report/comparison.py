@@ -1,6 +1,7 @@
 """Word or character error rates of several systems on one test set, with intervals."""
 
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from covtools._src import log
 from covtools._src.errors import CovtoolsError, about
 from covtools._src.experiment.recipe_scores import Figure, recipes_figure
 from covtools._src.kaldi.textfiles import read_pairs, read_transcripts
+from covtools._src.language.orthography import UNKNOWN, settle_orthography
 from covtools._src.search.vocabulary import spacing_doubt, vocabulary_doubt
 from covtools._src.search.wer import (
     Transcripts,
@@ -21,6 +23,54 @@ from covtools._src.search.wer import (
 
 _NEARLY_ALL = 0.97
 """Hypotheses with many errors lack many of the references' words, but not this share of them."""
+_SENTENCE_MARKS = '.,;!?"“”„«»…¿¡।॥።፣،؟۔。，、！？'
+
+
+def _looks_typed(raw: Transcripts, plain: Transcripts) -> bool:
+    """Tell whether one side has the punctuation or capitals of sentences, and the other none.
+
+    Kaldi's transcripts can have a stop, as in ``MR.``, but then so can its hypotheses.
+    """
+    sentences, others = [words for words in raw.values() if words], {*chain(*plain.values())}
+    if not sentences or not others:
+        return False
+    marks = {*_SENTENCE_MARKS} - {*"".join(others)}
+    punctuated = sum(any({word[0], word[-1]} & marks for word in each) for each in sentences)
+    capitalised = sum(each[0][0].isupper() and not " ".join(each).isupper() for each in sentences)
+    has_no_capitals = all(word == word.lower() or word[0] in "<[!" for word in others)
+    has_no_small = all(word == word.upper() or word[0] in "<[!" for word in others)
+    return punctuated >= 0.2 * len(sentences) or (
+        (has_no_capitals or has_no_small) and capitalised > 0.5 * len(sentences)
+    )
+
+
+def _normalised(files: Sequence[Transcripts]) -> list[Transcripts]:
+    """Read all files by one rule, which keeps whole the words of those that are not sentences."""
+    texts = [{key: " ".join(words) for key, words in each.items()} for each in files]
+    plain = [each for each in files if any(_looks_typed(other, each) for other in files)]
+    words = {word for each in plain for word in chain(*each.values()) if word[0] not in "<[{"}
+    rule = settle_orthography(chain(*(each.values() for each in texts))).with_words(words)
+    return [
+        {key: [word for word in rule.words(text) if word != UNKNOWN] for key, text in each.items()}
+        for each in texts
+    ]
+
+
+def _read_files(
+    text: str, hyps: Sequence[str], normalise: bool | None
+) -> tuple[list[Transcripts], bool]:
+    """Give the references and each system's hypotheses, and tell whether they were normalised."""
+    files: list[Transcripts] = [read_transcripts(name) for name in (text, *hyps)]
+    if normalise is None:
+        pairs = [(0, at) for at in range(1, len(files))] + [(at, 0) for at in range(1, len(files))]
+        typed = [(text, *hyps)[a] for a, b in pairs if _looks_typed(files[a], files[b])]
+        if typed:
+            log.info(
+                f"{typed[0]} has sentences as they are typed, so punctuation and capitals do not "
+                "count; --normalise=false compares words as they stand"
+            )
+        normalise = bool(typed)
+    return (_normalised(files) if normalise else files), normalise
 
 
 def _as_characters(transcripts: Transcripts) -> dict[str, list[str]]:
@@ -78,21 +128,23 @@ def compare_systems(
     confidence: float = 0.95,
     characters: bool = False,
     warns: bool = True,
+    normalise: bool | None = False,
     **bootstrap: int,
 ) -> list[dict[str, Any]]:
     """For each file of hypotheses: its errors, its WER, and its difference from the first's.
 
     With `characters`, the keys that speak of ``wer`` and ``words`` are ``cer`` and ``characters``.
+    With `normalise`, punctuation, capitals and remarks do not count. None asks for that only if one
+    side has typed sentences and the other has plain words.
     """
-    references = read_transcripts(text)
+    (references, *files), is_normalised = _read_files(text, hyps, normalise)
     references = _as_characters(references) if characters else references
     speakers = read_pairs(utt2spk) if utt2spk else {key: key for key in references}
     if missing := [key for key in references if key not in speakers]:
         raise CovtoolsError(f"{utt2spk}: no speaker for key {missing[0]} of {text}")
     systems, figures = [], []
-    for name in hyps:
-        hypotheses = read_transcripts(name)
-        hypotheses = _as_characters(hypotheses) if characters else hypotheses
+    for name, words in zip(hyps, files, strict=True):
+        hypotheses = _as_characters(words) if characters else words
         missing = [key for key in references if key not in hypotheses]
         if references and len(missing) == len(references):
             raise CovtoolsError(f"{name}: no key in common with {text}")
@@ -107,7 +159,7 @@ def compare_systems(
             systems.append(count_errors(references, hypotheses))
         figures.append(
             None
-            if characters
+            if characters or is_normalised
             else _overruling_figure(Path(name), references, hypotheses, systems[-1])
         )
     groups = [speakers[key] for key in references]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from covtools._src.recognizer.evaluation import Evaluation, ScoredUtterance, compare_evaluations
+from covtools._src.recognizer.evaluation import Evaluation, ScoredUtterance
 from covtools._src.recognizer.results import Word
 from covtools._src.recordings.findings import Findings
 from covtools._src.recordings.model import Segment
@@ -85,7 +85,7 @@ def _meaning(report: TrainingReport) -> str:
     remarks = [found.resampling.description, "Spaces are not counted as letters."]
     verdict = ""
     if report.earlier:
-        change = compare_evaluations(report.earlier, found)
+        change = found.compared_with(report.earlier)
         rows.append(("The earlier model", report.earlier.letter_errors, report.earlier.word_errors))
         rows.append(("Change", change.letter_errors, change.word_errors))
         verdict = markup.paragraph(change.verdict("the earlier model", "this model"))

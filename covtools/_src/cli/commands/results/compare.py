@@ -55,6 +55,12 @@ def _table(rows: list[dict[str, Any]], rate: str, unit: str) -> str:
     default=False,
     help="Count characters, not words: without spaces, and with accents composed.",
 )
+@click.option(
+    "--normalise",
+    type=bool,
+    help="Leave out punctuation, capitals and remarks in brackets.  [default: only if one side "
+    "has typed sentences, and the other plain words]",
+)
 @click.option("--json", "as_json", type=bool, default=False, help="Print JSON in place of a table.")
 @options.seed
 def command(
@@ -63,6 +69,7 @@ def command(
     hyp: tuple[str, ...],
     utt2spk: str | None,
     cer: bool,
+    normalise: bool | None,
     as_json: bool,
     **bootstrap: Any,
 ) -> None:
@@ -72,7 +79,7 @@ def command(
     holds zero shows no difference. An interval is the studentised bootstrap's over speakers, and
     no narrower than Student's t gives.
     """
-    rows = compare_systems(text, hyp, utt2spk, characters=cer, **bootstrap)
+    rows = compare_systems(text, hyp, utt2spk, characters=cer, normalise=normalise, **bootstrap)
     for path in map(Path, hyp):
         if path.name == "hyp.txt" and (reason := why_scores_are_stale(path.parent)):
             warn(f"{path} is stale: {reason}")
