@@ -13,7 +13,7 @@ from tests.helpers import DEMO, write_feats
 
 @pytest.fixture(scope="session")
 def soundfile():
-    for module in ("soxr", "kaldi_native_fbank", "praatio"):
+    for module in ("soxr", "kaldi_native_fbank", "av"):
         pytest.importorskip(module, reason="needs the extra 'recognizer'")
     return pytest.importorskip("soundfile", reason="needs the extra 'recognizer'")
 

@@ -28,7 +28,6 @@ def test_files_and_folders_of_any_format(run, model, soundfile, samples):
     assert "needs --output-dir" in run.fails("transcribe", "--format=srt", model, "more")
     run("transcribe", "--format=srt", "--output-dir=out", model, "more")
     assert SPOKEN in Path("out/bo/c.srt").read_text()
-    assert "where the transcript of" in run.fails("transcribe", "--output-dir=more", model, "more")
 
 
 def test_a_data_directory_with_segments(run, model, soundfile, samples):

@@ -44,7 +44,7 @@ def _build(system: System, run: Run, say: Say) -> str:
 
 def _recognise(run: Run, say: Say) -> str:
     """Pack a system, and use it on the bundled recording. Returns the report's options for that."""
-    if not all(map(importlib.util.find_spec, ("av", "soxr", "kaldi_native_fbank", "praatio"))):
+    if not all(map(importlib.util.find_spec, ("av", "soxr", "kaldi_native_fbank"))):
         log.warning(
             f"no audio without the 'recognizer' extra; run: {install_command('recognizer')}"
         )

@@ -109,12 +109,16 @@ def decoded_blocks(
 ) -> Iterator[tuple[int, NDArray[np.float32]]]:
     """Decode the main sound track of a file.
 
-    Args:
-        file: An open file in which one can seek.
-        from_pipe: Whether it is a copy of a pipe, whose WAV header was written before the length
-            was known.
+    Parameters
+    ----------
+    file : IO[bytes]
+        An open file in which one can seek.
+    from_pipe : bool
+        Whether it is a copy of a pipe, whose WAV header was written before the length was known.
 
-    Yields:
+    Yields
+    ------
+    tuple[int, NDArray[np.float32]]
         A rate, and samples at that rate of the shape (samples, channels). `CovtoolsError` is
         raised, perhaps only after the last block, if the file is no audio or is not whole.
     """

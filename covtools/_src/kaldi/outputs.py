@@ -63,7 +63,7 @@ class Output:
         if self.path is None:
             return open(self._target, "wb", _BUFFER_BYTES)
         folder, name = os.path.split(self.path)
-        self._temporary = os.path.join(folder, f".{name[:64]}.{os.urandom(4).hex()}.tmp")
+        self._temporary = os.path.join(folder, f".{name[:48]}.{os.urandom(4).hex()}.tmp")
         return open(self._temporary, "xb", _BUFFER_BYTES)
 
     def _fail(self, error: OSError) -> NoReturn:

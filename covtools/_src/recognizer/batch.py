@@ -62,13 +62,20 @@ def transcribe_all(
 ) -> Iterator[Outcome]:
     """Recognise segments. Those of one speaker adapt the model together.
 
-    Args:
-        model: The packed model.
-        segments: The speech.
-        progress: This is told as the work goes on.
-        stored: This may supply a segment's frames, and its audio is then not opened.
+    Parameters
+    ----------
+    model : PackedModel
+        The packed model.
+    segments : sequence of Segment
+        The speech.
+    progress : Progress
+        This is told as the work goes on.
+    stored : StoredFrames, optional
+        This may supply a segment's frames, and its audio is then not opened.
 
-    Returns:
+    Returns
+    -------
+    iterator of Outcome
         An outcome for each segment, with those of one speaker together.
     """
 

@@ -62,12 +62,18 @@ def segment_frames(
 ) -> SegmentFrames:
     """Compute a segment's frames just as the recogniser would, so that they can be stored.
 
-    Args:
-        front_end: What turns samples into frames.
-        samples: Those of the segment, at the front end's rate.
-        piece_seconds: The longest piece, if the segment is so long that it must be cut.
+    Parameters
+    ----------
+    front_end : Mfcc or Encoder
+        What turns samples into frames.
+    samples : Samples
+        Those of the segment, at the front end's rate.
+    piece_seconds : float
+        The longest piece, if the segment is so long that it must be cut.
 
-    Returns:
+    Returns
+    -------
+    SegmentFrames
         The frames of the pieces that are not silent. `Skip` is raised if there are none.
     """
     rate = front_end.sample_rate

@@ -133,12 +133,18 @@ def _times(row: dict[str, str]) -> tuple[float, float | None]:
 def read_clips(path: Path, listings: Listings, findings: Findings) -> list[Clip]:
     """Read a table of clips.
 
-    Args:
-        path: A file of JSON lines, or of cells between tabs, commas or semicolons.
-        listings: This finds the recordings, in the table's folder or in ``clips`` there.
-        findings: This gets the rows that cannot be used.
+    Parameters
+    ----------
+    path : Path
+        A file of JSON lines, or of cells between tabs, commas or semicolons.
+    listings : Listings
+        This finds the recordings, in the table's folder or in ``clips`` there.
+    findings : Findings
+        This gets the rows that cannot be used.
 
-    Returns:
+    Returns
+    -------
+    list of Clip
         A clip for each usable row. `CovtoolsError` is raised if the file is no such table.
     """
     read = _json_rows if path.suffix.lower() == ".jsonl" else _spreadsheet_rows

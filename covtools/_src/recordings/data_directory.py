@@ -26,11 +26,16 @@ def _lacking(cause: str, *_: object) -> NoReturn:
 def read_data_directory(folder: Path, findings: Findings) -> list[Segment]:
     """List the utterances of a Kaldi data directory under their own keys.
 
-    Args:
-        folder: It has ``wav.scp``, and perhaps ``segments``, ``text`` and ``utt2spk``.
-        findings: This gets the lines that are not used.
+    Parameters
+    ----------
+    folder : Path
+        It has ``wav.scp``, and perhaps ``segments``, ``text`` and ``utt2spk``.
+    findings : Findings
+        This gets the lines that are not used.
 
-    Returns:
+    Returns
+    -------
+    list of Segment
         The segments, with those of one recording together.
     """
     script, text, utt2spk = folder / "wav.scp", folder / "text", folder / "utt2spk"

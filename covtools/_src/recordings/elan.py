@@ -39,7 +39,8 @@ def _paths(url: str) -> list[Path]:
     return [Path(each) for each in dict.fromkeys([path, unquote(path)]) if Path(each).name]
 
 
-def _link(descriptor: Element) -> MediaLink:
+def link_of(descriptor: Element) -> MediaLink:
+    """Read a ``MEDIA_DESCRIPTOR``, or the ``HEADER`` of a very early file."""
     relative = _paths(re.sub(r"^file:/*(?=\.)", "", descriptor.get("RELATIVE_MEDIA_URL", "")))
     absolute = _paths(descriptor.get("MEDIA_URL") or descriptor.get("MEDIA_FILE", ""))
     names = [Path(each.name) for each in (*relative, *absolute)]
@@ -59,7 +60,7 @@ class ElanDocument:
         self.root = root
         self.tier_elements = {each.get("TIER_ID", ""): each for each in root.iterfind("TIER")}
         descriptors = root.findall("HEADER/MEDIA_DESCRIPTOR") or root.findall("HEADER")
-        self.links = [link for link in map(_link, descriptors) if link.relative]
+        self.links = [link for link in map(link_of, descriptors) if link.relative]
         self._times = {
             each.get("TIME_SLOT_ID"): int(each.attrib["TIME_VALUE"])
             for each in root.iterfind("TIME_ORDER/TIME_SLOT")

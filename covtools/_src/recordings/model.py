@@ -28,17 +28,24 @@ class Recording:
     """What gives the samples, if they are not simply those of `path`."""
     origin: float = 0.0
     """The time of the recording at which its ELAN file starts to count."""
+    tiers: tuple[str, ...] = ()
+    """The names of the tiers of `annotations` that hold speech."""
     turns: tuple[tuple[str, float, float], ...] = field(default=(), compare=False, repr=False)
     """The tier, start and end of each turn, if several tiers speak. Each may have a channel."""
 
     def open(self, rate: int, channel: int | None = None) -> AbstractContextManager[Samples]:
         """Decode the whole recording.
 
-        Args:
-            rate: The number of samples a second that is wanted.
-            channel: The channel to take, counted from zero. None mixes all channels.
+        Parameters
+        ----------
+        rate : int
+            The number of samples a second that is wanted.
+        channel : int, optional
+            The channel to take, counted from zero. None mixes all channels.
 
-        Returns:
+        Returns
+        -------
+        AbstractContextManager[Samples]
             A context in which the samples can be read.
         """
         if self.opener:

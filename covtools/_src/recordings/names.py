@@ -33,14 +33,19 @@ def as_file_name(name: str) -> str:
 def distinct(choices: Sequence[Sequence[str]], *, are_files: bool = False) -> list[str]:
     """Give each thing a name of its own.
 
-    Args:
-        choices: For each thing, the same number of possible names, the best first.
-        are_files: Whether names that differ only in capitals or in Unicode's form are the same,
-            as they are to the file systems of Windows and macOS.
+    Parameters
+    ----------
+    choices : sequence of Sequence[str]
+        For each thing, the same number of possible names, the best first.
+    are_files : bool
+        Whether names that differ only in capitals or in Unicode's form are the same, as they are to
+        the file systems of Windows and macOS.
 
-    Returns:
-        For each thing, its first name that nothing else has. Where there is none, the later
-        things get a number after their last name.
+    Returns
+    -------
+    list of str
+        For each thing, its first name that nothing else has. Where there is none, the later things
+        get a number after their last name.
     """
 
     def folded(name: str) -> str:

@@ -22,13 +22,9 @@ from covtools._src.recordings.findings import Findings
 from covtools._src.recordings.model import Recording, Segment
 from covtools._src.recordings.names import as_file_name, as_key, distinct
 from covtools._src.recordings.pairing import Media, Medium
+from covtools._src.recordings.tier_segments import segments_of_tiers
 from covtools._src.recordings.tiers import evident_tiers, named_tiers, names_of_people
-from covtools._src.recordings.transcripts import (
-    TranscriptFile,
-    read_transcript_file,
-    segments_of_tiers,
-    speaker_of,
-)
+from covtools._src.recordings.transcripts import TranscriptFile, read_transcript_file
 
 Place = str | os.PathLike[str]
 BAD_TRANSCRIPT = "a transcript that cannot be used"
@@ -187,24 +183,7 @@ class _Corpus:
             found, speaker = self.transcripts.get(medium), medium.best.speaker
             whole = Segment(recording, recording.name, speaker=speaker, place=str(recording.path))
             if found and found.has_tiers:
-                if found.file.key[0] == medium.best.key[0] or speaker is None:
-                    speaker = found.file.speaker
-                turns = [
-                    (t.name, *each[:2])
-                    for t in found.chosen
-                    for each in t.intervals
-                    if each.text or blanks
-                ]
-                recording = replace(
-                    recording,
-                    annotations=found.file.path,
-                    origin=found.linked[0][1] if found.linked else 0.0,
-                    turns=tuple(turns) if len(found.chosen) > 1 else (),
-                )
-                speakers = [speaker_of(tier, people, speaker) for tier in found.chosen]
-                yield from segments_of_tiers(
-                    found, recording, speakers, self.findings, blanks=blanks
-                )
+                yield from segments_of_tiers(found, recording, people, self.findings, blanks=blanks)
             elif found:
                 place = str(found.file.path)
                 yield replace(whole, text=found.text, place=place, is_draft=found.is_draft)
@@ -283,14 +262,19 @@ def read_corpus(
 ) -> list[Segment]:
     """List the utterances of a corpus. No audio is opened.
 
-    Args:
-        places: Recordings, transcripts, tables of clips, folders of those, and Kaldi data
-            directories.
-        findings: This gets every file, row and annotation that gives no segment.
-        tiers: The names of the tiers that hold speech, with wildcards. They are needed only where
-            a TextGrid or an ELAN file has several tiers with text.
+    Parameters
+    ----------
+    places : iterable of str or path
+        Recordings, transcripts, tables of clips, folders of those, and Kaldi data directories.
+    findings : Findings
+        This gets every file, row and annotation that gives no segment.
+    tiers : sequence of str
+        The names of the tiers that hold speech, with wildcards. They are needed only where a
+        TextGrid or an ELAN file has several tiers with text.
 
-    Returns:
+    Returns
+    -------
+    list of Segment
         The segments, with those of one recording together. A recording without a transcript is one
         segment whose text is None, and is not among the findings. `CovtoolsError` is raised if
         there are no segments, or if most transcripts need a choice of tiers.
@@ -303,13 +287,19 @@ def read_untranscribed(
 ) -> list[Segment]:
     """List the speech that is to be recognised.
 
-    Args:
-        places: As for `read_corpus`.
-        findings: As for `read_corpus`.
-        tiers: The tiers whose empty intervals are wanted. Without any, transcripts are not read.
+    Parameters
+    ----------
+    places : iterable of str or path
+        As for `read_corpus`.
+    findings : Findings
+        As for `read_corpus`.
+    tiers : sequence of str
+        The tiers whose empty intervals are wanted. Without any, transcripts are not read.
 
-    Returns:
-        Those intervals, the utterances of tables and data directories, and the whole of every
-        other recording.
+    Returns
+    -------
+    list of Segment
+        Those intervals, the utterances of tables and data directories, and the whole of every other
+        recording.
     """
     return _read(places, findings, tiers, to_transcribe=True)

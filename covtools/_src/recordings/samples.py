@@ -43,10 +43,14 @@ def sample_reader(rate: int) -> Iterator[Callable[[Segment], Samples]]:
 
     Where each tier of a recording is far louder on a channel of its own, it gets that channel.
 
-    Args:
-        rate: The number of samples a second that is wanted.
+    Parameters
+    ----------
+    rate : int
+        The number of samples a second that is wanted.
 
-    Yields:
+    Yields
+    ------
+    Callable[[Segment], Samples]
         A function from a segment to its samples, which can be read until it is given a segment of
         another recording. It raises `CovtoolsError` if the audio is bad or lacks the segment.
     """
@@ -92,13 +96,19 @@ def sample_reader(rate: int) -> Iterator[Callable[[Segment], Samples]]:
 def array_segment(audio: ArrayLike, sample_rate: int, name: str) -> Segment:
     """Describe samples that are in memory as a whole recording.
 
-    Args:
-        audio: Floats between -1 and 1, or integers of 16 or 32 bits, of the shape (samples,) or
-            (samples, channels).
-        sample_rate: The number of samples a second.
-        name: What the recording and the segment are called.
+    Parameters
+    ----------
+    audio : array
+        Floats between -1 and 1, or integers of 16 or 32 bits, of the shape (samples,) or (samples,
+        channels).
+    sample_rate : int
+        The number of samples a second.
+    name : str
+        What the recording and the segment are called.
 
-    Returns:
+    Returns
+    -------
+    Segment
         A segment without a text or a speaker.
     """
     samples = np.asarray(audio)

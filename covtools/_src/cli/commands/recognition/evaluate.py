@@ -12,11 +12,11 @@ import click
 from covtools._src.api.evaluation import evaluation_of, read_references
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.cli.transcripts import Tally
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.recognizer.batch import transcribe_all
 from covtools._src.recognizer.evaluation import Comparison, Evaluation
+from covtools._src.recognizer.jobs import Job
 from covtools._src.recognizer.model import read_packed_model
 
 
@@ -116,8 +116,8 @@ def command(
     models = [read_packed_model(name) for name in names]
     segments, found = read_references(places, tiers), []
     for packed in models:
-        tally = Tally(segments)
-        transcripts = dict(tally.successes(partial(transcribe_all, packed, segments)))
+        job = Job(segments)
+        transcripts = dict(job.successes(partial(transcribe_all, packed)))
         found.append(evaluation_of(packed, segments, transcripts))
     if as_json:
         data = [_as_data(name, each, found[0]) for name, each in zip(names, found, strict=True)]
@@ -125,4 +125,4 @@ def command(
     else:
         printed = "\n".join(_lines(names, found))
     outputs.open("-").write((printed + "\n").encode(errors="replace"))
-    return tally.summary()
+    return job.summary()

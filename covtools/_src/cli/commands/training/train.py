@@ -132,7 +132,7 @@ def command(
     best_options = _best_options(best_opts)
     check_work_folder(work)
     if not only_check:
-        for module in ("kaldialign", "kaldi_native_fbank", "praatio", "sentencepiece"):
+        for module in ("kaldialign", "kaldi_native_fbank", "sentencepiece"):
             import_extra(module, "train")
         kaldi_folders()
         runner_of(cmd)
