@@ -39,6 +39,7 @@ def read_back(texts, *lexicon, **options):
         ("می\u200cروم، \u200fخانه؟", "می\u200cروم خانه"),
         ("İki\u00a0soft\u00adly 42 ΟΔΟΣ", "iki softly 42 οδος"),
         (" - ... ", ""),
+        ("(H)e wa(t)er ka(n), (or) not", "he water kan or not"),
         ("tsa:ngí ka=na so--then a,b", "tsa:ngí ka=na so then a b"),
         ("ma˧li˥, su˩˥! ma55ni³³ kaː", "ma˧li˥ su˩˥ ma55ni³³ kaː"),
         ("അവന്\u200d അവൻ അവന് അവന്\u200c.", "അവൻ അവൻ അവന് അവന്"),
@@ -75,6 +76,8 @@ def test_nothing_of_punctuated_prose_becomes_a_letter(texts):
         "?ana ma? ta?e/ko? ma ?ulu",
         "baS tun kale bas/Tun bas kaLe tun",
         'k{t b}k @baUt s@ r\\Ed/@ n`a t`a "sVn dZ{m s}n b@ tr\\i',
+        "ma↓ka ↓ka/ni↓so ka",
+        "ma^ ka so^/ni so^",
         "ma =ka ni= so/so =ka ni= ma=ka",
         "na -tsu le- ma/ma -mv le- so",
     ],
@@ -98,6 +101,8 @@ def test_quotation_marks_stay_out_where_the_apostrophe_is_a_letter():
 def test_look_alikes_of_the_apostrophe_are_one_letter_unless_they_tell_words_apart():
     mixed = ["ʻana taʻe koʻa ʻulu", "ta'e ta’e ta´e ma"]
     assert read_back(mixed)[1] == "taʻe taʻe taʻe ma"
+    assert read_back(["ʼana taʼe maʼ ma", "ma 'ulu ta'e ma’ ko"])[1] == "ma ʼulu taʼe maʼ ko"
+    assert read_back(["ʻana maʻ ma", "ma 'ulu ma' ko"])[1] == "ma ulu ma ko"
     uzbek = ["oʻzbek gʻalla toʻgʻri soʻz", "maʼno sanʼat eʼlon"]
     assert read_back(uzbek) == uzbek
 

@@ -114,9 +114,24 @@ def test_ways_to_write_a_pronunciation(tmp_path, line):
         ("yna 1 n a\ntyk t 1 k\n", "1 n a"),
         ("yna 1 1 n a\ntyk 0.5 t 1 k\n", "1 n a"),
         ("yna 1 n a\ntyk 1 t k\n", "n a"),
+        ("yna 1 n a\ntyk 0.5 t k\nka k a\n", "n a"),
         ("yna 1\ntyk t 1 k\n", "1"),
     ],
 )
 def test_a_1_is_a_probability_only_in_a_column_of_them(tmp_path, text, phones):
     (path := tmp_path / "dict").write_text(text)
     assert read_pronunciations(path)["yna"] == [tuple(phones.split())]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'wa\t"w a\nbo\tb o\n',
+        '"wa"\t"""w a"\n"bo"\t"b o"\n',
+        'wa,"""w a"\nbo,b o\n',
+        'wa;0,5;"""w a";\nbo;1;b o;\n',
+    ],
+)
+def test_a_lexicon_that_a_spreadsheet_saved(tmp_path, text):
+    (path := tmp_path / "dict").write_text(text)
+    assert read_pronunciations(path) == {"wa": [('"w', "a")], "bo": [("b", "o")]}

@@ -11,12 +11,14 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from covtools._src.language.text import APOSTROPHES, any_of, shape_of
+from covtools._src.language.text import APOSTROPHES, any_of, is_mark, shape_of
 
 LOOK_ALIKES = "ʼʻꞌʾʿʹ`´′"
 """People also type these for an apostrophe. Unicode counts the first six as letters."""
-_SYMBOLS = "@\\`´^|‖≠&*#$%{}°·"
-"""Such a mark is a letter anywhere in a word, if it is one inside words."""
+_POSSIBLE_PUNCTUATION = '@\\‖&*#%{}·:!?/".'
+"""Besides symbols, these marks are letters in some orthographies."""
+_ALSO_AT_ENDS = "@\\`´^↑↓"
+"""Prose does not end words with these, so there they count as they do inside words."""
 _SHARE_OF_WORDS, _SHARE_OF_USES = 0.01, 0.3
 _VOWELS = "aeiouyæøœɑɒɐɛɜəɘɨɪɔɵʉʊʌɯɤıαεηιουωаеиоуыэюяәөү"
 _NAME_WITH_PREFIX = re.compile("[aA]a{0,3}Aaa+")
@@ -104,11 +106,16 @@ def _marks_length(sample: TextSample, colons: _Uses) -> bool:
     return len(set(ends)) > 1 and sample.is_usual(len(ends), 0.5) and after_vowels(ends) >= 0.98
 
 
+def _may_be_letter(mark: str) -> bool:
+    is_symbol = unicodedata.category(mark)[0] == "S" and mark not in "=~+<>▁"
+    return is_symbol or mark in _POSSIBLE_PUNCTUATION
+
+
 def marks_in_words(sample: TextSample) -> MarkPlaces:
     """Find the marks, other than apostrophes, that a corpus writes as parts of its words."""
     shapes = Counter(map(shape_of, sample.fields))
     first = inner = last = ""
-    for mark in sorted({*"".join(shapes)} & {*_SYMBOLS, *':!?/".'}):
+    for mark in sorted(filter(_may_be_letter, {*"".join(shapes)})):
         uses = _Uses(mark, shapes)
         leading = uses.first + uses.inner
         if mark in '/"':  # clicks or stress, unless they come in pairs or as in "and/or"
@@ -124,7 +131,8 @@ def marks_in_words(sample: TextSample) -> MarkPlaces:
             starts, is_inner = False, _marks_length(sample, uses)
             ends = is_inner
         else:
-            is_inner = uses.shows(uses.inner + uses.last * (mark in "@\\"), 0.2)
+            counts_at_ends = mark in _ALSO_AT_ENDS and (mark == "@" or uses.last > 2 * uses.first)
+            is_inner = uses.shows(uses.inner + uses.last * counts_at_ends, 0.2)
             starts, ends = is_inner and mark != "·", is_inner
         first, inner, last = first + mark * starts, inner + mark * is_inner, last + mark * ends
     for mark, share in ("-", 0.1), ("=", 0.01), ("~", 0.01):  # affixes and clitics
@@ -208,12 +216,13 @@ def _unlike_quotation(shape: str, edges: list[Edge]) -> list[Edge]:
     ]
 
 
-def apostrophes_at_edges(sample: TextSample, marks: str) -> tuple[str, str, set[str]]:
-    """Give those of `marks` that are letters at a word's start, and those at its end.
+def apostrophes_at_edges(sample: TextSample, forms: str) -> tuple[str, str, set[str]]:
+    """Give the apostrophes that are letters at a word's start, and those that are at its end.
 
     Quotation marks come in pairs, and letters do not. Where the mark is no letter in general,
     the third result has the words that recur with it all the same, such as ``'em`` and ``po'``.
     """
+    marks = "".join(sorted(filter(is_mark, {*forms, *APOSTROPHES})))
     has_one = re.compile(f"(?<![aA9]){any_of(marks)}|{any_of(marks)}(?![aA9])").search
     uses, telling = Counter[tuple[bool, str]](), Counter[tuple[bool, str]]()
     words = Counter[str]()
@@ -224,8 +233,17 @@ def apostrophes_at_edges(sample: TextSample, marks: str) -> tuple[str, str, set[
             telling[edge.opens, sentence[edge.at]] += 1
             words[sentence[edge.word].lower()] += 1
 
+    true_letters = "".join(each for each in forms if not is_mark(each))
+    if true_letters:
+        is_mixed = any(re.search(f"a{any_of(marks)}a", shape) for shape in sample.shapes)
+        true_letters = any_of(true_letters) if is_mixed else ""
+
     def letters(opens: bool) -> str:
         own, total = (sum(each[opens, mark] for mark in marks) for each in (telling, uses))
+        if true_letters:  # what holds for one way of typing the letter holds for the others
+            edge = rf"(?<!\w){true_letters}" if opens else rf"{true_letters}(?!\w)"
+            sure = sum(len(re.findall(edge, each)) for each in sample.sentences)
+            own, total = own + sure, total + sure
         # With no partners at all, the mark is a letter wherever in the sentence it stands.
         if total >= 2 and not any(uses[not opens, mark] for mark in marks + "`‚"):
             own = total

@@ -11,15 +11,30 @@ from covtools._src.language.phone_sets import NOISE, SILENCE
 
 _FRACTION = re.compile(r"[0-9]*[.,][0-9]+(e-?[0-9]+)?|[0-9]e-[0-9]+")
 _COMMENT = re.compile(r"(?<!\S)(#|;;;)(?!\S).*")
+_QUOTED_CELL = re.compile(r'(?<![^\t])"((?:[^"\t]|"")+)"(?![^\t])')
 _RESERVED = re.compile(r"<eps>|</?s>|#[0-9]+")
 
 
-def _probability_columns(rows: list[list[str]]) -> int:
-    """Count the columns in which every entry has a probability. A row has what follows its word.
+def _without_cells(entries: dict[int, str]) -> dict[int, str]:
+    """Undo what a spreadsheet does: quotes around cells, and commas or semicolons between them."""
+    for separator in ",;":
+        if all(re.match(rf"[^\s{separator}]+{separator}\S", each) for each in entries.values()):
+            entries = {at: each.replace(separator, "\t") for at, each in entries.items()}
+    return {
+        number: _QUOTED_CELL.sub(lambda cell: cell[1].replace('""', '"'), entry).strip()
+        for number, entry in entries.items()
+    }
 
-    A bare ``1`` is also a vowel of X-SAMPA, so one entry alone cannot tell.
+
+def _probability_columns(rows: list[list[str]]) -> int:
+    """Count the columns in which a bare ``1`` is a probability, and not the vowel of X-SAMPA.
+
+    A row has what follows its word. One entry alone cannot tell which it is.
     """
-    return min((_leading_numbers(row[:-1]) for row in rows), default=0)
+    counts = [_leading_numbers(row[:-1]) for row in rows]
+    has_fractions = any(_FRACTION.fullmatch(row[0]) for row in rows if row)
+    has_vowel = any("1" in row[count:] for row, count in zip(rows, counts, strict=True))
+    return max(counts) if has_fractions and not has_vowel else min(counts, default=0)
 
 
 def _leading_numbers(fields: list[str]) -> int:
@@ -39,14 +54,15 @@ def read_pronunciations(path: Path) -> dict[str, list[tuple[str, ...]]]:
             raise CovtoolsError(f"{path}, line {number}: this is not UTF-8; save the file as UTF-8")
         if entry := _COMMENT.sub("", line).strip():
             entries[number] = entry
+    entries = _without_cells(entries)
     num_columns = _probability_columns([entry.split()[1:] for entry in entries.values()])
     lexicon: dict[str, list[tuple[str, ...]]] = {}
     for number, entry in entries.items():
-        fields = entry.split()
+        fields = entry.split() or [""]
         word = re.sub(r"(?<=.)\([0-9]+\)$", "", fields[0])
         numbers = fields[1 : 1 + _leading_numbers(fields[1:])]
         fractions = [at for at, each in enumerate(numbers, 1) if each != "1"]
-        num_probabilities = max([num_columns, *fractions])
+        num_probabilities = max([min(num_columns, len(numbers)), *fractions])
         spoken = "".join(entry.split(None, 1 + num_probabilities)[1 + num_probabilities :])
         if "\t" in spoken and any(len(column.split()) > 1 for column in spoken.split("\t")):
             raise CovtoolsError(

@@ -30,6 +30,8 @@ _CURRENCIES = "$¢£¤¥֏؋৳฿៛" + "".join(map(chr, range(0x20A0, 0x20C1))
 _UNITS = _CURRENCIES + "%‰°٪"
 _ASCII_VOWELS = "@{}"
 _BRACKETED = r"\[[^][]*\]|<[^<>]*>"
+_OPTIONAL_LETTERS = re.compile(r"(?!^\([^()]*\)$)\(([^()]{1,3})\)")
+"""Transcribers put parentheses around the letters of a word that were hardly heard."""
 _SENTENCE_ENDS = ".!?…।॥።፧۔؟։。！？"
 _CACHED_FIELDS = 1 << 18
 
@@ -89,8 +91,10 @@ class Orthography:
         """Give the model's form of one whole word, such as an entry of a lexicon."""
         if self.is_verbatim:
             return unicodedata.normalize("NFC", word)
-        word = tidied(word)
-        return self._listed_as(word) or self._folded(word)
+        is_plain = word.isascii() and word.isalpha() and not (self.capitals or self.respellings)
+        unified = word if is_plain else self._unified(tidied(word))
+        folded = word.lower() if is_plain else self._lowered(unified)
+        return self.listed.get(unified) or self.listed.get(folded, folded)
 
     def respelled_lexicon(
         self, lexicon: Mapping[str, Sequence[tuple[str, ...]]]
@@ -188,13 +192,16 @@ class Orthography:
 
     def _unified(self, word: str) -> str:
         """Remove the differences between ways of typing a word, other than its capitals."""
-        word = with_atomic_letters(word)
+        word = _OPTIONAL_LETTERS.sub(r"\1", with_atomic_letters(word))
         if self.respellings:
             word = self._respelled.sub(lambda match: self.respellings[match[0]], word)
         return word.translate(self._to_usual_apostrophe)
 
     def _folded(self, word: str) -> str:
-        parts = self._capital.split(self._unified(word))
+        return self._lowered(self._unified(word))
+
+    def _lowered(self, word: str) -> str:
+        parts = self._capital.split(word)
         parts[::2] = [part.replace("İ", "i").lower() for part in parts[::2]]
         return unicodedata.normalize("NFC", "".join(parts))
 
@@ -263,7 +270,8 @@ class Orthography:
         vowels = "".join(each for each in _ASCII_VOWELS if each in first and each in last)
         joiners = {*_JOINERS, *inner, *apostrophes, *filter(is_mark, "".join(self.respellings))}
         joiner = any_of("".join(sorted(joiners - {*self.separators})))
-        run = f"{any_of('aA9' + vowels)}+(?:(?<=9){any_of(_UNITS)}[aA]*)?"
+        letter, optional = any_of("aA9" + vowels), r"\([aA]{1,3}\)"
+        run = f"(?:{optional})?{letter}(?:{letter}|{optional})*(?:(?<=9){any_of(_UNITS)}[aA]*)?"
         return re.compile(
             f"(?:(?<![aA9-])[-+−±#§№]?{any_of(_CURRENCIES)}?(?=9)|(?!--){any_of(first)}{{0,3}})"
             f"{run}(?:(?:(?<=9)[.,:/٫٬](?=9)|(?:(?!--){joiner}){{1,3}}){run})*"
@@ -422,8 +430,7 @@ def settle_orthography(
         (tidied(word) for word in lexicon if not remark.fullmatch(word)),
     )
     apostrophes, places = evidence.apostrophe_forms(sample), evidence.marks_in_words(sample)
-    edge_marks = "".join(filter(is_mark, {*apostrophes, *APOSTROPHES}))
-    first, last, elided = evidence.apostrophes_at_edges(sample, "".join(sorted(edge_marks)))
+    first, last, elided = evidence.apostrophes_at_edges(sample, apostrophes)
     found = Orthography(
         first=places.first + first,
         inner=places.inner,
