@@ -20,6 +20,7 @@ PROSE = [
     "We met *there*,and left.Then ‘nothing more’ happened...",
     "See #3 (the R&D report) -- it's on my iPhone.",
     "Он сказал: «Кто-то пришёл» — и ушёл.",
+    "EU:n jäsenet ja USA:n johto: kaikki tulivat.",
     "A: well, no. B: well, yes.",
 ]
 

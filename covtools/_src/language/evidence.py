@@ -96,8 +96,9 @@ def _marks_length(sample: TextSample, colons: _Uses) -> bool:
     """A colon for length mostly follows a vowel, unlike that of Finnish ``EU:n`` or of a clause."""
 
     def after_vowels(stems: list[str]) -> float:
-        bases = (re.sub(r"\W", "", unicodedata.normalize("NFD", each.lower())) for each in stems)
-        return sum(each[-1:] in _VOWELS for each in bases) / max(len(stems), 1)
+        bases = (re.sub(r"\W", "", unicodedata.normalize("NFD", each)) for each in stems)
+        spoken = (each for each in bases if each and not re.search("AA$", shape_of(each)))
+        return sum(each[-1].lower() in _VOWELS for each in spoken) / max(len(stems), 1)
 
     if colons.shows(colons.inner, 0.2):
         stems = [stem for field in sample.fields for stem in re.findall(r"[^:]+(?=:\w)", field)]
