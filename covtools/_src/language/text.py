@@ -1,11 +1,7 @@
 """What Unicode says of typed text, before anything is known of its language."""
 
-import os
 import re
 import unicodedata
-
-from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.textfiles import read_lines
 
 APOSTROPHES = "'’‘"
 """Keyboards and word processors put any of these for an apostrophe or a single quotation mark."""
@@ -18,15 +14,6 @@ _JOINED = {
     for consonant, letter in zip(consonants, letters, strict=True)
 }
 """Malayalam's chillus and Bengali's khanda ta were typed with a joiner before they had codes."""
-
-
-def read_typed_text(path: str | os.PathLike[str]) -> str:
-    """Read a file of UTF-8, or of UTF-16 with a byte-order mark, as one line."""
-    lines = read_lines(os.fspath(path))
-    for number, line in lines:
-        if re.search("[\udc80-\udcff]", line):
-            raise CovtoolsError(f"{path}, line {number}: this is not UTF-8; save the file as UTF-8")
-    return " ".join(line for _, line in lines)
 
 
 def tidied(text: str) -> str:
