@@ -2,16 +2,11 @@
 # Installs covtools outside the checkout as users do, and uses it there.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
-python=$root/.venv/bin/python
+python=${COVTOOLS_PYTHON:-$root/.venv/bin/python}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-
-use() {
-  "$1/bin/covtools" demo "$1-demo" | tail -n 13
-  test -s "$1-demo/report.html"
-  test -x "$("$1/bin/covtools" recipes)/train_stc.sh"
-}
+export NUMBA_CACHE_DIR=$scratch/numba # another numba would empty the cache of the other tests
 
 # floors <part>...: "name==lowest" for each "name>=lowest" on those lines of pyproject.toml.
 floors() {
@@ -23,7 +18,16 @@ floors() {
 }
 
 run_tests() {
-  (cd "$root" && COVTOOLS_REQUIRE_ENCODER="" "$scratch/wheel/bin/python" -m pytest -q --numprocesses 2 --dist loadfile "$@")
+  (cd "$root" && COVTOOLS_REQUIRE_ENCODER="" "$scratch/wheel/bin/python" -m pytest -q -p no:cacheprovider "$@")
+}
+
+# A result must not depend on how the processor rounds, so the numeric core is tested on other kernels
+# of OpenBLAS than the usual ones: the widest that the processor has, or else those without fused products.
+other_kernels() {
+  local usual
+  grep -qsw avx /proc/cpuinfo || return 0
+  usual=$("$python" -c 'import numpy, threadpoolctl; print(threadpoolctl.threadpool_info()[0].get("architecture"))')
+  if [[ $usual == Haswell || $usual == Zen ]] && grep -qw avx512bw /proc/cpuinfo; then echo SkylakeX; else echo Sandybridge; fi
 }
 
 echo "== A wheel, with the oldest version of each required dependency and no extras"
@@ -32,18 +36,28 @@ wheel=$(echo ./covtools-*.whl)
 floors dependencies decode neighbours report train | sort -u | tee floors.txt
 [ -s floors.txt ] || echo "The oldest versions need Python 3.10 or 3.11: taking the newest"
 "$python" -m venv wheel
-wheel/bin/pip install --quiet --constraint floors.txt "$wheel" pytest pytest-xdist hypothesis kaldi-native-io
+wheel/bin/pip install --quiet --constraint floors.txt "$wheel" pytest hypothesis kaldi-native-io
 wheel/bin/est-stc mllt.mat "$root/tests/data/kaldi/mllt.acc"
-run_tests tests/kaldi tests/{store,numerics,acoustic,stc,rsc,lda,cpda,mfa,cli} \
-  --ignore tests/cli/test_decode_and_report.py -k 'not transcripts'
+run_tests tests/{kaldi,store} tests/cli/test_{bad_input,text_files}.py -k 'not transcripts'
 
 echo "== The wheel, with the oldest version of every extra too"
 wheel/bin/pip install --quiet --constraint floors.txt "${wheel}[all]"
-run_tests tests/search tests/cpda/test_graphs.py tests/cli/test_decode_and_report.py \
-  tests/{report,recognizer} -k 'not test_the_demo'
-use wheel
+mapfile -t core < <(cd "$root" && find tests -maxdepth 1 -regextype egrep \
+  -regex 'tests/(numerics|acoustic|search|stc|rsc|lda|mfa|cpda|sequence|boundaries)' | sort)
+kernels=$(other_kernels)
+(
+  [ -z "$kernels" ] || export OPENBLAS_CORETYPE=$kernels
+  run_tests "${core[@]}"
+)
+run_tests tests/test_portability.py tests/report
+wheel/bin/covtools demo demo | tail -n 13
+test -s demo/report.html
+test -s demo/words/digits.TextGrid
+test -x "$(wheel/bin/covtools recipes)/train_stc.sh"
 
-echo "== A git URL, with the newest version of everything"
-"$python" -m venv cloned
-cloned/bin/pip install --quiet "covtools[all] @ git+file://localhost$root"  # older pips want a host
-use cloned
+# The other tests have the newest version of every dependency, so only the files are compared.
+echo "== A git URL"
+wheel/bin/pip install --quiet --no-deps --no-compile --target from-wheel "$wheel"
+wheel/bin/pip install --quiet --no-deps --no-compile --target from-git "git+file://localhost$root" # older pips want a host
+diff <(cd from-wheel && find covtools | sort) <(cd from-git && find covtools | sort)
+PYTHONPATH=from-git from-git/bin/covtools --version

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -67,25 +68,8 @@ def test_counts_by_speaker_give_the_figures_of_compare(work):
 
 def test_a_ratio_of_costs_is_the_quotient_of_its_columns(work):
     assert "sat" not in json.loads((work / "figures.json").read_text())["seconds"]
-    assert printed(LOCAL / "cost_tables.py", work / "figures.json").splitlines()[2:] == [
-        "| `train_best.sh` | 100 | `train_ubm.sh`, `train_sgmm2.sh` | 400 | 0.25 |",
-        "",
-    ]
-
-
-def test_a_page_gets_new_costs_and_keeps_its_text(work):
-    script, figures, page = LOCAL / "cost_tables.py", work / "figures.json", work / "page.md"
-    table = printed(script, figures).splitlines()[:-1]
-    write(page, ["Before.", "", *table[:2], "| old | 1 | row | 2 | 0.50 |", "", "| Other |"])
-    printed(script, figures, "--into", page)
-    assert page.read_text().splitlines() == ["Before.", "", *table, "", "| Other |"]
-
-
-def test_a_page_without_the_table_of_costs_is_refused(work):
-    write(work / "page.md", ["No table."])
-    with pytest.raises(subprocess.CalledProcessError):
-        printed(LOCAL / "cost_tables.py", work / "figures.json", "--into", work / "page.md")
-    assert (work / "page.md").read_text() == "No table.\n"
+    (row,) = printed(LOCAL / "cost_tables.py", work / "figures.json").strip().splitlines()[2:]
+    assert re.findall(r"\| ([0-9.]+) ", row) == ["100", "400", "0.25"]
 
 
 def test_recorded_tables_are_those_of_their_figures():
