@@ -6,6 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 python=${COVTOOLS_PYTHON:-$root/.venv/bin/python}
 home=$root/.venv-windows
 packages=$home/packages
+unset PYTHONDONTWRITEBYTECODE # the first process compiles the packages for the others
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
@@ -47,5 +48,5 @@ windows programs/Scripts/covtools.exe --version | grep '^covtools [0-9]'
 windows programs/Scripts/est-stc.exe --help | grep '^Usage: est-stc .*<'
 
 # A copy of the tests imports the installed package, and not the checkout.
-cp -r "$root/tests" .
+cp -R "$root/tests" .
 windows "$home/python/python.exe" -m pytest -q -ra --noconftest tests/test_portability.py "$@"
