@@ -9,7 +9,7 @@ from covtools._src.numerics.arrays import Floats, slices
 
 LONGEST_WHOLE = 40.0
 """A recording of up to this many seconds is not cut."""
-_TICKS_A_SECOND = 50
+TICKS_A_SECOND = 50
 _PAUSE_TICKS = 15
 _SHORTEST_TICKS = 50
 _TICKS_AT_ONCE = 2000
@@ -21,8 +21,9 @@ _LEAST_CONTRAST = 1e4
 _SHORTEST_SOUND_TICKS = 5
 
 
-def _powers(samples: Samples, tick: int) -> Floats:
-    """Give the variance of the samples in each tick."""
+def tick_powers(samples: Samples, rate: int) -> Floats:
+    """Give the variance of the samples in each tick, which is a fiftieth of a second."""
+    tick = rate // TICKS_A_SECOND
     parts = slices(len(samples) // tick, _TICKS_AT_ONCE)
     blocks = (samples[part.start * tick : part.stop * tick].reshape(-1, tick) for part in parts)
     return np.concatenate([np.zeros(0), *(block.var(axis=1, dtype=float) for block in blocks)])
@@ -67,11 +68,11 @@ def sounding_pieces(samples: Samples, rate: int, longest: float) -> list[slice]:
     Digital silence is left out. If the samples are too many to be taken whole, what is left is cut
     at its pauses into pieces of at most `longest` seconds.
     """
-    tick = rate // _TICKS_A_SECOND
-    powers = _powers(samples, tick)
+    tick = rate // TICKS_A_SECOND
+    powers = tick_powers(samples, rate)
     most = len(powers)
     if len(samples) > LONGEST_WHOLE * rate:
-        most = max(round(longest * _TICKS_A_SECOND), 3 * _SHORTEST_TICKS)
+        most = max(round(longest * TICKS_A_SECOND), 3 * _SHORTEST_TICKS)
     return [
         slice(start * tick, end * tick if end < len(powers) else len(samples))
         for first, last in _between_digital_silences(powers)

@@ -13,6 +13,7 @@ from covtools._src.recognizer.results import Transcript
 from covtools._src.recognizer.speech import Progress
 from covtools._src.recordings.findings import Findings
 from covtools._src.recordings.model import Recording, Segment
+from covtools._src.recordings.names import distinct
 from covtools._src.recordings.output_folder import OutputFolder
 
 Batch = Callable[[Sequence[Segment], Progress], Iterator[Outcome]]
@@ -98,19 +99,20 @@ class Job:
 
         A recording whose file must not be replaced is skipped before any work is spent on it.
         """
-
-        def name_of(recording: Recording) -> str:
-            return recording.relative.as_posix() + format_of(recording, form).suffix
-
         read = ((e.recording.path, e.recording.annotations, e.place) for e in self._segments)
         folder.protect(Path(each) for files in read for each in files if each)
         recordings = dict.fromkeys(map(recording_of, self._segments))
-        objections = {each: folder.objection(name_of(each)) for each in recordings}
+        stems = distinct([[each.relative.as_posix()] for each in recordings], are_files=True)
+        names = {
+            each: stem + format_of(each, form).suffix
+            for each, stem in zip(recordings, stems, strict=True)
+        }
+        objections = {each: folder.objection(names[each]) for each in recordings}
         for recording in filter(objections.get, recordings):
             self._fail(recording, objections[recording])
         self._segments = [each for each in self._segments if not objections[recording_of(each)]]
         for document in self.documents(batch):
-            recording, name = document.recording, name_of(document.recording)
+            recording, name = document.recording, names[document.recording]
             content = format_of(recording, form).file_content
             try:
                 folder.write(name, content(document, (folder.path / name).parent))

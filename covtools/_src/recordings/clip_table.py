@@ -26,6 +26,7 @@ _COLUMNS = {
 """The names of each column, the likeliest first, in lower case and with only their letters."""
 _CHANNELS = {"0": 0, "a": 0, "left": 0, "1": 1, "b": 1, "right": 1}
 _MOST_TITLE_LINES = 20
+_IDENTIFIER = re.compile(r"[0-9a-f-]{24,}|(?=.*\d)(?=.*[a-z][A-Z])[0-9A-Za-z_-]{16,}")
 _TAB_CELL = re.compile(r'(?:"((?:[^"\t]|"")*)"|([^\t\n]*))(\t|\n)')
 
 _Row = tuple[int, dict[str, str]]
@@ -156,6 +157,9 @@ def read_clips(path: Path, listings: Listings, findings: Findings) -> list[Clip]
         raise Skip(f"{path}: expected a table of clips, but no row has a file_name or a path")
     if not any("text" in row for _, row in rows):
         findings.note("a table with no column called sentence, transcription or text", path)
+    if 2 * sum(bool(_IDENTIFIER.fullmatch(row.get("text", ""))) for _, row in rows) > len(rows):
+        findings.skip("a column of text that holds identifiers, and no sentences", path)
+        rows = [(number, row | {"text": ""}) for number, row in rows]
     clips = []
     for number, row in rows:
         place, name = f"{path}, line {number}", row.get("file", "").replace("\\", "/")

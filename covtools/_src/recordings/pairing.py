@@ -52,7 +52,9 @@ class Media:
     def elsewhere(self, transcript: FoundFile) -> Medium | None:
         """Find the only recording of the same name and speaker, for a folder of transcripts."""
         folder, stem = transcript.key
-        alike = [e for e in self._by_stem[stem.casefold()] if e.best.speaker == transcript.speaker]
+        alike = self._by_stem[stem.casefold()]
+        own = [each for each in alike if each.best.speaker == transcript.speaker]
+        alike = own or [each for each in alike if None in (each.best.speaker, transcript.speaker)]
         return alike[0] if len(alike) == 1 and folder not in self._folders else None
 
     def _nearby(self, folder: Path, link: MediaLink) -> Path | None:

@@ -23,8 +23,8 @@ from covtools._src.recordings.model import Recording, Segment
 from covtools._src.recordings.names import as_file_name, as_key, distinct
 from covtools._src.recordings.pairing import Media, Medium
 from covtools._src.recordings.tier_segments import segments_of_tiers
-from covtools._src.recordings.tiers import evident_tiers, named_tiers, names_of_people
-from covtools._src.recordings.transcripts import TranscriptFile, read_transcript_file
+from covtools._src.recordings.tiers import names_of_people
+from covtools._src.recordings.transcripts import TranscriptFile, choose_tiers, read_transcript_file
 
 Place = str | os.PathLike[str]
 BAD_TRANSCRIPT = "a transcript that cannot be used"
@@ -105,23 +105,14 @@ class _Corpus:
     def read_transcripts(self, patterns: Sequence[str], suffixes: Sequence[str]) -> None:
         """Give each recording the best of its transcripts, and count the others."""
         found = self._candidates(each for each in self.files if each.suffix in suffixes)
-        for each in found:
-            each.chosen = (
-                named_tiers(each.tiers, patterns) if patterns else evident_tiers(each.tiers)
-            )
-        usual = {tier.name for each in found if len(each.chosen) == 1 for tier in each.chosen}
-        for each in found if len(usual) == 1 and not patterns else ():
-            each.chosen = each.chosen or [t for t in each.tiers if t.name in usual and t.has_text]
-        if patterns and not any(each.chosen for each in found):
-            names = dict.fromkeys(f"'{tier.name}'" for each in found for tier in each.tiers)
-            there = f"; the tiers are {', '.join(list(names)[:20])}" * bool(names)
-            raise CovtoolsError(f"--tier: no TextGrid or ELAN file with a recording has it{there}")
+        choose_tiers(found, patterns, self.findings)
         undecided = []
         for each in sorted(found, key=TranscriptFile.rank):
             names_there = ", ".join(f"'{tier.name}'" for tier in each.tiers if tier.has_text)
             is_aligned = all(tier.kind for tier in each.tiers if tier.has_text)
             is_spare = each.medium in self.transcripts or each.medium in self.clips
-            if each.has_tiers and not each.chosen and not is_aligned and not patterns:
+            is_outdone = each.medium in self.transcripts and self.transcripts[each.medium].has_tiers
+            if each.has_tiers and not (each.chosen or is_aligned or is_outdone or patterns):
                 undecided.append(
                     f"{each.file.path} has the tiers {names_there}; "
                     "name those of speech with --tier"
@@ -218,6 +209,18 @@ def _nothing_found(places: Sequence[Path], corpus: _Corpus) -> CovtoolsError:
     )
 
 
+def _with_speakers_of_tiers(segments: list[Segment]) -> list[Segment]:
+    """Take the folder ``ann`` for the speaker of the tier ``Ann``."""
+    names = sorted({each.speaker for each in segments if each.tier and each.speaker}, reverse=True)
+    spelled = {name.casefold(): name for name in names}
+    return [
+        replace(each, speaker=spelled.get(each.speaker.casefold(), each.speaker))
+        if each.speaker and spelled
+        else each
+        for each in segments
+    ]
+
+
 def _with_distinct_names(segments: list[Segment]) -> list[Segment]:
     """Tell apart what has one name in two layouts, and turns that start at the same time."""
     recordings = {id(each.recording): each.recording for each in segments}
@@ -247,7 +250,7 @@ def _read(
         corpus.follow_links()
     else:
         corpus.read_transcripts(tiers, TIER_SUFFIXES if to_transcribe else TRANSCRIPT_SUFFIXES)
-    segments = list(corpus.segments(blanks=to_transcribe))
+    segments = _with_speakers_of_tiers(list(corpus.segments(blanks=to_transcribe)))
     if not segments and corpus.transcripts and tiers:
         lack = "no empty interval" if to_transcribe else "no text"
         raise CovtoolsError(f"--tier: the tiers that it names have {lack}")

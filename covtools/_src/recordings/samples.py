@@ -10,30 +10,30 @@ from numpy.typing import ArrayLike
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.frontend.audio import LOUDEST, Levels, resampled_mono
+from covtools._src.frontend.pauses import TICKS_A_SECOND, tick_powers
 from covtools._src.frontend.samples import Samples, StoredSamples, span_of
 from covtools._src.recordings.model import Recording, Segment
 
 _DOMINANCE = 4.0
 """A tier has a channel to itself if its turns have this many times the power there."""
-_SECONDS_OF_A_TURN = 30
 
 
 def _channels_of_tiers(
     recording: Recording, channels: Sequence[Samples], rate: int
 ) -> dict[str, int]:
-    """Find the channel of each tier, if the speakers had a microphone each."""
-    energies: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(channels)))
-    for tier, start, end in recording.turns:
-        span = slice(
-            round(max(start, 0) * rate), round(min(end, start + _SECONDS_OF_A_TURN) * rate)
-        )
-        parts = (each[span] for each in channels)
-        energies[tier] += [len(each) * each.var(dtype=float) if len(each) else 0 for each in parts]
-    own = {
-        tier: int(energy.argmax())
-        for tier, energy in energies.items()
-        if energy.max() > _DOMINANCE * np.sort(energy)[-2]
-    }
+    """Find the channel of each tier, if the speakers had a microphone each.
+
+    Each tier is judged where it speaks alone, if it ever does.
+    """
+    powers = np.column_stack([tick_powers(each, rate) for each in channels])
+    speaks: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(powers), bool))
+    for tier, *times in recording.turns:
+        speaks[tier][slice(*(max(round(each * TICKS_A_SECOND), 0) for each in times))] = True
+    is_alone, own = sum(speaks.values()) == 1, {}
+    for tier, ticks in speaks.items():
+        energy = powers[ticks & is_alone if (ticks & is_alone).any() else ticks].sum(axis=0)
+        if energy.max() > _DOMINANCE * np.sort(energy)[-2]:
+            own[tier] = int(energy.argmax())
     return own if len(set(own.values())) > 1 else {}
 
 

@@ -7,11 +7,9 @@ from covtools._src.recordings.findings import Findings
 from covtools._src.recordings.marks import draft_test
 from covtools._src.recordings.model import Recording, Segment
 from covtools._src.recordings.names import composed
-from covtools._src.recordings.tiers import Interval, Tier
+from covtools._src.recordings.tiers import TO_BE_FILLED, Interval, Tier
 from covtools._src.recordings.transcripts import TranscriptFile
 
-TO_BE_FILLED = ("?", "sounding")
-"""Praat has no empty segment but the gap, so these labels say where a draft is wanted."""
 _SAME_SECONDS = 0.3
 
 
@@ -21,15 +19,14 @@ def _blanks(found: TranscriptFile, tier: Tier, findings: Findings) -> Iterator[I
     In a TextGrid an empty interval may be a gap in which another tier speaks. It is taken for one
     if that tier has text in it, or a shorter interval.
     """
-    blanks = [each for each in tier.intervals if not each.text]
     if found.file.suffix == ".eaf":
-        yield from blanks
+        yield from (each for each in tier.intervals if each.text in ("", "?"))
         return
     if any(each.text in TO_BE_FILLED for own in found.chosen for each in own.intervals):
         yield from (each for each in tier.intervals if each.text in TO_BE_FILLED)
         return
     others = [each for own in found.chosen if own is not tier for each in own.intervals]
-    for blank in blanks:
+    for blank in (each for each in tier.intervals if not each.text):
         length = blank.end - blank.start
         rivals = [
             other
@@ -52,7 +49,7 @@ def _speaker_of(found: TranscriptFile, tier: Tier, people: Collection[str]) -> s
     is_beside = found.file.key[0] == medium.key[0]
     folder = found.file.speaker if is_beside else medium.speaker or found.file.speaker
     name = tier.stated_speaker or (composed(tier.name) if composed(tier.name) in people else "")
-    return folder if not name or name.casefold() == (folder or "").casefold() else name
+    return name or folder
 
 
 def segments_of_tiers(
@@ -79,7 +76,7 @@ def segments_of_tiers(
         Whether to give the intervals that wait for a text, and not those that have one.
     """
     is_draft, path = draft_test(found.tiers), found.file.path
-    turns = [(tier, each) for tier in found.chosen for each in tier.intervals if each.text]
+    turns = [(tier, each) for tier in found.chosen for each in tier.spoken]
     wanted = turns
     if blanks:
         wanted = [(tier, each) for tier in found.chosen for each in _blanks(found, tier, findings)]

@@ -10,6 +10,11 @@ from covtools._src.recordings.names import composed
 
 UTTERANCES, WORDS, PHONES = "utterances", "words", "phones"
 DOUBTFUL, UNCHECKED, UNTRANSCRIBED = "doubtful", "unchecked", "untranscribed"
+TO_BE_FILLED = ("?", "sounding")
+"""Praat has no empty segment but the gap, so these labels say where a draft is wanted.
+
+Its search for silences makes the tier ``silences``, with the labels ``sounding`` and ``silent``.
+"""
 _DERIVED = re.compile(
     rf"(?:(?P<owner>.+) - )?(?P<kind>{WORDS}|{PHONES}|{DOUBTFUL}|{UNCHECKED}|{UNTRANSCRIBED})"
     r"(?: \d+)?"
@@ -43,6 +48,19 @@ class Tier:
     def has_text(self) -> bool:
         """Whether anything is written on it."""
         return bool(self.untimed) or any(each.text for each in self.intervals)
+
+    @property
+    def spoken(self) -> list[Interval]:
+        """The intervals with text, less those that only say where speech is or is not."""
+        labels = [each.text for each in self.intervals]
+        is_from_praat = self.name == "silences" or labels.count("silent") > 1
+        idle = ("", *TO_BE_FILLED, "silent") if is_from_praat else ("", "?")
+        return [each for each in self.intervals if each.text not in idle]
+
+    @property
+    def has_common_name(self) -> bool:
+        """Whether it is called ``default``, ``sentences`` or the like, and not after a person."""
+        return _NO_PERSON.fullmatch(self.name) is not None
 
     @property
     def kind(self) -> str | None:

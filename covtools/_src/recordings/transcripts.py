@@ -1,7 +1,10 @@
 """The files that hold a recording's transcript, and the segments that each one gives."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from covtools._src.errors import CovtoolsError
 from covtools._src.recordings.elan import read_elan
 from covtools._src.recordings.files import TIER_SUFFIXES, TRANSCRIPT_SUFFIXES, FoundFile, read_text
 from covtools._src.recordings.findings import Findings
@@ -9,7 +12,9 @@ from covtools._src.recordings.marks import draft_test, without_mark
 from covtools._src.recordings.names import as_key, composed
 from covtools._src.recordings.pairing import Media, Medium
 from covtools._src.recordings.textgrid import read_textgrid
-from covtools._src.recordings.tiers import WORDS, Tier
+from covtools._src.recordings.tiers import WORDS, Tier, evident_tiers, named_tiers
+
+_LIST_OF_ALIGN = re.compile(r"(doubtful_words|missing_words|failed_recordings)(\.\d+)?\.txt")
 
 
 @dataclass(eq=False)
@@ -32,14 +37,19 @@ class TranscriptFile:
         return self.file.suffix in TIER_SUFFIXES
 
     def rank(self) -> tuple[bool | int, ...]:
-        """Order a recording's transcripts: a person's before a draft, and tiers before text."""
+        """Order a recording's transcripts: a person's before a draft, and tiers before text.
+
+        Of a file and a copy that was filled, the one with more of a person's text comes first.
+        """
         is_draft = draft_test(self.tiers)
-        drafts = [is_draft(each) for tier in self.chosen for each in tier.intervals if each.text]
+        drafts = [is_draft(each) for tier in self.chosen for each in tier.spoken]
         return (
             self.has_tiers and not self.chosen,
             not self.file.is_named,
             all(drafts) if self.has_tiers else self.is_draft,
             not self.has_tiers,
+            self.file.key[1] != self.medium.best.key[1],
+            -drafts.count(False),
             self.file.key != self.medium.best.key,
             any(each.kind == WORDS for each in self.tiers),
             TRANSCRIPT_SUFFIXES.index(self.file.suffix),
@@ -72,6 +82,9 @@ def read_transcript_file(
         findings.skip("no recording", f"{file.path} (it links {names or 'none'})")
         return None
     medium = media.beside(file) or media.elsewhere(file)
+    if medium is None and _LIST_OF_ALIGN.fullmatch(file.path.name):
+        findings.note("a list that align wrote, so not used", file.path)
+        return None
     if medium is None:
         findings.skip("no recording", file.path)
         return None
@@ -79,3 +92,33 @@ def read_transcript_file(
         return TranscriptFile(file, medium, tiers=read_textgrid(file.path).tiers())
     text, is_draft = without_mark(read_text(file.path))
     return TranscriptFile(file, medium, _without_own_name(text, file, findings), is_draft)
+
+
+def choose_tiers(
+    files: Sequence[TranscriptFile], patterns: Sequence[str], findings: Findings
+) -> None:
+    """Give each file its tiers of speech: those that `patterns` name, or else the evident ones.
+
+    A tier such as ``default`` that is the only one of some files is taken in the others too.
+    """
+    if patterns:
+        for each in files:
+            each.chosen = named_tiers(each.tiers, patterns)
+        if not any(each.chosen for each in files):
+            names = dict.fromkeys(f"'{tier.name}'" for each in files for tier in each.tiers)
+            there = f"; the tiers are {', '.join(list(names)[:20])}" * bool(names)
+            raise CovtoolsError(f"--tier: no TextGrid or ELAN file with a recording has it{there}")
+        return
+    for each in files:
+        each.chosen = evident_tiers(each.tiers)
+    usual = {tier.name for each in files for tier in each.chosen if tier.has_common_name}
+    for each in files:
+        written = [tier for tier in each.tiers if tier.has_text and not tier.kind]
+        known = [tier for tier in written if tier.name in usual]
+        if not each.chosen and len(known) == 1:
+            each.chosen = known
+        others = ", ".join(f"'{tier.name}'" for tier in written if tier not in each.chosen)
+        if each.chosen and others:
+            findings.note(
+                "tiers that are used only if --tier names them", f"{each.file.path}: {others}"
+            )
