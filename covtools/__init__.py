@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         write_matrix,
         write_vectors,
     )
+    from covtools._src.api.training import TrainingResult, train
     from covtools._src.errors import CovtoolsError, CovtoolsWarning
     from covtools._src.experiment.packing import pack
 
@@ -48,6 +49,7 @@ __all__ = [
     "CovtoolsWarning",
     "Evaluation",
     "Recognizer",
+    "TrainingResult",
     "Transcript",
     "Word",
     "evaluate",
@@ -60,6 +62,7 @@ __all__ = [
     "read_matrix",
     "read_posteriors",
     "read_vectors",
+    "train",
     "write_alignments",
     "write_lattices",
     "write_matrices",
@@ -76,6 +79,8 @@ def _module_of(name: str) -> str:
         return "covtools._src.api.recognizer"
     if name in ("Evaluation", "evaluate"):
         return "covtools._src.api.evaluation"
+    if name in ("TrainingResult", "train"):
+        return "covtools._src.api.training"
     if name == "pack":
         return "covtools._src.experiment.packing"
     if name.startswith(("read_", "write_")):

@@ -29,8 +29,9 @@ LAYERS = [
     "system",
     "recognizer",
     "experiment",
-    "api report demo",
+    "report demo",
     "trainer",
+    "api",
     "cli",
 ]
 """A folder imports only itself and those on earlier lines."""
@@ -73,7 +74,7 @@ def test_imports_point_one_way():
                 assert own != "kaldi" or other not in ARRAYS_ONLY[1:], f"{name} imports {module}"
 
 
-@pytest.mark.parametrize("folder", ["recognizer"])
+@pytest.mark.parametrize("folder", ["recognizer", "trainer"])
 def test_the_path_from_recordings_to_text_needs_nothing_of_the_stages(folder):
     names = [name for name in INSIDE if name.split(".")[2] == folder]
     modules = {module for name in names for module in imports(TREES[name])}

@@ -30,7 +30,7 @@ _TOPICS = {
     "generate-lattices decode",
     "files": "sum-cov-accs project-feats cov-export cov-info",
     "results": "compare report demo",
-    "stages": "recipes stage-begin stage-explain stage-score stage-finish",
+    "stages": "recipes stage-begin stage-explain stage-score stage-finish stage-frames",
 }
 """The commands in each folder of ``commands/``."""
 

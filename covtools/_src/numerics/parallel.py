@@ -9,7 +9,8 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -57,16 +58,48 @@ def num_threads() -> int:
     return 1 if getattr(_local, "is_worker", False) else _num_threads
 
 
+def num_cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """Have `count` workers inside the block, each with one thread of BLAS."""
+    from threadpoolctl import threadpool_limits
+
+    before = _num_threads
+    set_num_threads(count)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        set_num_threads(before)
+
+
+def _workers(count: int) -> Any:
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(count, initializer=setattr, initargs=(_local, "is_worker", True))
+
+
+@contextmanager
+def thread_pool() -> Iterator[Callable[..., Iterator[Any]]]:
+    """Give a ``map`` over workers that stay, for many rounds of a few items each."""
+    if num_threads() == 1:
+        yield map
+        return
+    with _workers(num_threads()) as pool:
+        yield pool.map
+
+
 def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """``map`` over the worker threads. `items` is drawn in the caller's thread, a few ahead."""
     count = num_threads()
     if count == 1:
         yield from map(function, items)
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_local, "is_worker", True))
-    pending: deque[Future[R]] = deque()
+    pool, pending = _workers(count), deque[Any]()
     try:
         for item in items:
             pending.append(pool.submit(function, item))

@@ -32,16 +32,19 @@ def write_archive(file: IO[bytes], manifest: Manifest, files: Contents) -> None:
     """Write the manifest and the files. The same content gives the same bytes."""
     with zipfile.ZipFile(file, "w") as archive:
         for name, content in {MANIFEST: manifest.to_bytes(), **files}.items():
-            if isinstance(content, Path):
-                with open_input(str(content)) as reader:  # which unpacks a gzipped file
-                    content = reader.read_rest()
             entry = zipfile.ZipInfo(name)
-            entry.create_system = 3  # Unix, also when Windows writes it
             entry.external_attr = 0o644 << 16
+            entry.create_system = 3  # Unix, also when Windows writes it
             is_stored = name.endswith(_INCOMPRESSIBLE)
-            archive.writestr(
-                entry, content, zipfile.ZIP_STORED if is_stored else zipfile.ZIP_DEFLATED
-            )
+            entry.compress_type = zipfile.ZIP_STORED if is_stored else zipfile.ZIP_DEFLATED
+            if isinstance(content, bytes):
+                archive.writestr(entry, content)
+                continue
+            entry.file_size = content.stat().st_size  # which tells whether 32 bits will do
+            # The reader unpacks a gzipped file.
+            with open_input(str(content)) as reader, archive.open(entry, "w") as copy:
+                while block := reader.peek(1 << 20):
+                    copy.write(reader.read(len(block)))
 
 
 def _check_entries(entries: list[zipfile.ZipInfo]) -> None:

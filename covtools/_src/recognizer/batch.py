@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from typing import TypeVar
 
 from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.frontend.audio import require_audio_libraries
@@ -13,12 +14,13 @@ from covtools._src.recognizer.model import PackedModel
 from covtools._src.recognizer.results import Transcript
 from covtools._src.recognizer.speech import Passage, Progress, SpeakerFrames, StoredFrames
 from covtools._src.recognizer.spelling import Speller
-from covtools._src.recognizer.transcribing import transcribe_speaker
+from covtools._src.recognizer.transcribing import speaker_lattices, transcribe_speaker
 from covtools._src.recordings.model import Segment
+from covtools._src.search.generation import WordLattice
 
 Outcome = tuple[Segment, Transcript | CovtoolsError]
 """A segment has its transcript, in times from its own start, or the reason why it was skipped."""
-_Work = Callable[[SpeakerFrames, list[Passage], Progress], dict[Passage, Transcript]]
+T = TypeVar("T")
 _SPEAKERS_FOR_A_THREAD = 4
 
 
@@ -29,10 +31,10 @@ def _usable(passages: Sequence[Passage]) -> list[Passage]:
 def _by_speaker(
     model: PackedModel,
     passages: Sequence[Passage],
-    work: _Work,
+    work: Callable[[SpeakerFrames, list[Passage], Progress], dict[Passage, T]],
     progress: Progress,
     stored: StoredFrames | None,
-) -> Iterator[Outcome]:
+) -> Iterator[tuple[Segment, T | CovtoolsError]]:
     """Share the speakers among the threads, or if they are few, each one's pieces."""
     require_audio_libraries()
     speakers: dict[object, list[Passage]] = defaultdict(list)
@@ -42,7 +44,7 @@ def _by_speaker(
     def half(count: float) -> None:
         progress(count / 2)
 
-    def outcomes(own: list[Passage]) -> list[Outcome]:
+    def outcomes(own: list[Passage]) -> list[tuple[Segment, T | CovtoolsError]]:
         with closing(SpeakerFrames(model)) as frames:
             frames.add(_usable(own), half, stored)
             progress(len(own) - len(_usable(own)))
@@ -85,6 +87,23 @@ def transcribe_all(
         return finished(model, transcribe_speaker(frames, own, done), are_aligned=False)
 
     return _by_speaker(model, list(map(Passage, segments)), work, progress, stored)
+
+
+def lattices_of(
+    model: PackedModel, segments: Sequence[Segment], stored: StoredFrames | None = None
+) -> dict[Segment, list[WordLattice]]:
+    """Give the lattices from which `transcribe_all` takes its words, for all that do not fail."""
+
+    def work(
+        frames: SpeakerFrames, own: list[Passage], done: Progress
+    ) -> dict[Passage, list[WordLattice]]:
+        found: dict[Passage, list[WordLattice]] = {each: [] for each in own}
+        for piece, lattice in speaker_lattices(frames, own, done):
+            found[piece.passage].append(lattice)
+        return found
+
+    outcomes = _by_speaker(model, list(map(Passage, segments)), work, float, stored)
+    return {segment: found for segment, found in outcomes if isinstance(found, list)}
 
 
 def _text_of(segment: Segment) -> str:

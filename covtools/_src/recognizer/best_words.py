@@ -5,6 +5,7 @@ import numpy as np
 from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.recognizer.confidence import recognition_confidences
 from covtools._src.recognizer.lexicon import Lexicon, word_spans
+from covtools._src.recognizer.manifest import Manifest
 from covtools._src.recognizer.model import PackedModel
 from covtools._src.recognizer.results import TimedPhone, Word
 from covtools._src.recognizer.speech import Piece
@@ -51,13 +52,27 @@ def _joined(lexicon: Lexicon, units: list[str]) -> list[range]:
     return list(map(range, starts, [*starts[1:], len(units)]))
 
 
+def _arc_scores(manifest: Manifest, own: WordLattice) -> Floats:
+    scores = own.scores / manifest.lm_weight - own.graph_costs
+    return np.asarray(scores - manifest.word_penalty * (own.words > 0))
+
+
+def best_text(lexicon: Lexicon, manifest: Manifest, own: WordLattice) -> str:
+    """Give just the text of `best_words`, at the LM weight and the penalty of any manifest."""
+    labels = own.words[own.lattice.best_path(_arc_scores(manifest, own))[0]]
+    units = [lexicon.words[label] for label in labels[labels > 0].tolist()]
+    return " ".join(_text_of(lexicon, units, group) for group in _joined(lexicon, units))
+
+
+def _text_of(lexicon: Lexicon, units: list[str], group: range) -> str:
+    return "".join(units[group.start : group.stop]).removeprefix(lexicon.word_start)
+
+
 def best_words(
     model: PackedModel, piece: Piece, own: WordLattice
 ) -> tuple[list[Word], list[TimedPhone]]:
     """Take the best path at the model's LM weight and word insertion penalty."""
-    manifest, lexicon = model.manifest, model.lexicon
-    scores = own.scores / manifest.lm_weight - own.graph_costs
-    scores -= manifest.word_penalty * (own.words > 0)
+    lexicon, scores = model.lexicon, _arc_scores(model.manifest, own)
     arcs, ids = own.lattice.best_path(scores)
     arcs, path = arcs[own.words[arcs] > 0], PhonePath(model, [piece], ids)
     choices = [lexicon.pronunciations(word) for word in own.words[arcs].tolist()]
@@ -75,7 +90,7 @@ def best_words(
     confidences = recognition_confidences(posteriors, model.manifest)
     words = [
         Word(
-            "".join(units[group.start : group.stop]).removeprefix(lexicon.word_start),
+            _text_of(lexicon, units, group),
             *path.times(range(spans[group[0]].start, spans[group[-1]].stop)),
             confidence,
         )

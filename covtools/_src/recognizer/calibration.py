@@ -3,6 +3,7 @@
 The usual curve does not know a model's error rate, which its LM weight and its penalty also move.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 from pathlib import Path
@@ -39,7 +40,7 @@ def fit_log_odds(chances: Floats, is_right: Floats) -> tuple[float, float]:
     return float(found[0]), float(found[1])
 
 
-def _right_words(reference: list[str], transcript: Transcript) -> Floats:
+def _right_words(reference: Sequence[str], transcript: Transcript) -> Floats:
     """One for each recognised word that the reference has at its place, and otherwise zero."""
     said, heard = (
         [normalize("NFC", word) for word in words]
@@ -51,12 +52,28 @@ def _right_words(reference: list[str], transcript: Transcript) -> Floats:
     return is_right
 
 
-def _unfitted(model: PackedModel, data: Path) -> Manifest:
+def with_fitted_confidences(
+    manifest: Manifest, pairs: Iterable[tuple[Sequence[str], Transcript]], speech: str
+) -> Manifest:
+    """Fit the confidences to pairs of a reference and a transcript. Messages name the `speech`."""
+    chances, is_right = list[float](), list[float]()
+    for reference, found in pairs:
+        chances += [word.confidence for word in found.words]
+        is_right += _right_words(reference, found).tolist()
+    if len(chances) < _FEWEST_WORDS or not any(is_right):
+        log.info(
+            f"The confidences keep their usual curve: fitting it takes {_FEWEST_WORDS} recognised "
+            f"words of {speech}, some of them right"
+        )
+        return manifest
+    slope, shift = fit_log_odds(np.array(chances), np.array(is_right))
     log.info(
-        f"The confidences keep their usual curve: fitting it takes {_FEWEST_WORDS} recognised "
-        f"words of {data}, some of them right"
+        f"Fitted the confidences to {len(chances)} words of {speech}, {np.mean(is_right):.0%} of "
+        "them right"
     )
-    return model.manifest
+    return replace(
+        manifest, confidence_slope=round(max(slope, 0.1), 3), confidence_shift=round(shift, 3)
+    )
 
 
 def calibrated(model: PackedModel, data: Path) -> Manifest:
@@ -67,22 +84,9 @@ def calibrated(model: PackedModel, data: Path) -> Manifest:
     if not all((data / name).is_file() for name in ("wav.scp", "text")):
         return model.manifest
     segments = [each for each in read_data_directory(data, Findings()) if each.text]
-    texts = {each.name: str(each.text).split(" ") for each in segments}
-    total = sum(len(texts[each.name]) for each in segments)
-    if total < _FEWEST_WORDS:
-        return _unfitted(model, data)
-    chances, is_right = list[float](), list[float]()
-    for segment, found in transcribe_all(model, segments[:: max(total // _WORDS_TO_RECOGNISE, 1)]):
-        if isinstance(found, Transcript):
-            chances += [word.confidence for word in found.words]
-            is_right += _right_words(texts[segment.name], found).tolist()
-    if len(chances) < _FEWEST_WORDS or not any(is_right):
-        return _unfitted(model, data)
-    slope, shift = fit_log_odds(np.array(chances), np.array(is_right))
-    log.info(
-        f"Fitted the confidences to {len(chances)} words of {data}, {np.mean(is_right):.0%} of "
-        "them right"
-    )
-    return replace(
-        model.manifest, confidence_slope=round(max(slope, 0.1), 3), confidence_shift=round(shift, 3)
-    )
+    texts = {each: str(each.text).split(" ") for each in segments}
+    total = sum(map(len, texts.values()))
+    sample = segments[:: max(total // _WORDS_TO_RECOGNISE, 1)] if total >= _FEWEST_WORDS else []
+    outcomes = transcribe_all(model, sample)
+    pairs = ((texts[each], found) for each, found in outcomes if isinstance(found, Transcript))
+    return with_fitted_confidences(model.manifest, pairs, str(data))

@@ -18,6 +18,7 @@ from covtools._src.frontend.encoder_file import encoder_from_onnx
 from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.kaldi.graphs import read_word_graph_arrays
 from covtools._src.kaldi.inputs import read_object
+from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.trees import parse_tree
 from covtools._src.language.orthography import Orthography
 from covtools._src.numerics.arrays import Floats
@@ -36,6 +37,7 @@ from covtools._src.system.steps import FeatureStep, Speaker
 
 SYSTEM, LANG, GRAPH, ENCODER = "system", "lang", "HCLG.fst", "encoder.onnx"
 """These are the folders and files of the archive, besides its manifest."""
+PRIOR = "cmvn_prior.mat"
 _WIDEST_FEATURES = 1 << 15
 
 
@@ -71,8 +73,12 @@ class Listener:
 class PackedModel:
     """Everything in an archive, checked. Nothing refers to its files once this is made."""
 
-    def __init__(self, manifest: Manifest, folder: Path) -> None:
-        self.manifest, self.front_end = manifest, _front_end(manifest, folder)
+    def __init__(
+        self, manifest: Manifest, folder: Path, front_end: Mfcc | Encoder | None = None
+    ) -> None:
+        self.manifest, self.front_end = manifest, front_end or _front_end(manifest, folder)
+        self.prior_statistics = _prior_statistics(folder / PRIOR, self.front_end.dim)
+        """Kaldi's CMVN statistics, with which those of every speaker start."""
         self.orthography = Orthography.from_dict(manifest.spelling or {})
         self.normalisations: list[list[FeatureStep]] = []
         """The first steps of the models' features. Models share those that are alike."""
@@ -153,12 +159,21 @@ class PackedModel:
         return WordGraph(id_map(self.transitions), start, finals, arcs)
 
 
+def _prior_statistics(path: Path, dim: int) -> Floats:
+    if not path.is_file():
+        return np.zeros((2, dim + 1))
+    found = read_object(str(path), read_matrix).astype(np.float64)
+    if found.shape != (2, dim + 1) or not np.isfinite(found).all() or found[0, -1] < 0:
+        raise CovtoolsError(f"{path}: expected CMVN statistics of dimension {dim}")
+    return found
+
+
 def _front_end(manifest: Manifest, folder: Path) -> Mfcc | Encoder:
     if manifest.mfcc is not None:
         return Mfcc.from_options(manifest.mfcc)
     need(path := folder / ENCODER)
     # Pieces of speech are shared among the threads, so the network takes one for each.
-    return encoder_from_onnx(path.read_bytes(), ENCODER, num_threads=1)
+    return encoder_from_onnx(path, ENCODER, num_threads=1)
 
 
 def read_packed_model(path: str, name: str | None = None) -> PackedModel:

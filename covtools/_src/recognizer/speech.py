@@ -112,7 +112,7 @@ class SpeakerFrames:
     def __init__(self, model: PackedModel) -> None:
         self.model = model
         self._file = ScratchFile(_IN_MEMORY_BYTES)
-        self._statistics = np.zeros((2, model.front_end.dim + 1))
+        self._statistics = model.prior_statistics.copy()
 
     def close(self) -> None:
         """Remove the file."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from covtools._src.acoustic.labels import Labels
+from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.errors import Skip
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.best_words import best_words
@@ -112,23 +113,32 @@ def in_even_parts(seconds: Sequence[float]) -> list[range]:
     return list(map(range, bounds, bounds[1:]))
 
 
-def transcribe_speaker(
-    frames: SpeakerFrames, recordings: Sequence[Passage], done: Progress
-) -> dict[Passage, Transcript]:
-    """Recognise recordings whose pieces `frames` holds."""
-    model, pieces = frames.model, [piece for each in recordings for piece in each.pieces]
-    words: dict[Passage, list[Word]] = {each: [] for each in recordings}
-    phones: dict[Passage, list[TimedPhone]] = {each: [] for each in recordings}
+def speaker_lattices(
+    frames: SpeakerFrames, passages: Sequence[Passage], done: Progress
+) -> Iterator[tuple[Piece, WordLattice]]:
+    """Make all passes over passages whose pieces `frames` holds, and give the last lattices."""
+    model, pieces = frames.model, [piece for each in passages for piece in each.pieces]
+    names = [*model.passes_before, passes.SEARCH, *model.passes_after]
+    if not model.passes_after and gains_from_selection(model.main.model, model.main.select):
+        names.append(passes.RESCORE)  # such a search leaves rough scores
     for part in in_even_parts([each.num_frames * model.front_end.frame_shift for each in pieces]):
         recognition = _Recognition(frames.load(pieces[part.start : part.stop]), done)
-        # The search may leave rough scores, which any later pass replaces.
-        for name in *model.passes_before, passes.SEARCH, *(model.passes_after or [passes.RESCORE]):
+        for name in names:
             getattr(recognition, name)()
-        for piece, lattice in recognition.lattices.items():
-            found = best_words(model, piece, lattice)
-            words[piece.passage] += found[0]
-            phones[piece.passage] += found[1]
+        yield from recognition.lattices.items()
+
+
+def transcribe_speaker(
+    frames: SpeakerFrames, passages: Sequence[Passage], done: Progress
+) -> dict[Passage, Transcript]:
+    """Recognise passages whose pieces `frames` holds."""
+    words: dict[Passage, list[Word]] = {each: [] for each in passages}
+    phones: dict[Passage, list[TimedPhone]] = {each: [] for each in passages}
+    for piece, lattice in speaker_lattices(frames, passages, done):
+        found = best_words(frames.model, piece, lattice)
+        words[piece.passage] += found[0]
+        phones[piece.passage] += found[1]
     return {
         each: Transcript(each.segment.name, each.duration, tuple(words[each]), tuple(phones[each]))
-        for each in recordings
+        for each in passages
     }

@@ -1,1 +1,1 @@
-"""From a folder of recordings to a packed model, by chaining the stages."""
+"""``covtools train``: from recordings and their transcripts to a packed model, in one process."""

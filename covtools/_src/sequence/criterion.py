@@ -1,0 +1,87 @@
+"""MMI without lattices (Povey and others, 2016; Hadian and others, 2018).
+
+The numerator sums over the alignments of a transcript, and the denominator over all strings of
+phones under a bigram. The gradient of a pdf's score is the difference of its two posteriors.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from covtools._src.numerics.arrays import Floats, Ints
+from covtools._src.sequence import kernels
+
+SPACE = 0
+_BIGRAM_SMOOTHING = 3.0
+_SURPRISE_MARGIN = 2
+"""A few more phones are counted, since one slip weighs much in a very short transcript."""
+_LOWEST_SCORE = -60.0
+"""A score is floored this far below the best of its frame, where single precision still holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class TranscriptPaths:
+    """The ways to say a transcript: a phone for each node, and arcs from the first to the last."""
+
+    phones: Ints
+    sources: Ints
+    targets: Ints
+    fewest_frames: int
+
+    @classmethod
+    def of_words(cls, words: Iterable[Sequence[Sequence[int]]]) -> "TranscriptPaths":
+        """Chain words, each of which has one or more pronunciations, with spaces around them."""
+        phones, arcs, fewest = [SPACE], list[tuple[int, int]](), 1
+        for pronunciations in words:
+            start, ends = len(phones) - 1, []
+            for each in pronunciations:
+                nodes = [start, *range(len(phones), len(phones) + len(each))]
+                arcs += pairwise(nodes)
+                phones += each
+                ends.append(nodes[-1])
+            arcs += [(end, len(phones)) for end in ends]
+            phones.append(SPACE)
+            fewest += 1 + min(map(len, pronunciations))
+        sources, targets = np.array(arcs, np.int32).reshape(-1, 2).T.copy()
+        return cls(np.array(phones, np.int32), sources, targets, fewest)
+
+    def log_chances(self, bigram: Floats) -> Floats:
+        """Give the logarithm of each arc's chance under a bigram."""
+        return np.log(bigram[self.phones[self.sources], self.phones[self.targets]])
+
+    def surprise(self, bigram: Floats) -> float:
+        """Estimate the loss of a model that is deaf: minus the log chance of the phones."""
+        cost = -self.log_chances(bigram).mean() if len(self.sources) else 0.0
+        return float(max(cost, 1) * (self.fewest_frames + _SURPRISE_MARGIN))
+
+
+def phone_bigram(transcripts: Iterable[TranscriptPaths], num_phones: int) -> Floats:
+    """Estimate the chance of each phone after each, counting a repeated transcript once."""
+    counts = np.zeros((num_phones, num_phones))
+    for each in {each.phones.tobytes(): each for each in transcripts}.values():
+        np.add.at(counts, (each.phones[each.sources], each.phones[each.targets]), 1)
+    unigram = counts.sum(axis=0) + 0.01
+    counts += _BIGRAM_SMOOTHING * unigram / unigram.sum()
+    return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+
+
+def mmi_loss(
+    scores: Floats, paths: TranscriptPaths, bigram: Floats, frame_weight: float = 0.0
+) -> tuple[float, Floats]:
+    """Give minus the log posterior of a transcript, and its gradient for the (T, pdfs) `scores`.
+
+    The gradient also has that of a cross-entropy for each frame, times `frame_weight`, whose
+    targets are the transcript's posteriors.
+    """
+    scores = np.maximum(scores - scores.max(axis=1, keepdims=True), _LOWEST_SCORE)
+    likelihoods, own, rivals = np.exp(scores), np.zeros_like(scores), np.zeros_like(scores)
+    numerator = kernels.transcript_posteriors(
+        scores, paths.phones, paths.sources, paths.targets, paths.log_chances(bigram), own
+    )
+    denominator = kernels.bigram_posteriors(likelihoods, bigram, rivals)
+    if frame_weight:
+        likelihoods *= frame_weight / likelihoods.sum(axis=1, keepdims=True)
+        rivals[1:] += likelihoods[1:]
+    return denominator - numerator, rivals - (1 + frame_weight) * own

@@ -1,0 +1,191 @@
+"""Training by AdamW, on batches of utterances that are read when they are needed."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from covtools._src.numerics.arrays import Floats, Ints
+from covtools._src.numerics.parallel import num_threads, thread_pool
+from covtools._src.sequence import kernels
+from covtools._src.sequence.basis import Basis
+from covtools._src.sequence.criterion import TranscriptPaths, mmi_loss
+from covtools._src.sequence.parameters import Masks, Parameters
+
+_WARM_UP = 0.1
+_TRUSTING_SHARE = 0.25
+"""For this share of the epochs, the model knows too little to judge a transcript."""
+_LEAST_MISFIT, _MISFIT_FACTOR = 1.0, 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """An utterance has at least the `fewest_frames` of its transcript's paths."""
+
+    read: Callable[[], Floats]
+    """Gives a new array of its frames, in single precision and with about unit variance."""
+    num_frames: int
+    paths: TranscriptPaths
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a model is trained. The step size rises to `rate`, and falls along a cosine."""
+
+    epochs: int = 12
+    batch_frames: int = 1440
+    rate: float = 3e-3
+    weight_decay: float = 0.05
+    dropout: float = 0.2
+    """The share of reduced and of projected values that is set to zero."""
+    masked_dims: float = 0.5
+    each: int = 0
+    masked_frames: float = 0.0
+    mixing: float = 0.6
+    """Another utterance's frames are added, with a random weight up to this."""
+    frame_weight: float = 0.3
+    """The weight of the cross-entropy; see `criterion.mmi_loss`."""
+    seed: int = 0
+    warp: Callable[[Floats, np.random.Generator], Floats] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingState:
+    """All that is needed to go on after an epoch."""
+
+    epochs_done: int
+    free: Floats
+    """The values that `Basis` turns into parameters."""
+    moments: Floats
+    doubts: Floats
+    """Each example's loss, as a share of that of a model that is deaf and knows only the bigram."""
+
+    @classmethod
+    def starting_at(cls, free: Floats, num_examples: int) -> "TrainingState":
+        """The state before the first epoch."""
+        return cls(0, free.copy(), np.zeros((2, len(free)), np.float32), np.zeros(num_examples))
+
+    @property
+    def misfit_limit(self) -> float:
+        """A transcript with more doubt than this is taken to be wrong, and is not learnt from."""
+        return max(_LEAST_MISFIT, _MISFIT_FACTOR * float(np.median(self.doubts)))
+
+
+def flat_start(basis: Basis, seed: int) -> Floats:
+    """Draw free values under which all pdfs score about alike."""
+    own = Parameters.random(basis.sizes, np.random.default_rng(seed)).values
+    return np.append(own, np.zeros(basis.num_shared, np.float32))
+
+
+def _kept(rng: np.random.Generator, shape: tuple[int, ...], dropped: float) -> Floats:
+    draws = np.frombuffer(rng.bytes(math.prod(shape)), np.uint8).reshape(shape)
+    return (draws >= round(256 * dropped)).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class _Epoch:
+    """What the threads need for their parts of a batch."""
+
+    examples: Sequence[Example]
+    bigram: Floats
+    schedule: Schedule
+    number: int
+    frame_weight: float
+    misfit_limit: float
+    doubts: Floats
+
+    def _disturbed(self, index: int, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+        """An example's frames and masks. They do not depend on which thread makes them."""
+        own, sizes = self.schedule, parameters.sizes
+        rng = np.random.default_rng([own.seed, self.number, index])
+        frames = self.examples[index].read()
+        if own.warp:
+            frames = own.warp(frames, rng)
+        count = len(frames)
+        if own.mixing:
+            other = self.examples[int(rng.integers(len(self.examples)))].read()
+            kernels.add_cyclically(
+                frames, other, rng.integers(len(other)), own.mixing * rng.random()
+            )
+        frames *= _kept(rng, (count if own.each else 1, sizes.input_dim), own.masked_dims)
+        frames *= np.float32(1 / (1 - own.masked_dims))
+        scale = np.float32(1 / (1 - own.dropout))
+        reduced = _kept(rng, (count, sizes.reduced_dim), own.dropout)
+        reduced *= scale * _kept(rng, (count, 1), own.masked_frames)
+        return frames, reduced, scale * _kept(rng, (count, sizes.dim), own.dropout)
+
+    def gradient(self, parameters: Parameters, indices: Ints) -> Floats:
+        """Sum the gradients of some examples, and record their doubts."""
+        parts = zip(*(self._disturbed(index, parameters) for index in indices), strict=True)
+        frames, reduced, projected = map(np.concatenate, parts)
+        lengths = [self.examples[index].num_frames for index in indices]
+        scores, gradient_of = parameters.scores(frames, lengths, Masks(reduced, projected))
+        for index, own in zip(
+            indices, np.split(scores, np.cumsum(lengths[:-1], dtype=int)), strict=True
+        ):
+            paths = self.examples[index].paths
+            loss, slopes = mmi_loss(own, paths, self.bigram, self.frame_weight)
+            self.doubts[index] = loss / paths.surprise(self.bigram)
+            is_misfit = self.doubts[index] > self.misfit_limit and len(paths.phones) > 1
+            own[:] = 0 if is_misfit else slopes
+        return gradient_of(scores)
+
+
+def _shares(batch: Ints, lengths: Ints, count: int) -> list[Ints]:
+    """Part a batch into at most `count` shares with about as many frames each."""
+    shares: list[list[int]] = [[] for _ in range(min(count, len(batch)))]
+    for index in batch[np.argsort(-lengths[batch], kind="stable")]:
+        min(shares, key=lambda share: lengths[share].sum()).append(index)
+    return [np.array(share) for share in shares]
+
+
+def _step_size(progress: float) -> float:
+    if progress < _WARM_UP:
+        return 0.52 - 0.48 * math.cos(math.pi * progress / _WARM_UP)
+    return 0.5 + 0.5 * math.cos(math.pi * (progress - _WARM_UP) / (1 - _WARM_UP))
+
+
+def train(
+    state: TrainingState,
+    examples: Sequence[Example],
+    bigram: Floats,
+    basis: Basis,
+    schedule: Schedule,
+    *,
+    is_flat: bool = True,
+) -> Iterator[TrainingState]:
+    """Give the state after each of the remaining epochs. Its arrays change as training goes on.
+
+    `is_flat` says that the first state knew nothing. Any other judges transcripts from the start.
+    """
+    lengths = np.array([each.num_frames for each in examples])
+    num_batches = max(min(round(lengths.sum() / schedule.batch_frames), len(examples) // 2), 1)
+    num_steps, free = schedule.epochs * num_batches, state.free
+    with thread_pool() as side_by_side:
+        for number in range(state.epochs_done, schedule.epochs):
+            is_trusting = is_flat and number < _TRUSTING_SHARE * schedule.epochs
+            limit = np.inf if is_trusting else state.misfit_limit
+            frame_weight = 0.0 if is_flat and not number else schedule.frame_weight
+            epoch = _Epoch(examples, bigram, schedule, number, frame_weight, limit, state.doubts)
+            order = np.random.default_rng([schedule.seed, number]).permutation(len(examples))
+            batches = np.array_split(order, num_batches)
+            for step, batch in enumerate(batches, number * num_batches + 1):
+                work = partial(epoch.gradient, basis.parameters(free))
+                total, *others = side_by_side(work, _shares(batch, lengths, num_threads()))
+                for other in others:
+                    total += other
+                gradient = basis.free_gradient(total)
+                num_phones = sum(examples[index].paths.fewest_frames for index in batch)
+                scale = 1 / max(num_phones, float(np.linalg.norm(gradient)))
+                rate = schedule.rate * _step_size(step / num_steps)
+                factors = (
+                    scale,
+                    rate / (1 - 0.9**step),
+                    1 / (1 - 0.999**step),
+                    1 - rate * schedule.weight_decay,
+                )
+                kernels.adam_step(free, gradient, state.moments, *np.array(factors, np.float32))
+            state = TrainingState(number + 1, free, state.moments, state.doubts)
+            yield state

@@ -1,0 +1,154 @@
+"""What ``covtools train`` tells its user: the check, the errors, the alignments and the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from covtools._src import log
+from covtools._src.recognizer.aligning_job import AlignmentReport, align_into_folder
+from covtools._src.recognizer.evaluation import Evaluation, score_transcripts
+from covtools._src.recognizer.model import PackedModel
+from covtools._src.recognizer.speech import StoredFrames
+from covtools._src.recordings.model import Segment
+from covtools._src.recordings.output_folder import OutputFolder
+from covtools._src.system.files import encoded
+from covtools._src.trainer.check import seconds_of
+from covtools._src.trainer.choosing import Trial
+from covtools._src.trainer.corpus import CheckedCorpus
+from covtools._src.trainer.page import DoubtfulWord, TrainingReport, TrialScore, training_page
+from covtools._src.trainer.work_folder import WorkFolder
+
+_MISFIT = "a transcript that does not fit its audio"
+
+
+@dataclass(frozen=True)
+class TrainingResult:
+    """What training has made.
+
+    Attributes:
+        model: The packed model, for `Recognizer`.
+        units: What its n-gram is of: ``words``, ``pieces`` or ``letters``.
+        held_out: The errors on held-out speech, from before the model learnt from that speech.
+        earlier_model: Where the model that this one replaces now lies, if there was one.
+        comparison: That model's errors and this one's, on the speech that both runs held out.
+        left_out: The utterances whose transcripts do not fit their audio, and were not learnt.
+        report: The page to look at and listen to.
+    """
+
+    model: Path
+    units: str
+    held_out: Evaluation
+    earlier_model: Path | None
+    comparison: tuple[Evaluation, Evaluation] | None
+    left_out: tuple[Segment, ...] = field(repr=False)
+    report: Path | None = None
+
+    def __str__(self) -> str:
+        lines = [f"{self.units}: {self.held_out}"]
+        if self.comparison:
+            before, now = self.comparison
+            lines += [
+                f"On the {len(now.utterances)} utterances that both runs held out:",
+                f"  the earlier model: {before}",
+                f"  this model: {now}",
+                f"  {now.compared_with(before).verdict('the earlier model', 'this model')}",
+            ]
+        if self.earlier_model:
+            lines.append(f"The earlier model is kept as {self.earlier_model}")
+        return "\n".join(
+            [*lines, f"{self.model} has the n-gram of {self.units}; see {self.report}"]
+        )
+
+
+def _write_findings(work: WorkFolder, corpus: CheckedCorpus) -> Path:
+    facts = [f"{name}: {text}" for name, text in corpus.facts]
+    lines = encoded([*facts, *corpus.findings.every_line()])
+    return OutputFolder(work.path).write_beside("corpus_check.txt", lines)
+
+
+def show_check(work: WorkFolder, corpus: CheckedCorpus) -> None:
+    """Say in one summary what there is, what will be skipped, and what looks odd."""
+    for name, text in corpus.facts:
+        log.info(f"{name}: {text}")
+    for kind, count, examples in corpus.findings.summary():
+        log.warning(f"{kind} ({count}): {examples}")
+    log.info(f"All findings are in {_write_findings(work, corpus)}")
+    places = (each.segment.place for each in corpus.split.held_out)
+    OutputFolder(work.path).write_beside("held_out.txt", encoded(places))
+
+
+def earlier_errors(
+    work: WorkFolder, corpus: CheckedCorpus, now: Evaluation
+) -> tuple[Evaluation, Evaluation] | None:
+    """Score what the last run heard and what this one has, against today's transcripts.
+
+    The earlier packed model has learnt from the held-out speech, so it cannot be asked again.
+    """
+    earlier = {each.sound: each.recognised for each in work.held_out()}
+    shared = [each for each in corpus.split.held_out if each.sound in earlier]
+    if not shared:
+        return None
+    segments = [each.segment for each in shared]
+    before = {each.segment: earlier[each.sound] or "" for each in shared}
+    after = {each.segment: each.recognised or "" for each in now.utterances}
+    return (
+        score_transcripts(segments, before, corpus.orthography),
+        score_transcripts(segments, after, corpus.orthography),
+    )
+
+
+def align_corpus(
+    work: WorkFolder, corpus: CheckedCorpus, model: PackedModel, stored: StoredFrames
+) -> AlignmentReport:
+    """Leave a TextGrid for each recording. One that the user has changed is kept."""
+    folder = OutputFolder(work.path / "textgrids")
+    segments = [each.segment for each in corpus.everything]
+    segments.sort(key=lambda each: (each.recording.relative, each.start))
+    report = align_into_folder(model, segments, folder, stored=stored)
+    folder.remove_stale()
+    return report
+
+
+def with_report(
+    work: WorkFolder,
+    corpus: CheckedCorpus,
+    result: TrainingResult,
+    trials: Sequence[Trial],
+    aligned: AlignmentReport,
+) -> TrainingResult:
+    """Write the page, and add the transcripts that were left out to the findings."""
+    for each in result.left_out:
+        corpus.findings.skip(_MISFIT, each.place)
+    if result.left_out:
+        log.warning(
+            f"{len(result.left_out)} transcripts do not fit their audio, and were left out of "
+            f"training, such as {result.left_out[0].place}; see {_write_findings(work, corpus)}"
+        )
+    before, now = result.comparison or (None, result.held_out)
+    is_same_speech = len(now.utterances) == len(result.held_out.utterances)
+    report = TrainingReport(
+        result.held_out,
+        training_minutes=seconds_of(corpus.split.train) / 60,
+        new_word_share=corpus.new_word_share,
+        has_more_text=bool(corpus.more_text),
+        earlier=before if is_same_speech else None,
+        shared=corpus.split.shared(),
+        facts=corpus.facts,
+        findings=corpus.findings,
+        trials=[
+            TrialScore(
+                units, own.lm_weight, own.word_penalty, letters, words, units == result.units
+            )
+            for units, own, letters, words in trials
+        ],
+        doubtful_words=[
+            DoubtfulWord(
+                segment,
+                word._replace(start=word.start - segment.start, end=word.end - segment.start),
+            )
+            for _, segment, word in aligned.doubtful
+        ],
+        misfits=result.left_out,
+    )
+    page = training_page(report).encode(errors="replace")
+    return replace(result, report=OutputFolder(work.path).write_beside("report.html", page))
