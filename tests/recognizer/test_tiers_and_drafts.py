@@ -132,6 +132,14 @@ def test_only_the_corrected_utterances_of_a_draft_count_as_true(run, model, suff
     ]
 
 
+def test_the_link_of_a_draft_is_a_valid_address(run, model):
+    Path("in/ann/talk.wav").rename("in/ann/50% [é].wav")
+    run("transcribe", "--format=eaf", "--output-dir=drafts", model, "in")
+    text = Path("drafts/ann/50% [é].eaf").read_text("utf-8")
+    assert 'RELATIVE_MEDIA_URL="../../in/ann/50%25 %5Bé%5D.wav"' in text
+    assert read_back("drafts") == [("ann", SPOKEN, True)] * 3
+
+
 def test_a_draft_of_plain_text_reads_back(run, model):
     run("transcribe", "--output-dir=in", model, "in")
     assert read_back("in") == [("ann", " ".join([SPOKEN] * 3), True)]

@@ -46,7 +46,7 @@ def resampled_mono(blocks: Iterable[NDArray], rate: int, new_rate: int) -> Itera
     for block in blocks:
         if not np.isfinite(block).all():
             raise CovtoolsError("some samples are not finite")
-        mono = block @ np.full(block.shape[1], 1 / block.shape[1], np.float32)
+        mono = sum(block.T[1:], block[:, 0]) / np.float32(block.shape[1])
         yield stream.resample_chunk(mono) if stream else mono
     if stream:
         yield stream.resample_chunk(np.zeros(0, np.float32), last=True)
@@ -66,8 +66,9 @@ class Levels:
         if channels > len(self._products):
             self._products = np.zeros((channels, channels))
         if channels == len(self._products) > 1 and np.isfinite(self._peak):
-            sums = block.sum(axis=0, dtype=float)
-            self._products += block.T.astype(float) @ block - np.outer(sums, sums) / len(block)
+            rows = np.ascontiguousarray(block.T, float)
+            rows -= rows.mean(axis=1, keepdims=True)
+            self._products += rows @ rows.T
 
     @property
     def scale(self) -> int:

@@ -130,6 +130,8 @@ def decoded_blocks(
     is_tagged = _bytes_at(file, size + missing, 4).startswith((b"LIST", b"ID3", b"TAG"))
     is_understated = missing < (0 if from_pipe else -_MOST_UNCOUNTED_BYTES) and not is_tagged
     options = _OPTIONS | ({"ignore_length": "1"} if is_understated else {})
+    if _bytes_at(file, 8, 4) == b"WAVE":  # Looking for other codecs within PCM takes most time.
+        options["max_probe_packets"] = "1"
     file.seek(0)
     try:
         container = av.open(file, "r", container_options=options, metadata_errors="ignore")

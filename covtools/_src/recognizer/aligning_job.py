@@ -61,6 +61,8 @@ def _write_lists(report: AlignmentReport, folder: OutputFolder) -> None:
         return path
 
     write("failed_recordings.txt", report.job.every_failure())
+    if not report.job.num_done:
+        return
     counts = report.missing.most_common()
     path = write("missing_words.txt", [f"{word} {count}" for word, count in counts])
     if counts:

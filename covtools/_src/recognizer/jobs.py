@@ -47,7 +47,7 @@ class Job:
         makes_drafts: bool = False,
     ) -> None:
         self._segments, self._makes_drafts = list(segments), makes_drafts
-        self._done, self._seconds = 0, 0.0
+        self.num_done, self._seconds = 0, 0.0
         self.failures: list[str] = []
         findings = findings or Findings()
         for kind, count, examples in findings.summary():
@@ -81,7 +81,7 @@ class Job:
             if isinstance(result, CovtoolsError):
                 self._fail(segment, result)
             else:
-                self._done += 1
+                self.num_done += 1
                 self._seconds += result.duration
                 yield segment, result
         self.summary()
@@ -90,7 +90,7 @@ class Job:
         """Run the batch behind a progress bar, and give each recording's result."""
         outcomes, are_drafts = self._outcomes(batch), self._makes_drafts
         for each in documents_of(self._segments, outcomes, self._fail, are_drafts=are_drafts):
-            self._done += 1
+            self.num_done += 1
             self._seconds += sum(found.duration for _, found in each.parts)
             yield each
 
@@ -117,7 +117,7 @@ class Job:
             try:
                 folder.write(name, content(document, (folder.path / name).parent))
             except Skip as cause:
-                self._done -= 1
+                self.num_done -= 1
                 self._fail(recording, cause)
             else:
                 yield document
@@ -129,6 +129,6 @@ class Job:
     def summary(self) -> str:
         """Count the recordings, for the last line of a log. It is an error if none was done."""
         failures = self.every_failure()
-        if not self._done:
+        if not self.num_done:
             raise CovtoolsError(f"no usable recording: {len(failures)} skipped ({failures[0]})")
-        return f"Done {self._done} recordings ({self._seconds:.1f} s), {len(failures)} failed"
+        return f"Done {self.num_done} recordings ({self._seconds:.1f} s), {len(failures)} failed"

@@ -36,7 +36,11 @@ def _paths(url: str) -> list[Path]:
     if re.match(r"//|\w\w+://", path):
         path = path.rpartition("/")[2]
     path = re.sub(r"^/(?=[A-Za-z]:)", "", path)
-    return [Path(each) for each in dict.fromkeys([path, unquote(path)]) if Path(each).name]
+    return [
+        Path(each)
+        for each in dict.fromkeys([path, unquote(path, errors="surrogateescape")])
+        if Path(each).name
+    ]
 
 
 def link_of(descriptor: Element) -> MediaLink:

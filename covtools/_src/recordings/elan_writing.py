@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from urllib.parse import quote
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -17,6 +18,7 @@ from covtools._src.recordings.tiers import Interval, Tier
 _TYPE = "covtools-lt"
 _SCHEMA_LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}noNamespaceSchemaLocation"
 _MIME_TYPES = {".wav": "audio/x-wav", ".mp4": "video/mp4", ".mpg": "video/mpeg"}
+_NOT_IN_URL = re.compile("[][%\udc80-\udcff]|#(?=.*#)")
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -29,15 +31,20 @@ def empty_document() -> ElanDocument:
     return ElanDocument(root)
 
 
+def _as_url(path: str) -> str:
+    """Escape only what the schema forbids, since ELAN's own links escape nothing."""
+    return _NOT_IN_URL.sub(lambda match: quote(match[0], errors="surrogateescape"), path)
+
+
 def _point(descriptor: Element, medium: Path, folder: Path) -> None:
-    """Write a link as ELAN does, which escapes nothing."""
     absolute = Path(os.path.abspath(medium)).as_posix()
-    descriptor.set("MEDIA_URL", f"file:///{absolute.removeprefix('/')}")
+    descriptor.set("MEDIA_URL", _as_url(f"file:///{absolute.removeprefix('/')}"))
     try:
         relative = Path(os.path.relpath(medium, folder)).as_posix()
     except ValueError:  # Windows has no path from one drive to another.
         relative = medium.name
-    descriptor.set("RELATIVE_MEDIA_URL", relative if relative[:3] == "../" else f"./{relative}")
+    relative = relative if relative.startswith("../") else f"./{relative}"
+    descriptor.set("RELATIVE_MEDIA_URL", _as_url(relative))
 
 
 class ElanWriter:

@@ -120,8 +120,10 @@ def files_below(
     for name in names:
         if os.path.isdir(folder / name):
             yield from files_below(folder / name, findings, (*subfolders, name), ancestors | {real})
-        else:
+        elif os.path.isfile(folder / name):
             yield FoundFile(folder / name, subfolders)
+        else:
+            findings.skip("a broken link, a pipe or a device", folder / name)
 
 
 class Listings:

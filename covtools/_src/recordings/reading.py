@@ -209,13 +209,13 @@ def _nothing_found(places: Sequence[Path], corpus: _Corpus) -> CovtoolsError:
     )
 
 
-def _with_speakers_of_tiers(segments: list[Segment]) -> list[Segment]:
-    """Take the folder ``ann`` for the speaker of the tier ``Ann``."""
-    names = sorted({each.speaker for each in segments if each.tier and each.speaker}, reverse=True)
+def _with_speakers_unified(segments: list[Segment]) -> list[Segment]:
+    """Take ``ann`` for ``Ann``, as where one is a folder and the other a tier."""
+    names = sorted({each.speaker for each in segments if each.speaker}, reverse=True)
     spelled = {name.casefold(): name for name in names}
     return [
-        replace(each, speaker=spelled.get(each.speaker.casefold(), each.speaker))
-        if each.speaker and spelled
+        replace(each, speaker=spelled[each.speaker.casefold()])
+        if each.speaker and len(spelled) < len(names)
         else each
         for each in segments
     ]
@@ -250,7 +250,7 @@ def _read(
         corpus.follow_links()
     else:
         corpus.read_transcripts(tiers, TIER_SUFFIXES if to_transcribe else TRANSCRIPT_SUFFIXES)
-    segments = _with_speakers_of_tiers(list(corpus.segments(blanks=to_transcribe)))
+    segments = _with_speakers_unified(list(corpus.segments(blanks=to_transcribe)))
     if not segments and corpus.transcripts and tiers:
         lack = "no empty interval" if to_transcribe else "no text"
         raise CovtoolsError(f"--tier: the tiers that it names have {lack}")
