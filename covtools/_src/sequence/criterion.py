@@ -67,19 +67,30 @@ def phone_bigram(transcripts: Iterable[TranscriptPaths], num_phones: int) -> Flo
     return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
 
+def transcript_posteriors(
+    scores: Floats, paths: TranscriptPaths, weights: Floats
+) -> tuple[float, Floats]:
+    """Sum over paths whose arcs have these log `weights`. Gives the log, and the pdfs' posteriors."""
+    own = np.zeros_like(scores)
+    arcs = paths.sources, paths.targets, weights
+    return kernels.transcript_posteriors(scores, paths.phones, *arcs, own), own
+
+
 def mmi_loss(
-    scores: Floats, paths: TranscriptPaths, bigram: Floats, frame_weight: float = 0.0
+    scores: Floats,
+    paths: TranscriptPaths,
+    bigram: Floats,
+    frame_weight: float = 0.0,
+    guide: Floats | float = 0.0,
 ) -> tuple[float, Floats]:
     """Give minus the log posterior of a transcript, and its gradient for the (T, pdfs) `scores`.
 
     The gradient also has that of a cross-entropy for each frame, times `frame_weight`, whose
-    targets are the transcript's posteriors.
+    targets are the transcript's posteriors. `guide` is added to the scores in the numerator alone.
     """
     scores = np.maximum(scores - scores.max(axis=1, keepdims=True), _LOWEST_SCORE)
-    likelihoods, own, rivals = np.exp(scores), np.zeros_like(scores), np.zeros_like(scores)
-    numerator = kernels.transcript_posteriors(
-        scores, paths.phones, paths.sources, paths.targets, paths.log_chances(bigram), own
-    )
+    numerator, own = transcript_posteriors(scores + guide, paths, paths.log_chances(bigram))
+    likelihoods, rivals = np.exp(scores), np.zeros_like(scores)
     denominator = kernels.bigram_posteriors(likelihoods, bigram, rivals)
     if frame_weight:
         likelihoods *= frame_weight / likelihoods.sum(axis=1, keepdims=True)

@@ -15,6 +15,7 @@ from covtools._src.sequence.criterion import TranscriptPaths, mmi_loss
 from covtools._src.sequence.parameters import Masks, Parameters
 
 _WARM_UP = 0.1
+_GUIDED_SHARE = 0.08
 _TRUSTING_SHARE = 0.25
 """For this share of the epochs, the model knows too little to judge a transcript."""
 _LEAST_MISFIT, _MISFIT_FACTOR = 1.0, 2.5
@@ -37,11 +38,10 @@ class Schedule:
     epochs: int = 12
     batch_frames: int = 1440
     rate: float = 3e-3
-    weight_decay: float = 0.05
+    weight_decay: float = 0.5
     dropout: float = 0.2
     """The share of reduced and of projected values that is set to zero."""
     masked_dims: float = 0.5
-    each: int = 0
     masked_frames: float = 0.0
     mixing: float = 0.6
     """Another utterance's frames are added, with a random weight up to this."""
@@ -92,7 +92,7 @@ class _Epoch:
     bigram: Floats
     schedule: Schedule
     number: int
-    frame_weight: float
+    guide: Floats | None
     misfit_limit: float
     doubts: Floats
 
@@ -109,12 +109,17 @@ class _Epoch:
             kernels.add_cyclically(
                 frames, other, rng.integers(len(other)), own.mixing * rng.random()
             )
-        frames *= _kept(rng, (count if own.each else 1, sizes.input_dim), own.masked_dims)
+        frames *= _kept(rng, (sizes.input_dim,), own.masked_dims)
         frames *= np.float32(1 / (1 - own.masked_dims))
         scale = np.float32(1 / (1 - own.dropout))
         reduced = _kept(rng, (count, sizes.reduced_dim), own.dropout)
         reduced *= scale * _kept(rng, (count, 1), own.masked_frames)
         return frames, reduced, scale * _kept(rng, (count, sizes.dim), own.dropout)
+
+    def _guide_scores(self, index: int) -> Floats | float:
+        if self.guide is None:
+            return 0.0
+        return np.repeat(self.examples[index].read() @ self.guide[:-1] + self.guide[-1], 2, axis=1)
 
     def gradient(self, parameters: Parameters, indices: Ints) -> Floats:
         """Sum the gradients of some examples, and record their doubts."""
@@ -126,7 +131,8 @@ class _Epoch:
             indices, np.split(scores, np.cumsum(lengths[:-1], dtype=int)), strict=True
         ):
             paths = self.examples[index].paths
-            loss, slopes = mmi_loss(own, paths, self.bigram, self.frame_weight)
+            guide = self._guide_scores(index)
+            loss, slopes = mmi_loss(own, paths, self.bigram, self.schedule.frame_weight, guide)
             self.doubts[index] = loss / paths.surprise(self.bigram)
             is_misfit = self.doubts[index] > self.misfit_limit and len(paths.phones) > 1
             own[:] = 0 if is_misfit else slopes
@@ -153,22 +159,22 @@ def train(
     bigram: Floats,
     basis: Basis,
     schedule: Schedule,
-    *,
-    is_flat: bool = True,
+    guide: Floats | None = None,
 ) -> Iterator[TrainingState]:
     """Give the state after each of the remaining epochs. Its arrays change as training goes on.
 
-    `is_flat` says that the first state knew nothing. Any other judges transcripts from the start.
+    A flat start needs a `guide` from `likelihood_start.phone_scorer`, which aligns the first epochs.
+    Any other start judges the transcripts at once.
     """
     lengths = np.array([each.num_frames for each in examples])
     num_batches = max(min(round(lengths.sum() / schedule.batch_frames), len(examples) // 2), 1)
     num_steps, free = schedule.epochs * num_batches, state.free
     with thread_pool() as side_by_side:
         for number in range(state.epochs_done, schedule.epochs):
-            is_trusting = is_flat and number < _TRUSTING_SHARE * schedule.epochs
+            is_trusting = guide is not None and number < _TRUSTING_SHARE * schedule.epochs
             limit = np.inf if is_trusting else state.misfit_limit
-            frame_weight = 0.0 if is_flat and not number else schedule.frame_weight
-            epoch = _Epoch(examples, bigram, schedule, number, frame_weight, limit, state.doubts)
+            helper = guide if number < _GUIDED_SHARE * schedule.epochs else None
+            epoch = _Epoch(examples, bigram, schedule, number, helper, limit, state.doubts)
             order = np.random.default_rng([schedule.seed, number]).permutation(len(examples))
             batches = np.array_split(order, num_batches)
             for step, batch in enumerate(batches, number * num_batches + 1):

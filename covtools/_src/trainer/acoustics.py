@@ -19,6 +19,7 @@ from covtools._src.language.phone_sets import NOISE, SILENCE, PhoneSet
 from covtools._src.numerics.arrays import Floats
 from covtools._src.sequence.basis import Basis
 from covtools._src.sequence.criterion import TranscriptPaths, phone_bigram
+from covtools._src.sequence.likelihood_start import phone_scorer
 from covtools._src.sequence.parameters import Parameters, Sizes
 from covtools._src.sequence.training import Example, Schedule, TrainingState, flat_start, train
 from covtools._src.system.files import fingerprint
@@ -26,7 +27,7 @@ from covtools._src.trainer.check import Pronouncer, Utterance
 from covtools._src.trainer.frames import FrameStore
 from covtools._src.trainer.normalisation import FrameScaling
 
-_SAMPLED_UTTERANCES = 400
+_SAMPLED_UTTERANCES, _GUIDE_SECONDS = 400, 1200
 _FEWEST_STEPS, _MOST_EPOCHS = 600, 48
 _MOST_PRONUNCIATIONS = 8
 _CONVERGED_DOUBT = 0.7
@@ -57,6 +58,12 @@ def _phone_families(phones: Sequence[str]) -> list[list[int]]:
         for part in dict.fromkeys([base, *(f" {mark}" for mark in marks)]):
             families[part].append(number)
     return [members for members in families.values() if len(members) > 1]
+
+
+def _guide(examples: Sequence[Example], num_phones: int, frame_shift: float) -> Floats:
+    seconds = frame_shift * sum(each.num_frames for each in examples)
+    sample = examples[:: int(seconds // _GUIDE_SECONDS) + 1]
+    return phone_scorer([e.read for e in sample], [e.paths for e in sample], num_phones)
 
 
 def _read_state(path: Path, stamp: str) -> TrainingState | None:
@@ -139,7 +146,10 @@ class SoundTrainer:
         if earlier and not state.epochs_done:
             state.doubts[:] = earlier.doubt
         bigram = phone_bigram((each.paths for each in own), len(self.phones))
-        epochs = train(state, own, bigram, basis, schedule, is_flat=not earlier)
+        if state.epochs_done == schedule.epochs:
+            return state
+        guide = None if earlier else _guide(own, len(self.phones), self.frame_shift)
+        epochs = train(state, own, bigram, basis, schedule, guide)
         for state in log.progress(epochs, "training", schedule.epochs - state.epochs_done):  # noqa: B020
             log.detail(f"Epoch {state.epochs_done}: median doubt {np.median(state.doubts):.3f}")
             _write_state(path, stamp, state)

@@ -14,8 +14,10 @@ from covtools._src.trainer.check import Utterance, seconds_of
 
 _HELD_OUT_SHARE, _ENOUGH_SECONDS = 0.1, 600
 _FEWEST_SPEAKERS = 6
-_SPEAKERS_SHARE, _SMALL_SPEAKER_SHARE = 0.2, 0.04
-"""All held-out speakers have at most the first share of the speech. Small ones are taken first."""
+_SPEAKERS_SHARE = 0.2
+"""The held-out speakers have at most this share of the speech, and are a quarter at most."""
+_SUITABLE_SHARES = 0.005, 0.05
+"""Speakers come first who have enough speech to measure on, and little to be missed."""
 _MOST_WITHHELD_SHARE = 0.35
 _LEAST_OVERLAP_SECONDS = 0.2
 _AUDIO, _SENTENCES, _SPEAKERS = "audio", "sentences", "speakers"
@@ -112,12 +114,13 @@ def _new_speakers(utterances: Utterances) -> list[Utterances]:
     """Choose as many speakers as can be spared, if there are enough."""
     known = [own for own in _in_turns(utterances) if own[0].segment.speaker is not None]
     total, chosen, seconds = seconds_of(utterances), [], 0.0
-    known.sort(key=lambda own: seconds_of(own) > _SMALL_SPEAKER_SHARE * total)
+    least, most = _SUITABLE_SHARES
+    known.sort(key=lambda own: not least <= seconds_of(own) / total <= most)
     for own in known if len(known) >= _FEWEST_SPEAKERS else ():
         if seconds + seconds_of(own) <= _SPEAKERS_SHARE * total * 1.01:
             chosen.append(own)
             seconds += seconds_of(own)
-    return chosen
+    return chosen[: len(known) // 4]
 
 
 def _drawn(utterances: Utterances, relatives: _Relatives, wanted: float) -> Utterances:
