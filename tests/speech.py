@@ -1,9 +1,8 @@
 """Made-up speech in a made-up language: each letter is a chord, and each voice has its pitch."""
 
-import numpy as np
-import pytest
+import wave
 
-soundfile = pytest.importorskip("soundfile")
+import numpy as np
 
 RATE = 16000
 CHORDS = {
@@ -34,20 +33,17 @@ def speak(rng, words, pitch=1.0):
     return samples + rng.normal(0, 0.01, len(samples)), spans
 
 
+def write_wav(path, samples):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, RATE, 0, "NONE", ""))
+        file.writeframes(np.rint(32767 * samples).astype("<i2").tobytes())
+
+
 def record(path, rng, words, pitch=1.0, typed=None):
     """Write a recording, and beside it its words as a person would type them, or `typed`."""
     samples, spans = speak(rng, words, pitch)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    soundfile.write(path, samples, RATE)
+    write_wav(path, samples)
     text = " ".join(words).capitalize() + ".\n" if typed is None else typed
     path.with_suffix(".txt").write_text(text, encoding="utf-8")
     return spans
-
-
-def write_textgrid(path, tiers):
-    textgrid = pytest.importorskip("praatio.textgrid")
-    grid = textgrid.Textgrid()
-    for name, intervals in tiers.items():
-        grid.addTier(textgrid.IntervalTier(name, intervals, 0, 600))
-    grid.save(str(path), "long_textgrid", True)
-    path.write_text(path.read_text("utf-8"), "utf-16")  # as Praat saves it

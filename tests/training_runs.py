@@ -1,41 +1,39 @@
-"""Running ``covtools train`` as a user would, with Kaldi's programs and none of its scripts."""
+"""Running covtools in a new process, as a user would, on any system and with nothing on PATH."""
 
 import os
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT
+import covtools
 
-ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "KALDI_ROOT"} | {
-    "PATH": f"{ROOT / 'bin'}:{os.environ['PATH']}",
-    "COVTOOLS_PYTHON": sys.executable,
-}
+PATHS = [str(Path(covtools.__file__).parent.parent), *filter(os.path.isabs, sys.path)]
+ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join(PATHS)}
+if os.name == "posix":
+    ENVIRONMENT["PATH"] = ""
 
 
 def need_what_training_needs():
-    for module in ("kaldialign", "kaldi_native_fbank", "praatio", "sentencepiece"):
-        pytest.importorskip(module)
-    if not shutil.which("gmm-est"):
-        stop = pytest.fail if os.environ.get("COVTOOLS_REQUIRE_KALDI") else pytest.skip
-        stop("Kaldi is not on PATH (no gmm-est)")
+    for module in ("av", "filelock", "kaldialign", "kaldifst", "matplotlib", "sentencepiece"):
+        pytest.importorskip(module, reason="needs the extra 'train'")
 
 
-def start(folder, line):
+def start(folder, *arguments):
     return subprocess.Popen(
-        ["bash", "-c", f"exec {line}"],
+        [sys.executable, "-m", "covtools", *map(str, arguments)],
         cwd=folder,
         env=ENVIRONMENT,
+        stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",
     )
 
 
-def finish(folder, line):
-    with start(folder, line) as process:
+def finish(folder, *arguments, status=0):
+    with start(folder, *arguments) as process:
         said = process.communicate(timeout=1800)[0]
-    assert process.returncode == 0, said
+    assert process.returncode == status, said
     return said

@@ -30,7 +30,10 @@ def phone_scorer(
     count = sum(map(len, utterances))
     total = directions.T @ scatter @ directions / count
     total += 1e-4 * np.trace(total) / len(total) * np.eye(len(total))
-    slopes, offsets = np.zeros((len(total), num_phones), np.float32), np.zeros(num_phones, np.float32)
+    slopes, offsets = (
+        np.zeros((len(total), num_phones), np.float32),
+        np.zeros(num_phones, np.float32),
+    )
 
     def statistics(at: int) -> Floats:
         scores = np.repeat(utterances[at] @ slopes + offsets, 2, axis=1)
