@@ -88,11 +88,13 @@ def test_bad_audio_is_refused(recognizer, audio, rate, cause):
         recognizer.transcribe(audio, rate)
 
 
+@pytest.mark.filterwarnings("ignore:.*the audio lacks")
 @pytest.mark.parametrize("place", range(6))
 def test_a_wrong_word_is_the_most_doubtful(recognizer, place):
     words = SPOKEN.split()
     words[place] = "SIX"
-    wrong = [word.confidence for word in recognizer.align(RECORDING, " ".join(words)).words]
+    found = recognizer.align(RECORDING, " ".join(words))
+    wrong = [word.confidence for word in sorted(found.unspoken + found.words, key=lambda w: w[1])]
     assert np.argmin(wrong) == place
     assert wrong[place] < min(word.confidence for word in recognizer.align(RECORDING).words)
 

@@ -9,7 +9,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from covtools._src.recordings.textgrid import read_textgrid
 from covtools._src.search.wer import count_errors
+from tests.annotations import textgrid
 from tests.speech import RATE, made_up_words, record, speak, write_wav
 from tests.training_runs import finish, need_what_training_needs, start
 
@@ -38,7 +40,11 @@ def folder(tmp_path_factory):
         for number in range(22):
             words = list(rng.choice(vocabulary, 4))
             record(folder / "corpus" / speaker / f"{number}.wav", rng, words, pitch)
-    record(folder / "corpus/bo/rare.wav", rng, ["kaжa", "mi", "toso"])
+    samples, spans = speak(rng, ["kaжa", "mi", "toso"])
+    write_wav(folder / "corpus/bo/rare.wav", np.append(np.zeros(2 * RATE), samples))
+    end = 2 + len(samples) / RATE
+    textgrid(folder / "corpus/bo/rare.TextGrid", end, {"said": [(2, end, "Kaжa, mi TOSO.")]})
+    np.save(folder / "rare.npy", np.add(spans, 2))
     record(folder / "corpus/bo/wrong.wav", rng, ["kama", "sisitú", "ŋeko"], typed="tose ŋimú keta")
     record(folder / "corpus/bo/count.wav", rng, ["mi"], typed="1 2 3")
     return folder
@@ -82,6 +88,21 @@ def test_it_aligns_where_the_words_are(folder, trained):
     finish(folder, *documented("align"), "--format=json")
     found = json.loads((folder / "textgrids/dee/new.json").read_bytes())["words"]
     np.testing.assert_allclose([(each["start"], each["end"]) for each in found], spans, atol=0.03)
+
+
+def test_the_textgrids_keep_the_users_tier_and_the_recordings_time(folder, trained):
+    tiers = read_textgrid(folder / "work/textgrids/bo/rare.TextGrid").tiers()
+    found = {tier.name: [each for each in tier.intervals if each.text] for tier in tiers}
+    assert list(found) == ["said", "words", "phones"] and found["said"][0].text == "Kaжa, mi TOSO."
+    assert [each.text for each in found["words"]] == ["Kaжa", "mi", "TOSO"]
+    times = [each[:2] for each in found["words"]]
+    np.testing.assert_allclose(times, np.load(folder / "rare.npy"), atol=0.03)
+
+
+def test_transcripts_that_do_not_align_are_listed_and_summed_up(folder, trained):
+    assert "wrong: the" in (folder / "work/textgrids/misfits.txt").read_text(encoding="utf-8")
+    (warning,) = re.findall("WARNING.*wrong: .*", trained)
+    assert "misfits.txt" in warning
 
 
 def test_the_report_and_the_findings(folder, trained):

@@ -25,7 +25,8 @@ _ACOUSTIC_SCALE = 0.12
 """Frames overlap, and so say much less than independent ones would."""
 _CHANGE_WEIGHT = 0.17
 """People put a boundary where the spectrum changes fastest. Likelihood alone does not."""
-_PULL = 0.0
+_PULL, _SLACK = 0.03, 10
+"""A frame costs its state the first for each frame beyond the second from its rough place."""
 
 _Link = tuple[int, float, float]
 
@@ -92,11 +93,10 @@ class Trellis:
             cells = np.flatnonzero(is_quiet[self.cell_links])
             scores[cells] = np.maximum(scores[cells], own[self.cell_frames[cells]])
         volumes = 0.5 * np.log(model.variances).sum(axis=1)[self.states]
-        scores = _ACOUSTIC_SCALE * (scores - volumes[self.cell_links])
-        if _PULL:
-            c, k = self.cell_frames + 0.5, self.cell_links
-            scores -= _PULL * np.maximum(np.maximum(self._starts[k] - c, c - self._ends[k]) - 10, 0)
-        return scores
+        centres, links = self.cell_frames + 0.5, self.cell_links
+        distances = np.maximum(self._starts[links] - centres, centres - self._ends[links])
+        pulls = _PULL * np.maximum(distances - _SLACK, 0)
+        return np.asarray(_ACOUSTIC_SCALE * (scores - volumes[links]) - pulls)
 
     def posteriors(self, model: BoundaryModel) -> Floats:
         """Give each cell's posterior. There are none if the phones do not fit into the frames."""

@@ -25,7 +25,7 @@ from covtools._src.recognizer.transcribing import in_even_parts
 from covtools._src.system import passes
 
 _TRUSTED = 0.5
-"""The model adapts only to words of this confidence, in runs where most words have it."""
+"""The model adapts only to words of at least this confidence."""
 _MOST_ADAPTATION_SECONDS = 600.0
 
 
@@ -98,7 +98,7 @@ class TranscriptAligner:
             locator = Locator(self._states, hearing, choices)
             words = locator.words()
             others = [times.span(*each) for each in locator.other_speech(words)]
-            confidences = alignment_confidences([word.evidence for word in words])
+            confidences = alignment_confidences({w.number: w.evidence for w in words}, len(typed))
             yield _Placement(passage, choices, times, words, confidences, others)
 
     def _is_known(self, word: PlacedWord) -> bool:

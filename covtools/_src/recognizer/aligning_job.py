@@ -2,8 +2,9 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 from covtools._src import log
@@ -11,7 +12,7 @@ from covtools._src.recognizer.batch import Outcome, align_all
 from covtools._src.recognizer.documents import Document
 from covtools._src.recognizer.jobs import Job
 from covtools._src.recognizer.model import PackedModel
-from covtools._src.recognizer.results import Word
+from covtools._src.recognizer.results import Transcript, Word
 from covtools._src.recognizer.speech import Progress, StoredFrames
 from covtools._src.recognizer.spelling import Speller
 from covtools._src.recordings.findings import Findings
@@ -32,25 +33,31 @@ class AlignmentReport:
     """The least confident words, the worst first, each after its recording's name and segment."""
     missing: Counter[str] = field(default_factory=Counter)
     """How often each word without a pronunciation was met."""
-    misfits: list[tuple[Segment, str]] = field(default_factory=list)
-    """The segments whose transcripts do not fit their audio, each with the reason."""
+    misfits: list[str] = field(default_factory=list)
+    """For each segment whose text and audio disagree, the complaint and a line for each place."""
+
+
+def _complaint(segment: Segment, found: Transcript) -> str | None:
+    lacking = [each.end - each.start for each in found.gaps if each.kind == "speech"]
+    if found.misfit:
+        return f"{segment.name}: the transcript does not fit the audio: {found.misfit}"
+    causes = [f"the transcript lacks {sum(lacking):.1f} s of speech"] if lacking else []
+    if found.unspoken:
+        causes.append(f"the audio lacks '{' '.join(each.text for each in found.unspoken)}'")
+    return f"{segment.name}: {', and '.join(causes)}" if causes else None
 
 
 def complaints(document: Document) -> Iterator[str]:
-    """Say where a recording's transcript and its audio disagree, for warnings."""
-    for segment, found in document.parts:
-        lacking = [each for each in found.gaps if each.kind == "speech"]
-        if found.misfit:
-            yield f"{segment.name}: the transcript does not fit the audio: {found.misfit}"
-        elif found.unspoken:
-            words = " ".join(each.text for each in found.unspoken[:_WORDS_IN_A_WARNING])
-            yield f"{segment.name}: {len(found.unspoken)} words are not in the audio: {words}"
-        if lacking and not found.misfit:
-            seconds = sum(each.end - each.start for each in lacking)
-            yield (
-                f"{segment.name}: the transcript lacks {seconds:.1f} s of speech, "
-                f"first at {lacking[0].start:.2f} s"
-            )
+    """Say how a recording's transcripts and its audio disagree, for warnings."""
+    return filter(None, (_complaint(*part) for part in document.parts))
+
+
+def _disagreements(found: Transcript) -> list[str]:
+    """Give a line for each span of speech without text, and each row of words without speech."""
+    rows = [(gap[1:], "not in the transcript") for gap in found.gaps if gap.kind == "speech"]
+    for span, words in groupby(found.unspoken, lambda word: word[1:3]):
+        rows.append((span, f"not in the audio: {' '.join(word.text for word in words)}"))
+    return [f"  {start:.2f} {end:.2f} {what}" for (start, end), what in sorted(rows)]
 
 
 def _write_lists(report: AlignmentReport, folder: OutputFolder) -> None:
@@ -63,6 +70,12 @@ def _write_lists(report: AlignmentReport, folder: OutputFolder) -> None:
     write("failed_recordings.txt", report.job.every_failure())
     if not report.job.num_done:
         return
+    path = write("misfits.txt", [line for each in report.misfits for line in each.splitlines()])
+    if report.misfits:
+        log.warning(
+            f"Text and audio disagree in {len(report.misfits)} of the transcripts, such as "
+            f"{report.misfits[0].splitlines()[0]}; see {path}"
+        )
     counts = report.missing.most_common()
     path = write("missing_words.txt", [f"{word} {count}" for word, count in counts])
     if counts:
@@ -88,8 +101,9 @@ def align_into_folder(
     num_doubtful: int = 200,
     findings: Findings | None = None,
     stored: StoredFrames | None = None,
+    warn: Callable[[str], object] = log.warning,
 ) -> AlignmentReport:
-    """Write a file for each recording, and the lists of doubtful words, missing words and failures.
+    """Write a file for each recording, and the lists that docs/aligning.md describes.
 
     Parameters
     ----------
@@ -109,6 +123,8 @@ def align_into_folder(
         What reading the corpus found, to be logged and listed among the failures.
     stored : StoredFrames, optional
         This may supply a segment's frames, and its audio is then not opened.
+    warn : callable
+        This is told of each transcript that does not fit, and of each that is skipped.
 
     Returns
     -------
@@ -117,17 +133,17 @@ def align_into_folder(
         does.
     """
     words = speller or Speller(model.lexicon, None, model.orthography)
-    report = AlignmentReport(Job(segments, findings))
+    report = AlignmentReport(Job(segments, findings, warn=warn))
 
     def batch(own: Sequence[Segment], progress: Progress) -> Iterator[Outcome]:
         return align_all(model, own, words, progress, stored)
 
     for document in report.job.written(batch, folder, form):
-        for complaint in complaints(document):
-            log.warning(complaint)
         for segment, found in document.parts:
             report.missing.update(map(words.form_of, found.missing))
-            report.misfits += [(segment, found.misfit)] if found.misfit else []
+            if complaint := _complaint(segment, found):
+                warn(complaint)
+                report.misfits.append("\n".join([complaint, *_disagreements(found)]))
             judged = [
                 each for each in (*found.words, *found.unspoken) if each.text not in found.missing
             ]

@@ -50,13 +50,20 @@ def train_boundary_model(
 ) -> dict[str, bytes]:
     """Train the fine pass on about twenty minutes of a corpus, whatever its size.
 
-    Args:
-        model: The recogniser, which finds the rough places of the words.
-        segments: Transcribed speech. Words that are in doubt are not learned from.
-        speller: This finds the pronunciations of their words.
-        stored: This may supply the recogniser's frames. The audio is read in any case.
+    Parameters
+    ----------
+    model : PackedModel
+        The recogniser, which finds the rough places of the words.
+    segments : sequence of Segment
+        Transcribed speech. Words that are in doubt are not learned from.
+    speller : Speller
+        This finds the pronunciations of their words.
+    stored : StoredFrames, optional
+        This may supply the recogniser's frames. The audio is read in any case.
 
-    Returns:
+    Returns
+    -------
+    dict of str to bytes
         The files to add to the model's archive, by name. There are none if hardly a word is found.
     """
     lexicon, rate = model.lexicon, model.front_end.sample_rate

@@ -3,7 +3,7 @@
 The constants of the two logistic curves were chosen on development sets of English and Mboshi.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from covtools._src.recognizer.results import Gap, Word
 
 _LEAST_CHANCE = 0.01
 _OWN_WEIGHT, _NEIGHBOUR_WEIGHT, _BIAS = 0.53, 0.085, -0.91
+_FOR_WEIGHT, _AGAINST_WEIGHT, _PHONE_WEIGHT, _ALIGNED_BIAS = 0.58, 0.12, -1.05, 6.8
+"""These were fitted to transcripts in which about one word in twenty-five was wrong."""
+_DOUBT_WEIGHT, _DOUBT_REACH = 12.0, 4
 _MOST_DOUBTFUL_SHARE = 0.4
 _MOST_UNSPOKEN = 2
 _MOST_UNTRANSCRIBED_SECONDS = 1.5
@@ -33,9 +36,22 @@ def recognition_confidences(posteriors: Floats, manifest: Manifest) -> list[floa
     return _logistic(manifest.confidence_slope * usual + manifest.confidence_shift)
 
 
-def alignment_confidences(evidence: Sequence[Floats]) -> list[float]:
-    """Turn the evidence for each phone of each of a row of words into the words' chances."""
-    return _logistic(np.array([0.4 * each.sum() + 2.5 for each in evidence]))
+def alignment_confidences(evidence: Mapping[int, Floats], num_words: int) -> list[float]:
+    """Give the chances of the words that were found, from the evidence for each of their phones.
+
+    The keys are places in a transcript of `num_words`. A short word fits somewhere in any speech,
+    so it shares in the doubt about its neighbours, and a word that was not found is all doubt.
+    """
+    weights = (np.where(each > 0, _FOR_WEIGHT, _AGAINST_WEIGHT) for each in evidence.values())
+    sums = [(w * e + _PHONE_WEIGHT).sum() for w, e in zip(weights, evidence.values(), strict=True)]
+    odds, places, doubts = _ALIGNED_BIAS + np.array(sums), list(evidence), np.ones(num_words)
+    doubts[places] = _logistic(-odds)
+    window = np.ones(2 * _DOUBT_REACH + 1)
+    around, counts = (
+        np.convolve(each, window)[_DOUBT_REACH:-_DOUBT_REACH]
+        for each in (doubts, np.ones(num_words))
+    )
+    return _logistic(odds - _DOUBT_WEIGHT * ((around - doubts) / counts)[places])
 
 
 def misfit_of(words: Sequence[Word], unspoken: Sequence[Word], gaps: Sequence[Gap]) -> str | None:

@@ -37,6 +37,8 @@ class Job:
         What reading the corpus found. It is logged now.
     makes_drafts : bool
         Whether the words are recognised, and not given.
+    warn : callable
+        This is told of each segment or recording that is skipped.
     """
 
     def __init__(
@@ -45,8 +47,9 @@ class Job:
         findings: Findings | None = None,
         *,
         makes_drafts: bool = False,
+        warn: Callable[[str], object] = log.warning,
     ) -> None:
-        self._segments, self._makes_drafts = list(segments), makes_drafts
+        self._segments, self._makes_drafts, self._warn = list(segments), makes_drafts, warn
         self.num_done, self._seconds = 0, 0.0
         self.failures: list[str] = []
         findings = findings or Findings()
@@ -59,7 +62,7 @@ class Job:
 
     def _fail(self, what: Segment | Recording, cause: object) -> None:
         self.failures.append(f"{what.name}: {cause}")
-        log.warning(f"skipping {self.failures[-1]}")
+        self._warn(f"skipping {self.failures[-1]}")
 
     def _outcomes(self, batch: Batch) -> Iterator[Outcome]:
         lock, worked, shown = threading.Lock(), 0.0, 0

@@ -16,14 +16,16 @@ from covtools._src.recognizer import locating_kernels as kernels
 from covtools._src.recognizer.lexicon import Phones
 from covtools._src.recognizer.phone_states import PAUSE, Hearing, PhoneStates
 
-_EDGE_COST, _MID_SPEECH_COST = 6.0, 4.0
+_EDGE_COST, _MID_SPEECH_COST = 3.0, 8.0
 """Each end of a gap costs the first, and the second too if it is not at a pause."""
 _PAUSE_SECONDS = 0.2
-_SKIP_COST = 0.5
+_SKIP_COST = 1.0
 """Leaving out a word costs this for each of its phones."""
-_MOST_UNBANDED = 2 * 10**7
+_MOST_UNBANDED = 2 * 10**8
 """Up to this many frames times phones, any frame may hold any word."""
 _CHECKPOINTS, _LEAST_STEP, _MARGIN_WORDS = 256, 100, 60
+_MOST_DRIFT_WORDS = 1000
+"""Where nothing seems to match, a frame may hold words that lie this far from the best guess."""
 _LONGEST_BREATH_SECONDS, _FEWEST_OTHER_PHONES = 1.0, 4
 """Other speech is at least this many phones, with no longer pause among them."""
 _MOST_MISHEARD = 3
@@ -79,14 +81,15 @@ class Locator:
             [self._states.numbers[p] for own in self._choices for p in own[0]], np.int32
         )
         step = max(_LEAST_STEP, len(heard) // _CHECKPOINTS)
-        places = kernels.rough_places(self._hearing.phones[heard], written, step)
-        words = np.searchsorted(
-            _starts(self._lengths), np.pad(places, (2, 1), constant_values=(0, len(written)))
-        )
-        parts = np.searchsorted(heard[::step], np.arange(length), "right").clip(1)
+        places, is_matching = kernels.rough_places(self._hearing.phones[heard], written, step)
+        words = np.searchsorted(_starts(self._lengths), places)
+        lows = np.maximum.accumulate(np.where(is_matching, words, words - _MOST_DRIFT_WORDS))
+        highs = np.where(is_matching, words, words + _MOST_DRIFT_WORDS)
+        highs = np.minimum.accumulate(highs[::-1])[::-1]
+        after = np.searchsorted(heard[::step], np.arange(length), "right")
         return (
-            np.maximum(words[parts] - _MARGIN_WORDS, 0) * (parts > 1),
-            np.minimum(words[parts + 3] + _MARGIN_WORDS, count),
+            np.maximum(np.append([0, 0], lows)[after] - _MARGIN_WORDS, 0),
+            np.minimum(np.append(highs, count)[after + 1] + _MARGIN_WORDS, count),
         )
 
     def _edge_costs(self) -> Floats:

@@ -16,31 +16,29 @@ _PLACE_BITS = 28
 _MATCH, _MISMATCH, _SLIP, _GAP = 4, -2, -4, -24
 """These score a heard phone against a written one, a phone that one side lacks, and a gap."""
 _ROWS_BETWEEN_LEAPS = 8
+_WORD_BEAM = 5.0
+"""The end of a word is forgotten if a path that comes out of a gap there is this much better."""
 
 
 @compiled
 def likeliest_phones(
-    scores: Floats, columns: Ints, first_states: Ints, pair_scores: Floats
+    scores: Floats, columns: Ints, first_states: Ints, costs: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """Find the best string of any phones, under a bigram.
+    """Find the best string of any phones, each of which has its cost.
 
     For each frame, give its phone, whether that starts there, and its part of the path's score.
     """
-    length, count, size = len(scores), len(first_states) - 1, first_states[-1]
+    length, lasts, size = len(scores), first_states[1:] - 1, first_states[-1]
     phone_of = np.searchsorted(first_states, np.arange(size), side="right") - 1
     best, sources = np.full(size, NEVER), np.full((length, size), -1, np.int32)
     best[0] = 0.0
     for frame in range(length):
         old, row = best.copy(), scores[frame]
-        exits = old[first_states[1:] - 1]
+        leader = lasts[old[lasts].argmax()]
         for state in range(size):
             phone, source, entry = phone_of[state], state - 1, old[state - 1]
             if state == first_states[phone]:
-                entry = NEVER
-                for before in range(count):
-                    if exits[before] + pair_scores[before, phone] > entry:
-                        entry = exits[before] + pair_scores[before, phone]
-                        source = first_states[before + 1] - 1
+                source, entry = leader, old[leader] - costs[phone]
             entry += row[columns[state, 0]]
             best[state] = old[state] + row[columns[state, 1]]
             if entry > best[state]:
@@ -53,19 +51,20 @@ def likeliest_phones(
         phones[frame], own[frame] = phone, scores[frame, columns[state, 0 if source >= 0 else 1]]
         if source >= 0 and state == first_states[phone]:
             shared_by = min(end - frame, 3 * (first_states[phone + 1] - state))
-            own[frame : frame + shared_by] += pair_scores[phone_of[source], phone] / shared_by
+            own[frame : frame + shared_by] -= costs[phone] / shared_by
             is_start[frame], end = True, frame
         state = source if source >= 0 else state
     return phones, is_start, own
 
 
 @compiled
-def rough_places(heard: Ints, written: Ints, step: int) -> Ints:
+def rough_places(heard: Ints, written: Ints, step: int) -> tuple[Ints, Ints]:
     """Align two long strings of phones, either of which may lack long parts of the other.
 
-    Give the place in `written` at every `step`-th phone of `heard`, and at its end. An entry of
-    the table holds its score in its high bits, and in its low ones where its path was at the last
-    such phone, so that only those rows need be kept. `inside` is for paths that are matching.
+    Give the place in `written` at every `step`-th phone of `heard` and at its end, and whether the
+    two are matching there. An entry of the table holds its score in its high bits, and in its low
+    ones where its path was at the last such phone, so that only those rows need be kept. `inside`
+    is for paths that are matching.
     """
     size, mask = len(written) + 1, (1 << _PLACE_BITS) - 1
     match, mismatch = _MATCH << _PLACE_BITS, _MISMATCH << _PLACE_BITS
@@ -95,11 +94,11 @@ def rough_places(heard: Ints, written: Ints, step: int) -> Ints:
         inside, fresh = fresh, inside
 
     places = np.full((len(heard) + step - 1) // step + 1, size - 1)
-    origin = outside[-1] & mask
+    origin, is_matching = outside[-1] & mask, np.ones(len(places), np.bool_)
     for at in range(len(places) - 2, -1, -1):
-        places[at] = origin // 2
+        places[at], is_matching[at] = origin // 2, origin % 2 == 0
         origin = origins[at, origin // 2, origin % 2]
-    return places
+    return places, is_matching
 
 
 @compiled
@@ -140,7 +139,7 @@ def place_words(
                     if best[first_states[other + 1] - 1] > best[first_states[way + 1] - 1]:
                         way = other
                 last = first_states[way + 1] - 1
-                if best[last] > max(gaps[word] - 2 * edge, pauses[word] - 2 * edge, NEVER / 2):
+                if best[last] > max(gaps[word] - edge - _WORD_BEAM, NEVER / 2):
                     ended, link = best[last], len(trail)
                     trail.append((way, starts[last], frame, links[last]))
 

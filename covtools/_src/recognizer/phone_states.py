@@ -4,7 +4,6 @@ Finding a transcript in audio compares it with the likeliest string of any phone
 with these states, so that the comparison is fair.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +17,17 @@ from covtools._src.recognizer.transcript_graph import needs_pauses
 
 PAUSE = 0
 """This is the number of the pause among the phones, and of its one state."""
-_SAMPLED_WORDS = 3000
-_PAIR_SMOOTHING = 30.0
+_PHONE_COST, _PAUSE_COST = 0.5, 1.0
+"""In a string of any phones, a phone costs the first beyond the log of their number."""
 _UNKNOWN_COST_A_SECOND = 5.0
 """A word without a pronunciation suits any sound, at this cost, so that it takes no more."""
+_LONGEST_PHONE_SECONDS, _NOISE_GAIN_A_SECOND = 1.0, 5.0
+"""A longer phone is a hiss or a hum. The pause then scores a little better than the phone."""
 _WORST_A_SECOND = 400.0
-_SCALE = 1.0
+_LEAST_KALDI_WEIGHT = 3.0
+"""A model with a smaller LM weight is from ``covtools train``, whose MMI has fixed its scale."""
+_MMI_SCALE, _KALDI_SCALE = 0.6, 3.5
+"""The scores of such a model take the first, and any other's the second over its LM weight."""
 
 
 class Hearing(NamedTuple):
@@ -46,7 +50,8 @@ class PhoneStates:
 
     def __init__(self, model: PackedModel) -> None:
         lexicon, tuples = model.lexicon, model.transitions.tuples.tolist()
-        self.frame_shift, self._lm_weight = model.front_end.frame_shift, model.manifest.lm_weight
+        self.frame_shift, weight = model.front_end.frame_shift, model.manifest.lm_weight
+        self._scale = _MMI_SCALE if weight < _LEAST_KALDI_WEIGHT else _KALDI_SCALE / weight
         self.needs_pauses = needs_pauses(model.transitions)
         names = {"": PAUSE}
         self.numbers = {
@@ -77,27 +82,8 @@ class PhoneStates:
         """The first state of each phone, and then that of an unknown word."""
         self._pdfs = np.concatenate(list(columns))
         self._column_starts = np.cumsum([0, *map(len, columns)])[:-1]
-        words = list(lexicon.words)[:: len(lexicon.words) // _SAMPLED_WORDS + 1]
-        self._pair_scores = self._bigram([p for w in words for p in lexicon.pronunciations(w)])
-
-    @property
-    def num_phones(self) -> int:
-        """The number of phones, with the pause."""
-        return len(self.first_states) - 1
-
-    def _bigram(self, words: Sequence[Phones]) -> Floats:
-        """Give the log-probability of each phone after each other, as the lexicon has them."""
-        counts = np.zeros((self.num_phones, self.num_phones))
-        for word in words:
-            own = [PAUSE, *(self.numbers[phone] for phone in word), PAUSE]
-            if PAUSE not in own[1:-1]:
-                np.add.at(counts, (own[:-1], own[1:]), 1)
-        if not self.needs_pauses:  # then most words follow each other directly
-            counts[1:, 1:] += 0.8 * np.outer(counts[1:, 0], counts[0, 1:]) / max(counts[0].sum(), 1)
-            counts[1:, 0] *= 0.2
-        singles = counts.sum(axis=0) + 1
-        counts += _PAIR_SMOOTHING * singles / singles.sum()
-        return np.log(counts / counts.sum(axis=1, keepdims=True))
+        self._costs = np.full(len(names), np.log(len(names)) + _PHONE_COST)
+        self._costs[PAUSE] = _PAUSE_COST
 
     def states_of(self, phones: Phones) -> list[range]:
         """Give the states of each phone of a word. Silences and noises are unknown sounds."""
@@ -115,10 +101,17 @@ class PhoneStates:
         scores = np.concatenate(
             [np.maximum.reduceat(x, self._column_starts, axis=1) for x in blocks]
         )
-        scores = (scores - scores.max(axis=1, keepdims=True)) * (_SCALE * scale / self._lm_weight)
+        scores -= scores.max(axis=1, keepdims=True)
+        scores *= self._scale * scale
         scores = np.maximum(scores, -_WORST_A_SECOND * self.frame_shift).astype(np.float32)
         phones, is_start, own = kernels.likeliest_phones(
-            scores, self.columns, self.first_states, self._pair_scores
+            scores, self.columns, self.first_states, self._costs
         )
+        scores -= own[:, None]
+        firsts = np.union1d(0, np.flatnonzero(is_start))
+        for first, end in zip(firsts, [*firsts[1:], len(scores)], strict=True):
+            if phones[first] != PAUSE and (end - first) * self.frame_shift > _LONGEST_PHONE_SECONDS:
+                scores[first:end, self.columns[PAUSE, 1]] = _NOISE_GAIN_A_SECOND * self.frame_shift
+                phones[first:end] = PAUSE
         unknown = np.full(len(scores), -_UNKNOWN_COST_A_SECOND * self.frame_shift, np.float32)
-        return Hearing(np.column_stack([scores - own[:, None], unknown]), phones, is_start)
+        return Hearing(np.column_stack([scores, unknown]), phones, is_start)

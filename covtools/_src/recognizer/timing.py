@@ -74,12 +74,18 @@ def spoken_runs(
 ) -> list[SpokenRun]:
     """Group words into runs that can be aligned again, each by itself.
 
-    Args:
-        words: The start and the end of each word, in order.
-        obstacles: The spans of other sounds, which lie between words and which no run may touch.
-        duration: The length of the audio.
+    Parameters
+    ----------
+    words : sequence of (float, float)
+        The start and the end of each word, in order.
+    obstacles : sequence of (float, float)
+        The spans of other sounds, which lie between words and which no run may touch.
+    duration : float
+        The length of the audio.
 
-    Returns:
+    Returns
+    -------
+    list of SpokenRun
         Runs that hold every word and do not overlap. A long one is cut at its longest pause.
     """
     if not words:

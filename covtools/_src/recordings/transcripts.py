@@ -14,7 +14,9 @@ from covtools._src.recordings.pairing import Media, Medium
 from covtools._src.recordings.textgrid import read_textgrid
 from covtools._src.recordings.tiers import WORDS, Tier, evident_tiers, named_tiers
 
-_LIST_OF_ALIGN = re.compile(r"(doubtful_words|missing_words|failed_recordings)(\.\d+)?\.txt")
+_LIST_OF_ALIGN = re.compile(
+    r"(misfits|doubtful_words|missing_words|failed_recordings)(\.\d+)?\.txt"
+)
 
 
 @dataclass(eq=False)

@@ -104,7 +104,12 @@ def align_corpus(
     folder = OutputFolder(work.path / "textgrids")
     segments = [each.segment for each in corpus.everything]
     segments.sort(key=lambda each: (each.recording.relative, each.start))
-    report = align_into_folder(model, segments, folder, stored=stored)
+    report = align_into_folder(model, segments, folder, stored=stored, warn=log.detail)
+    if failures := report.job.failures:
+        log.warning(
+            f"{len(failures)} alignments were not written, such as {failures[0]}; "
+            f"see {folder.path / 'failed_recordings.txt'}"
+        )
     folder.remove_stale()
     return report
 

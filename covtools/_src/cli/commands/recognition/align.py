@@ -64,7 +64,8 @@ def command(
     """Find the times of the words and phones of transcripts, and the words that may be wrong.
 
     <audio> is a corpus as for train. <output-dir> gets a file for each recording, with any tiers
-    that it had, and the lists doubtful_words.txt, missing_words.txt and failed_recordings.txt.
+    that it had, and the lists misfits.txt, doubtful_words.txt, missing_words.txt and
+    failed_recordings.txt.
     """
     findings = Findings()
     segments = read_corpus(audio, findings, tiers=tiers)
