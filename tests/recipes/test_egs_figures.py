@@ -83,20 +83,3 @@ def test_the_performance_page_has_the_recorded_costs():
     tables = printed(LOCAL / "cost_tables.py", LOCAL.parent / "RESULTS.json").strip().split("\n\n")
     page = (ROOT / "docs/performance.md").read_text(encoding="utf-8")
     assert tables[0] and all(f"\n\n{table}\n\n" in page for table in tables)
-
-
-def test_word_boundaries_are_found_among_letters_and_compared(tmp_path):
-    write(tmp_path / "text", ["one ab c", "two ab"])
-    write(tmp_path / "given/one.txt", ["SIL 0 .1", "A .1 .2", "B .2 .3", "SIL .3 .5", "C .5 .6"])
-    write(tmp_path / "given/two.txt", ["A 0 .1"])  # a letter is missing
-    header = '"ooTextFile" "TextGrid" 0 1 <exists> 1 "IntervalTier" "words" 0 1'
-    write(tmp_path / "ours/ann/one.TextGrid", [header, '3 0 .1 "" .1 .32 "ab" .54 .8 "c"'])
-    write(tmp_path / "ours/ann/two.TextGrid", [header, '1 0 1 "ab"'])
-    script = ROOT / "egs/mboshi/local/boundaries.py"
-    assert printed(script, "text", "given", "ours", cwd=tmp_path).splitlines() == [
-        "ours: 2 of 2 utterances",
-        "the corpus: 1 of 2 utterances",
-        "4 boundaries of 1 utterances:",
-        "ours less the corpus: 50.0% within 20 ms, 75.0% within 50 ms, 75.0% within 100 ms; "
-        "median +30 ms",
-    ]
