@@ -18,8 +18,7 @@ silence_weight=1.0
 begin_stage cpda "$@"
 
 if [ "$step" -eq 0 ] && [ -z "$projection" ]; then
-  job_gigabytes=4 job - est_cpda "est-cpda $silence_opts $cpda_opts --dim=$dim $dir/1.mdl" \
-    "$(as_rspecifier "$all_spliced") \"ark:gunzip -c $(numbered "$dir/ali.JOB.gz" | xargs) |\" $scratch/0.mat"
+  job_gigabytes=4 job - est_cpda "est-cpda $silence_opts $cpda_opts --dim=$dim $dir/1.mdl $(all_speech) $scratch/0.mat"
   publish 0.mat
 fi
 

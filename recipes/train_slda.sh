@@ -8,16 +8,21 @@ lib=$(dirname "$0")/lib
 # shellcheck source=lib/projection.sh
 . "$lib/projection.sh" || exit
 
+method=weights ## weights: the paper's one pass over lattices; gradient: est-slda-mmi, as one job
 alpha=0.3 ## weight of the denominator; 0 is plain LDA, which needs no lattices
 denlat_dir= ## lattices of the source system; made here if not given
 acwt=0.1 ## acoustic scale of the lattice posteriors
 acc_opts= ## more options for acc-slda
-slda_opts= ## more options for est-slda
+slda_opts= ## more options for est-slda, or for est-slda-mmi
 
-# sequential: false for plain LDA.
+# sequential: whether the estimate needs lattices.
 begin_stage slda "$@"
 
-if [ "$step" -eq 0 ]; then
+if [ "$step" -eq 0 ] && [ "$method" = gradient ]; then
+  job_gigabytes=4 job - est_slda "est-slda-mmi $silence_opts $slda_opts --dim=$dim" \
+    "--write-full-matrix=$scratch/$full_matrix $dir/1.mdl $(all_speech) $scratch/0.mat"
+  publish 0.mat "$full_matrix"
+elif [ "$step" -eq 0 ]; then
   if $sequential; then
     inherit_lattices --acwt "$acwt"
     posteriors="gunzip -c $dir/denlat.JOB.gz | lattice-to-post --acoustic-scale=$acwt ark:- ark:-"

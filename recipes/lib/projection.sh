@@ -19,6 +19,11 @@ num_iters=8 ## iterations on the new features
 realign_iters="3 6" ## iterations that start by realigning; not the first
 stc_opts= ## more options for est-stc
 
+# The features to project and their alignments, as two arguments of a job that reads all the data.
+all_speech() {
+  echo "$(as_rspecifier "$all_spliced") \"ark:gunzip -c $(numbered "$dir/ali.JOB.gz" | xargs) |\""
+}
+
 update_on_projection() {
   local posterior_opt=
   [ "$iter" -gt 1 ] || posterior_opt=--posterior-feats=$(as_rspecifier "$source_features")

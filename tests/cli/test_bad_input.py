@@ -30,6 +30,7 @@ ACCUMULATORS = {
     "acc-slda": [],
     "acc-mfa": [],
     "train-mfa-am": ["--num-analyzers=3", "--num-iters=1", "--num-background-iters=1"],
+    "est-slda-mmi": ["--dim=2"],
     "est-cpda": ["--dim=2", "--method=lpda"],
 }
 

@@ -1,7 +1,10 @@
-"""acc-slda, est-slda and est-hlda."""
+"""acc-slda, est-slda, est-slda-mmi and est-hlda."""
+
+import re
 
 import numpy as np
 import pytest
+from scipy.linalg import subspace_angles
 
 from covtools._src.store.statistics import read_stats
 from covtools._src.store.transforms import read_transform
@@ -192,3 +195,29 @@ def test_hlda_of_spliced_features_rejects_the_neighbouring_frames(run, toy):
     assert not result.warnings
     sizes = np.linalg.norm(read_transform("out.mat").reshape(4, 3, 4), axis=2)
     assert (sizes[:, [0, 2]].max(axis=1) < 0.05 * sizes[:, 1]).all()
+
+
+def test_mmi_without_steps_keeps_the_subspace_of_lda_with_its_silence_weight(run, toy):
+    silence = "--silence-phones=1", "--silence-weight=0.1"
+    run("acc-slda", *silence, *toy.inputs, "0.acc")
+    run("est-slda", "--dim=2", "lda.mat", "0.acc")
+    angles = []
+    for rate in (0, 0.1):
+        options = "--dim=2", f"--learning-rate={rate}", "--write-full-matrix=full.mat", *silence
+        run("est-slda-mmi", *options, *toy.inputs, "out.mat")
+        found, full = read_transform("out.mat"), read_transform("full.mat")
+        assert np.array_equal(found, full[:2]) and np.linalg.matrix_rank(full) == full.shape[1]
+        angles.append(subspace_angles(found.T, read_transform("lda.mat").T).max())
+    assert angles[0] < 1e-3 < 0.01 < angles[1]
+
+
+def test_mmi_keeps_to_its_memory(run, toy):
+    log = run("est-slda-mmi", "--dim=2", "--max-memory=0.08", *toy.inputs, "out.mat").log
+    kept, total = map(int, re.search(r"Kept (\d+) of (\d+) frames", log).groups())
+    assert 500 < kept < 1400 < total
+    assert "raise --max-memory" in run.fails("est-slda-mmi", "--max-memory=0.001", *toy.inputs, "o")
+
+
+def test_mmi_refuses_posteriors(run, toy, den):
+    soft = write_posteriors("den", den)
+    assert "no alignment" in run.fails("est-slda-mmi", "--dim=2", *toy.inputs[:2], soft, "out.mat")

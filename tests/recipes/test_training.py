@@ -96,6 +96,15 @@ def test_slda_is_a_plain_kaldi_system(recipe, denlats, baseline_wer):
     assert np.array(counts, dtype=float).sum() == pytest.approx(98104, rel=0.02)
 
 
+def test_slda_by_gradient_needs_no_lattices(recipe, baseline_wer):
+    options = "--method gradient --slda-opts --num-epochs=1 --dim 30"
+    recipe.run(f"recipes/train_slda.sh {SHORT} {options} {SOURCE} exp/slda_mmi")
+    assert "Epoch 1: MMI" in (recipe.path / "exp/slda_mmi/log/est_slda.log").read_text()
+    assert not list((recipe.path / "exp/slda_mmi").glob("*denlat*"))
+    assert recipe.matrix("exp/slda_mmi/full.mat").shape == (117, 117)
+    assert kaldi_decodes(recipe, "exp/slda_mmi") < baseline_wer + MARGIN
+
+
 def test_hlda_with_its_own_splicing(recipe, baseline_wer):
     splice = "--splice-opts '--left-context=2 --right-context=2'"
     recipe.run(f"recipes/train_hlda.sh {SHORT} {splice} --dim 30 {SOURCE} exp/hlda")

@@ -21,7 +21,7 @@ _TOPICS = {
     "recognition": "pack transcribe align evaluate",
     "features": "compute-encoder-feats compute-cepstra",
     "stc": "acc-stc est-stc rsc-tie",
-    "lda": "acc-slda est-slda est-hlda",
+    "lda": "acc-slda est-slda est-slda-mmi est-hlda",
     "cpda": "est-cpda apply-cpda",
     "mfa": "train-mfa-am init-mfa acc-mfa est-mfa",
     "mmi": "acc-mmi est-mmi est-mfa-mmi",

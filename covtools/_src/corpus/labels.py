@@ -58,6 +58,11 @@ class LabelReader:
         elif silence_weight not in (None, 1):
             raise CovtoolsError("--silence-weight needs --silence-phones")
 
+    @property
+    def id_weights(self) -> np.ndarray:
+        """The factor on the weight of each id."""
+        return np.ones(len(self._pdfs)) if self._scales is None else self._scales
+
     def parser(self) -> PosteriorParser:
         """A parser for one table."""
         return PosteriorParser(self._pdf_ids)

@@ -12,6 +12,7 @@ _PASSED_IN = {
     "est-mmi": "--mmi-opts",
     "est-offsets": "--offset-opts",
     "est-slda": "--slda-opts",
+    "est-slda-mmi": "--slda-opts",
     "est-stc": "--stc-opts",
     "init-mfa": "--init-opts",
     "make-adaptive": "--adapt-opts",

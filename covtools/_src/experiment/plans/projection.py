@@ -86,8 +86,14 @@ def plan_hlda(plan: Plan) -> None:
 
 
 def plan_slda(plan: Plan) -> None:
-    """Sets ``sequential``, which is false for plain LDA: that needs no lattices."""
+    """Sets ``sequential``, which is true if the estimate needs lattices."""
     settings = plan.settings
+    if settings.choice("method", "weights", "gradient") == "gradient":
+        settings.passed_to("est-slda-mmi", "slda_opts", "dim", "write_full_matrix")
+        settings.idle("with --method gradient", "alpha", "denlat_dir", "acwt", "acc_opts")
+        plan.variables["sequential"] = False
+        plan_projection(plan)
+        return
     settings.passed_to("acc-slda", "acc_opts")
     settings.passed_to("est-slda", "slda_opts", "dim", "alpha", "write_full_matrix")
     settings.parse_options("est-slda", [f"--alpha={settings['alpha']}"])

@@ -1,0 +1,167 @@
+"""sLDA's criterion (Tachioka and others, eqs. 11 and 12), climbed by its gradient from LDA.
+
+Each pdf is a diagonal Gaussian whose mean and variance are always the maximum-likelihood ones under
+the projection, as they will be in the GMM that is trained next. The gradient passes through them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from covtools._src.lda.linear import LdaStats, solve_lda
+from covtools._src.numerics.arrays import Floats, Ints, members_by_label, pack
+from covtools._src.numerics.parallel import ordered_map
+from covtools._src.sequence.kernels import adam_step
+from covtools._src.sequence.state_bigram import StateBigram
+from covtools._src.stc.likelihood import fit_transforms
+
+_BATCH_FRAMES = 4096
+_PRIOR_FRAMES = 10
+"""A pdf's covariance is smoothed with this many frames of LDA's within-class covariance."""
+_LEAST_SMOOTHING = 0.01
+_MLLT_ITERS = 20
+
+
+class AlignedFrames(NamedTuple):
+    """(T, D) consecutive frames, and the pdf of each."""
+
+    feats: Floats
+    pdfs: Ints
+
+
+@dataclass(frozen=True)
+class ProjectionSchedule:
+    """How the criterion is climbed. The step size falls from `learning_rate` to zero."""
+
+    num_epochs: int = 2
+    learning_rate: float = 1e-3
+    acoustic_scale: float = 0.1
+    boost: float = 0.1
+    tolerance: int = 5
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class PdfMoments:
+    """The (C,) counts, (C, D) means and (C, D, D) covariances of the pdfs."""
+
+    counts: Floats
+    means: Floats
+    covariances: Floats
+
+    @classmethod
+    def of(cls, pieces: Sequence[AlignedFrames], num_pdfs: int) -> "PdfMoments":
+        """A pdf without frames gets zeros."""
+        feats, pdfs = map(np.concatenate, zip(*pieces, strict=True))
+        dim = feats.shape[1]
+        means, covariances = np.zeros((num_pdfs, dim)), np.zeros((num_pdfs, dim, dim))
+        for pdf, rows in enumerate(members_by_label(pdfs, num_pdfs)):
+            if len(rows):
+                own = feats[rows].astype(float)
+                means[pdf] = own.mean(axis=0)
+                own -= means[pdf]
+                covariances[pdf] = own.T @ own / len(rows)
+        return cls(np.bincount(pdfs, minlength=num_pdfs).astype(float), means, covariances)
+
+    def lda_stats(self, weights: Floats) -> LdaStats:
+        """Give LDA's statistics, with a weight for each pdf."""
+        counts = self.counts * weights
+        sums = counts[:, None] * self.means
+        return LdaStats(
+            counts, sums, np.tensordot(counts, self.covariances, 1) + sums.T @ self.means
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectionCriterion:
+    """The loss of a matrix that acts on frames in the coordinates ``basis @ (x - origin)``."""
+
+    basis: Floats
+    origin: Floats
+    means: Floats
+    covariances: Floats
+    """Like the means, in those coordinates."""
+    bigram: StateBigram
+    schedule: ProjectionSchedule
+
+    def loss(self, matrix: Floats, pieces: Sequence[AlignedFrames]) -> tuple[float, Floats]:
+        """Give the MMI loss of some pieces, and its gradient for the (m, rank) matrix."""
+        own, (dim, rank) = self.schedule, matrix.shape
+        spreads = (self.covariances.reshape(-1, rank) @ matrix.T).reshape(-1, rank, dim)
+        means, variances = self.means @ matrix.T, np.einsum("crm,mr->cm", spreads, matrix)
+        constants = -0.5 * (means**2 / variances + np.log(variances)).sum(axis=1, keepdims=True)
+        weights = own.acoustic_scale * np.hstack([means / variances, -0.5 / variances, constants])
+        rows = matrix @ self.basis
+
+        def slopes_of(piece: AlignedFrames) -> tuple[float, Floats, Floats]:
+            centred = piece.feats - self.origin
+            outputs = centred @ rows.T
+            powers = np.hstack([outputs, outputs**2, np.ones_like(outputs[:, :1])])
+            scores = powers @ weights.T
+            loss, slopes = self.bigram.mmi_loss(scores, piece.pdfs, own.tolerance, own.boost)
+            by_power = slopes @ weights
+            by_output = by_power[:, :dim] + 2 * outputs * by_power[:, dim:-1]
+            return loss, by_output.T @ centred, slopes.T @ powers
+
+        loss, by_rows, sums = map(sum, zip(*ordered_map(slopes_of, pieces), strict=True))
+        first, second, counts = np.split(own.acoustic_scale * sums, [dim, 2 * dim], axis=1)
+        by_mean = (first - counts * means) / variances
+        squares = second - 2 * means * first + counts * means**2
+        by_variance = 0.5 * (squares / variances - counts) / variances
+        gradient = by_rows @ self.basis.T + by_mean.T @ self.means
+        return loss, gradient + 2 * np.einsum("cm,crm->mr", by_variance, spreads)
+
+
+def _criterion(
+    moments: PdfMoments, rows: Floats, dim: int, bigram: StateBigram, schedule: ProjectionSchedule
+) -> ProjectionCriterion:
+    """Take LDA's `rows` as coordinates, the first `dim` of them turned by MLLT."""
+    counts = moments.counts
+    smoothing = np.maximum(_PRIOR_FRAMES / (counts + _PRIOR_FRAMES), _LEAST_SMOOTHING)
+    covariances = np.empty((len(counts), len(rows), len(rows)), np.float32)
+    for pdf, share in enumerate(smoothing):
+        own = rows @ moments.covariances[pdf] @ rows.T
+        covariances[pdf] = (1 - share) * own + share * np.eye(len(rows))
+    kept, classes = pack(covariances[:, :dim, :dim].astype(float)), np.zeros(len(counts), int)
+    fit = fit_transforms(counts, kept, classes, np.eye(dim)[None], num_iters=_MLLT_ITERS)
+    turn = np.eye(len(rows), dtype=np.float32)
+    turn[:dim, :dim] = fit.transforms[0] / np.linalg.norm(fit.transforms[0], axis=1, keepdims=True)
+    basis, origin = turn @ rows, counts @ moments.means / counts.sum()
+    arrays = basis, origin, (moments.means - origin) @ basis.T
+    basis, origin, means = (each.astype(np.float32) for each in arrays)
+    return ProjectionCriterion(basis, origin, means, turn @ covariances @ turn.T, bigram, schedule)
+
+
+def train_projection(
+    pieces: Sequence[AlignedFrames],
+    phones: Ints,
+    lda_weights: Floats,
+    dim: int,
+    schedule: ProjectionSchedule,
+) -> Iterator[tuple[float, Floats]]:
+    """Give each epoch's loss for a frame, and a square matrix whose first `dim` rows project.
+
+    `phones` and `lda_weights` have an entry for each pdf. Training only adds LDA's rejected rows to
+    the kept ones, since MLLT will mix the kept rows anew and would undo any gain from that.
+    """
+    moments = PdfMoments.of(pieces, len(phones))
+    lda = solve_lda(moments.lda_stats(lda_weights))
+    lda.check_dim(dim)
+    bigram = StateBigram.of([each.pdfs for each in pieces], phones)
+    criterion = _criterion(moments, lda.rows[: lda.rank], dim, bigram, schedule)
+    num_frames, rng = moments.counts.sum(), np.random.default_rng(schedule.seed)
+    num_batches = int(np.clip(num_frames // _BATCH_FRAMES, 1, len(pieces)))
+    matrix = np.eye(dim, lda.rank, dtype=np.float32)
+    averages = np.zeros((2, matrix.size), np.float32)
+    for epoch in range(schedule.num_epochs):
+        total, batches = 0.0, np.array_split(rng.permutation(len(pieces)), num_batches)
+        for step, batch in enumerate(batches, epoch * num_batches + 1):
+            loss, gradient = criterion.loss(matrix, [pieces[index] for index in batch])
+            total += loss
+            gradient[:, :dim] = 0
+            rate = schedule.learning_rate * (1 - (step - 1) / (schedule.num_epochs * num_batches))
+            factors = 1 / _BATCH_FRAMES, rate / (1 - 0.9**step), 1 / (1 - 0.999**step), 1
+            adam_step(matrix.ravel(), gradient.ravel(), averages, *np.array(factors, np.float32))
+        yield total / num_frames, np.vstack([matrix @ criterion.basis, lda.rows[dim:]])
