@@ -150,6 +150,15 @@ def test_closed_forms_match_scipy_on_dense_graphs(rng, monkeypatch, method):
     )
 
 
+@pytest.mark.parametrize(("size", "k"), [(100, 10), (500, 20)])
+def test_a_whole_graph_joins_a_node_to_a_small_share_of_its_class(rng, size, k):
+    nodes = as_nodes(rng.normal(size=(3 * size, 4)), np.repeat(range(3), size), False)
+    default, given = (
+        estimate_projection(nodes, CpdaOptions("lpda", 2, k_intrinsic=each)) for each in (None, k)
+    )
+    assert np.array_equal(default.matrix, given.matrix)
+
+
 def test_the_lda_start_is_lda(rng):
     nodes = as_nodes(*blobs(rng))
     means = np.array([nodes.feats[nodes.classes == each].mean(0) for each in range(5)])

@@ -23,7 +23,7 @@ from covtools._src.numerics.arrays import Floats, members_by_label
 _DEFAULTS = cpda.CpdaOptions()
 _LARGEST = 1e15
 _SMALL_TABLE = 5000
-_FOR_SMALL_TABLES = {"graph": "whole", "k_intrinsic": 10, "k_penalty": 10}
+_FOR_SMALL_TABLES = {"graph": "whole", "k_intrinsic": 10, "k_penalty": 10, "rho_scale": 0.1}
 """Whole graphs leave the start's scales alone, where batches would whiten its outputs."""
 
 
@@ -51,10 +51,12 @@ class CPDA(Projection):
         all rows. By default batches for CPDA, except with offsets and up to 5,000 rows.
     k_intrinsic, k_penalty : int, optional
         A row's neighbours within its label, and in the other labels. By default 200, but 10 with
-        offsets and up to 5,000 rows.
+        offsets and up to 5,000 rows. Other whole graphs take 4% of the median label's rows as
+        `k_intrinsic`, within 10 and 200.
     rho, rho_scale : float, optional
         The kernel's scale, or else that scale as a share of the mean distance to a neighbour in
-        another label. The default share is 0.2, or 0.1 for whole graphs.
+        another label. The default share is 0.2; for whole graphs 1, but 0.1 with offsets and up to
+        5,000 rows.
     num_iters : int, optional
         The most steps of ascent: by default 60, or 10 for whole graphs.
     step_size : float, optional

@@ -12,7 +12,7 @@ from covtools._src.cpda.linear import Whitener, best_ratios, graph_scatters, ort
 from covtools._src.cpda.neighbours import IndexReport, exact_graph
 from covtools._src.cpda.nodes import Nodes, class_weights
 from covtools._src.cpda.objective import objective_and_gradient, project
-from covtools._src.cpda.options import NUM_ITERS, STEP_SIZE, CpdaOptions, Progress
+from covtools._src.cpda.options import NUM_ITERS, NUM_NEIGHBOURS, STEP_SIZE, CpdaOptions, Progress
 from covtools._src.cpda.training import Step, kernel_scale
 from covtools._src.numerics import parallel
 from covtools._src.numerics.arrays import Floats, Ints, slices
@@ -68,7 +68,9 @@ class BatchGraphs:
         self, points: Floats, classes: Ints, rho: float
     ) -> tuple[NeighbourGraph, NeighbourGraph]:
         search = ExactSearch(points, classes)
-        intrinsic = exact_graph(search, self._options.k_intrinsic, same_class=True)
+        intrinsic = exact_graph(
+            search, self._options.k_intrinsic or NUM_NEIGHBOURS, same_class=True
+        )
         penalty = exact_graph(search, self._options.k_penalty, same_class=False)
         apply_kernel(intrinsic, rho)
         apply_kernel(penalty, rho)

@@ -13,7 +13,7 @@ from covtools._src.cpda.nodes import Nodes, class_weights
 from covtools._src.cpda.options import CpdaOptions, Progress, no_progress
 from covtools._src.cpda.training import Step
 from covtools._src.cpda.validation import HeldOut, Score, split_utterances
-from covtools._src.cpda.whole import WholeGraphs
+from covtools._src.cpda.whole import WholeGraphs, intrinsic_neighbours
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.numerics.arrays import Floats, Ints
 
@@ -68,9 +68,10 @@ def _check_nodes(classes: Ints, feature_dim: int, options: CpdaOptions) -> None:
         )
     if sizes.max() < 2:
         raise CovtoolsError("no class has two frames, so there is no intrinsic graph")
-    if options.scope == "whole" and (small := np.count_nonzero(sizes <= options.k_intrinsic)):
+    k = options.k_intrinsic or intrinsic_neighbours(classes)
+    if options.scope == "whole" and (small := np.count_nonzero(sizes <= k)):
         warn(
-            f"{small} of {len(sizes)} classes have no more than k = {options.k_intrinsic} nodes; "
+            f"{small} of {len(sizes)} classes have no more than k = {k} nodes; "
             "each of their nodes is joined to all the others"
         )
 

@@ -14,9 +14,10 @@ Advance = Callable[[int], object]
 Progress = Callable[[str, int], AbstractContextManager[Advance]]
 """Opens a stage, given its name and its number of steps."""
 
+NUM_NEIGHBOURS = 200
 NUM_ITERS = {"batch": 60, "whole": 10}
 STEP_SIZE = {"batch": 0.05, "whole": 0.01}
-RHO_SCALE = {"batch": 0.2, "whole": 0.1}
+RHO_SCALE = {"batch": 0.2, "whole": 1.0}
 
 
 @contextmanager
@@ -33,8 +34,9 @@ class CpdaOptions:
     dim: int = 40
     graph: Scope | None = None
     """Graphs over each random batch of projected nodes, or the paper's, over all input nodes."""
-    k_intrinsic: int = 200
-    k_penalty: int = 200
+    k_intrinsic: int | None = None
+    """None: `NUM_NEIGHBOURS`, or fewer in a whole graph of small classes."""
+    k_penalty: int = NUM_NEIGHBOURS
     rho: float | None = None
     rho_scale: float | None = None
     """Without `rho`: ρ is this share of the mean length of the penalty graph's edges."""

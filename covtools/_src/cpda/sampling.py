@@ -5,7 +5,7 @@ import numpy as np
 from covtools._src.acoustic.labels import Labels
 from covtools._src.cpda.nodes import Nodes
 from covtools._src.cpda.objective import unit_length
-from covtools._src.cpda.options import CpdaOptions
+from covtools._src.cpda.options import NUM_NEIGHBOURS, CpdaOptions
 from covtools._src.numerics.arrays import Floats, Ints
 
 _SLACK = 1.25
@@ -18,7 +18,8 @@ def bytes_per_node(feature_dim: int, options: CpdaOptions) -> int:
     frame = 4 * feature_dim + _BOOKKEEPING_BYTES
     if options.scope == "batch":
         return int((1 + _SLACK) * frame)
-    edges = options.k_intrinsic + (options.k_penalty if options.method != "lpp" else 0)
+    edges = options.k_intrinsic or NUM_NEIGHBOURS
+    edges += options.k_penalty if options.method != "lpp" else 0
     # The frame, its copy among the training nodes, and its copies in a search or an ascent.
     return 2 * frame + 8 * edges + max(2 * frame, 32 * options.dim)
 

@@ -10,13 +10,25 @@ from covtools._src.cpda.linear import Whitener, best_ratios, graph_scatters
 from covtools._src.cpda.neighbours import IndexReport, neighbour_graph
 from covtools._src.cpda.nodes import Nodes
 from covtools._src.cpda.objective import objective_and_gradient
-from covtools._src.cpda.options import NUM_ITERS, STEP_SIZE, CpdaOptions, Progress
+from covtools._src.cpda.options import NUM_ITERS, NUM_NEIGHBOURS, STEP_SIZE, CpdaOptions, Progress
 from covtools._src.cpda.training import ROUNDING, Step, kernel_scale
 from covtools._src.errors import CovtoolsError
-from covtools._src.numerics.arrays import Floats
+from covtools._src.numerics.arrays import Floats, Ints
 
 _MOST_HALVINGS = 12
 _GROWTH = 1.5
+_NODES_PER_NEIGHBOUR = 25
+_FEWEST_NEIGHBOURS = 10
+
+
+def intrinsic_neighbours(classes: Ints) -> int:
+    """The paper's k where classes are as large as its own, and that share of smaller classes.
+
+    With more, a node's own neighbours lie farther off than its rivals, and eq. 9 then shuns the
+    directions in which the frames spread most.
+    """
+    typical = np.median(np.unique(classes, return_counts=True)[1])
+    return int(np.clip(typical // _NODES_PER_NEIGHBOUR, _FEWEST_NEIGHBOURS, NUM_NEIGHBOURS))
 
 
 class WholeGraphs:
@@ -27,10 +39,13 @@ class WholeGraphs:
     ) -> None:
         self._feats, self._whitener = nodes.feats, whitener
         self._options, self._progress = options, progress
-        wanted = {"intrinsic": options.k_intrinsic, "penalty": options.k_penalty}
         classes = nodes.classes
         if options.method == "lpp":
-            wanted, classes = {"intrinsic": options.k_intrinsic}, np.zeros_like(classes)
+            wanted = {"intrinsic": options.k_intrinsic or NUM_NEIGHBOURS}
+            classes = np.zeros_like(classes)
+        else:
+            own = options.k_intrinsic or intrinsic_neighbours(classes)
+            wanted = {"intrinsic": own, "penalty": options.k_penalty}
         search = ExactSearch(nodes.feats, classes)
         self.graphs: list[NeighbourGraph] = []
         self.reports: list[IndexReport] = []

@@ -186,8 +186,8 @@ est-cpda --graph=whole --init=graph --held-out=0 --search=exact ...    # as publ
 @click.option(
     "--k-intrinsic",
     type=options.POSITIVE,
-    default=_DEFAULTS.k_intrinsic,
-    help="Neighbours of a node in its own class; for LPP, in any class.",
+    help="Neighbours of a node in its own class; for LPP, in any class.  [default: 200; in a whole "
+    "graph of classes, 4% of the median class, within 10 and 200]",
 )
 @click.option(
     "--k-penalty",
