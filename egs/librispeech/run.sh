@@ -13,13 +13,11 @@
 #   mfa_parts           that MFA, an ingredient at a time
 #   stc, stc_mmi        from one transform to full covariances, plotted in the work directory's
 #                       wer-by-cost.png; then boosted MMI
-#   slda                sLDA, and LDA taken through the same retraining
 #   tyings              4,000 Gaussians on deltas: 40 and 80 RSC classes beside phone classes and
 #                       random ones
 #   deltas              the same, with diagonal and full covariances and RSC's defaults
 #   projections         LDA, sLDA, HLDA, LDA at unit length and CPDA, each retrained alike on fixed
 #                       alignments
-#   subspaces           the angles between sLDA's projection and LDA's
 #   encoder             train_best.sh on whisper-base
 #   encoder_parts, encoder_gmm, encoder_papers   as in egs/mboshi/README.md
 #   costs               alignment, scoring, rescoring, Kaldi's search and SAT training, only to time them
@@ -39,9 +37,9 @@ noisy=false
 train_from=
 more_speakers=
 most_held_out=
-clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts compact mfa mfa_best mfa_parts mfa_mmi stc stc_mmi slda deltas costs"
-noisy_parts="projections subspaces sat sgmm2 best"
-all_parts="$clean_parts tyings projections subspaces scale encoder encoder_parts encoder_gmm encoder_papers"
+clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts compact mfa mfa_best mfa_parts mfa_mmi stc stc_mmi deltas costs"
+noisy_parts="projections sat sgmm2 best"
+all_parts="$clean_parts tyings projections scale encoder encoder_parts encoder_gmm encoder_papers"
 parts=default
 work_dir=
 results=
@@ -106,7 +104,7 @@ experiment=
 [[ $# -eq 3 && -z $train_from ]] || experiment=${inputs[-1]}
 if [ -n "$experiment" ]; then
   [ -f "$experiment/exp/sat_ali/ali.1.gz" ] || fail "$experiment is not a finished experiment: no exp/sat_ali/ali.1.gz"
-  for part in projections subspaces encoder{,_parts,_gmm,_papers}; do
+  for part in projections encoder{,_parts,_gmm,_papers}; do
     [[ " $parts " != *" $part "* ]] || fail "--parts: $part needs audio to train on"
   done
 fi

@@ -8,7 +8,6 @@ import sys
 import numpy as np
 import pytest
 
-from covtools._src.lda.linear import LdaStats
 from tests.helpers import ROOT
 
 LM = runpy.run_path(str(ROOT / "egs/librispeech/local/small_lm.py"))
@@ -50,19 +49,6 @@ def test_a_spoilt_export_is_refused():
         LM["read_arpa"](["\\1-grams:\n", "-2.4 a\n", "-2.4 b\n"])
     with pytest.raises(ValueError, match="1 of its 2 bigrams"):
         LM["read_arpa"](["ngram 2=2\n", "\\1-grams:\n", "0 a\n", "\\2-grams:\n", "0 a a\n", "-1 a"])
-
-
-def test_a_subspace_is_judged_whatever_its_basis_and_the_features_scales(rng):
-    compare = runpy.run_path(str(ROOT / "egs/librispeech/local/subspaces.py"))["compare"]
-    # Six classes of unit covariance, whose means have the variances 6, 3 and 1 along the axes.
-    means = np.kron(np.diag(np.sqrt([18, 9, 3])), [[1], [-1]])
-    mixing = rng.normal(size=(3, 3))
-    scatter = mixing.T @ (means.T @ means + 6 * np.eye(3)) @ mixing
-    stats = LdaStats(np.full(6, 100.0), 100 * means @ mixing, 100 * scatter)
-    turned = np.array([[1, 0, 0], [0, np.sqrt(3) / 2, 1 / 2]])
-    angles, kept = compare(rng.normal(size=(2, 2)) @ turned @ np.linalg.inv(mixing).T, stats)
-    np.testing.assert_allclose(angles, [30, 0], atol=1e-5)
-    assert kept == pytest.approx((6 + 3 * 3 / 4 + 1 / 4) / 10)
 
 
 def prepare_data(folder, *options):

@@ -83,3 +83,26 @@ def test_the_performance_page_has_the_recorded_costs():
     tables = printed(LOCAL / "cost_tables.py", LOCAL.parent / "RESULTS.json").strip().split("\n\n")
     page = (ROOT / "docs/performance.md").read_text(encoding="utf-8")
     assert tables[0] and all(f"\n\n{table}\n\n" in page for table in tables)
+
+
+def test_the_digits_have_the_table_of_their_counts_and_the_intervals_of_compare(tmp_path, rng):
+    local = ROOT / "egs/digits/local"
+    recorded = printed(local / "results.py", local.parent / "RESULTS.json")
+    assert recorded == (local.parent / "RESULTS").read_text()
+
+    conditions = json.loads((local.parent / "RESULTS.json").read_text())["words"]["test"]
+    keys = [f"{who}_1A-test1-{each}" for who in "abcde" for each in conditions["conditions"]]
+    write(tmp_path / "utt2spk", (f"{key} {key[0]}" for key in keys))
+    for part in ("dev", "test", "alike"):
+        write(tmp_path / f"data/{part}/text", (f"{key} A A" for key in keys))
+        for system in ("lda", "unit"):
+            decode = tmp_path / f"exp/{system}/decode_{part}"
+            write(decode / "hyp.txt", (f"{key} A {rng.choice(['A', 'B'])}" for key in keys))
+            for path in (decode / "lmwt", decode / ".done", decode.parent / ".done"):
+                write(path, ["12"])
+    write(tmp_path / "counts.json", [printed(local / "count_errors.py", cwd=tmp_path)])
+    hypotheses = [f"{tmp_path}/exp/{system}/decode_test/hyp.txt" for system in ("lda", "unit")]
+    row = compare_systems(f"{tmp_path}/data/test/text", hypotheses, f"{tmp_path}/utt2spk")[1]
+    low, high = row["difference_interval"]
+    expected = f"{row['wer']:.2f}  {row['difference']:+.2f} [{low:+.2f}, {high:+.2f}]"
+    assert expected in printed(local / "results.py", tmp_path / "counts.json")

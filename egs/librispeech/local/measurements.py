@@ -14,7 +14,7 @@ from typing import Any
 
 from systems import EXP, PARTS, SCALED, TABLES, System
 
-from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs, read_transcripts
+from covtools._src.kaldi.textfiles import read_pairs, read_transcripts
 from covtools._src.search.wer import count_errors
 
 
@@ -80,26 +80,12 @@ def errors(system: System) -> dict[str, dict[str, int]]:
     return found
 
 
-def frames(system: System) -> dict[str, dict[str, int]]:
-    """Count each held-out speaker's speech frames, and those that went to the right pdf."""
-    found: dict[str, dict[str, int]] = {"all": {}, "right": {}}
-    for part in ("dev", "test"):
-        rows = read_keyed_lines(str(system.home / "frames" / part))
-        for column, totals in enumerate(found.values()):
-            counts = (int(row[column]) for row in rows.values())
-            totals |= sums(rows, counts, Path("data", part, "utt2spk"))
-    return found
-
-
 def measure(system: System) -> dict[str, Any]:
     """Collect all that the tables say of one system, but its times."""
     found: dict[str, Any] = {"lm_weight": (system.part("dev") / "lmwt").read_text().strip()}
     if iteration := re.fullmatch(r"it(\d+)_dev", system.part("dev").resolve().name):
         found["iteration"] = int(iteration[1])
-    found |= size(system) | {"errors": errors(system)}
-    if (system.home / "frames" / ".done").exists():
-        found["frames"] = frames(system)
-    return found
+    return found | size(system) | {"errors": errors(system)}
 
 
 def seconds() -> dict[str, float]:
@@ -141,14 +127,12 @@ def main() -> None:
     systems = {each.decodes: each for table in TABLES.values() for each in table}
     finished = (each for each in systems.values() if (each.part("test") / "lmwt").exists())
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    angles = EXP / "subspaces" / "table"
     sections = {
         "machine": {"processor": cpu[1] if cpu else platform.machine()},
         "words": words(),
         "systems": {each.decodes: measure(each) for each in finished},
         "seconds": seconds(),
         "jobs": scale_jobs(),
-        "tables": {"subspaces": angles.read_text()} if angles.with_name(".done").exists() else {},
     }
     print(as_json(sections))
 

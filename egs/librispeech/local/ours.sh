@@ -90,14 +90,3 @@ run_stc_mmi() {
   ours rsc_mmi rsc_adapt train_mmi.sh --denlat-dir exp/sat_denlats
   best_iteration rsc_mmi sat 4
 }
-
-# Speaker-independent systems on SAT's tree. With --alpha 0, the same stage gives the control.
-run_slda() {
-  local short=(--denlat-dir exp/sat_denlats --num-iters 3 --realign-iters "")
-  run_sat
-  sat_denlats
-  ours lda_control sat_ali train_slda.sh "${short[@]}" --alpha 0
-  ours slda sat_ali train_slda.sh "${short[@]}"
-  rescore_both lda_control/rescore sat
-  rescore_both slda/rescore sat
-}

@@ -59,56 +59,15 @@ unseen_lattices() {
 # project <name> <stage> [option]...: every projection gets the same retraining.
 project() {
   ours "proj_$1" lda "$2" --num-iters 4 --realign-iters "" "${@:3}"
-  once frame_accuracy "proj_$1" "exp/proj_$1/frames"
-}
-
-# frame_accuracy <system> <dir>: of each held-out utterance, against the baseline's alignment.
-frame_accuracy() {
-  local part
-  for part in dev test; do
-    "$COVTOOLS_PYTHON" "$here/local/frame_accuracy.py" "data/$part" "exp/lda_ali_$part" "exp/$1" \
-      >"$2/$part" || return
-  done
+  decode "proj_$1" lda "$recipes/decode.sh"
 }
 
 run_projections() {
-  local part alpha name
-  for part in dev test; do
-    once "$recipes/align.sh" "${jobs[@]}" "data/$part" data/lang exp/lda "exp/lda_ali_$part"
-  done
   project lda train_slda.sh --alpha 0
   project unit train_cpda.sh --projection exp/proj_lda/final.mat
   project cpda train_cpda.sh
   project hlda train_hlda.sh
-  for name in lda unit cpda hlda; do decode "proj_$name" lda "$recipes/decode.sh"; done
+  project gradient train_slda.sh --method gradient
   once unseen_lattices exp/lda_denlats
-  for alpha in 0.3 0.7 1.0; do
-    project "slda$alpha" train_slda.sh --alpha $alpha --acwt 0.05 --denlat-dir exp/lda_denlats
-  done
-  # The α with dev's most right frames is decoded.
-  alpha=$(awk '{ right[FILENAME] += $3 } END { for (name in right) print right[name], name }' \
-    exp/proj_slda*/frames/dev | sort -n | tail -n 1 | sed 's/.*slda//; s,/.*,,')
-  decode "proj_slda$alpha" lda "$recipes/decode.sh"
-}
-
-# accumulate_spliced <data> <acc> [option]...: of the speech frames, on the baseline's alignments.
-accumulate_spliced() {
-  local options
-  read -ra options <exp/lda/splice_opts
-  apply-cmvn "--utt2spk=ark:$1/utt2spk" "scp:$1/cmvn.scp" "scp:$1/feats.scp" ark:- |
-    splice-feats "${options[@]}" ark:- ark:- |
-    acc-slda "--silence-phones=$(cat data/lang/phones/silence.csl)" --silence-weight=0 "${@:3}" \
-      exp/lda/final.mdl ark:- "ark:gunzip -c exp/lda/ali.*.gz |" "$2"
-}
-
-compare_subspaces() {
-  local posteriors="gunzip -c exp/lda_denlats/lat.*.gz | lattice-to-post --acoustic-scale=0.05 ark:- ark:-"
-  accumulate_spliced data/train "$1/num.acc" "--den-posts=ark:$posteriors |" "--write-den-acc=$1/den.acc" &&
-    accumulate_spliced data/train_half1 "$1/half.acc" &&
-    "$COVTOOLS_PYTHON" "$here/local/subspaces.py" "$1"/{num,den,half}.acc >"$1/table"
-}
-
-run_subspaces() {
-  once unseen_lattices exp/lda_denlats
-  once compare_subspaces exp/subspaces
+  project slda train_slda.sh --acwt 0.05 --denlat-dir exp/lda_denlats
 }

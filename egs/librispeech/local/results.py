@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from figures import Figures, difference
-from systems import DELTAS, PLOTTED, PROJECTIONS, TABLES, System
+from figures import Figures
+from systems import DELTAS, PLOTTED, TABLES, System
 
 INTRODUCTION = """\
 LibriSpeech word error rates, written by egs/librispeech/run.sh.
@@ -90,18 +90,6 @@ def print_ratios(figures: Figures, systems: list[System]) -> None:
         print(f"  {title:<29}", *(f"{100 * errors[each] / words[each]:7.2f}" for each in ratios))
 
 
-def print_frames(figures: Figures, systems: list[System]) -> None:
-    """Print the share of held-out speech frames that go to the pdf of the baseline's alignment."""
-    counts = {each.title: figures[each]["frames"] for each in systems}
-    print("\n== Speech frames of dev and test with the right pdf, in per cent")
-    for system in systems:
-        right, frames = counts[system.title]["right"], counts[system.title]["all"]
-        line = f"  {system.title:<29}{100 * sum(right.values()) / sum(frames.values()):6.2f}"
-        if control := counts.get(system.control):
-            line += f"  {difference(right, control['right'], frames)} {system.control}"
-        print(line)
-
-
 def print_systems(figures: Figures, finished: list[System]) -> None:
     """Print every table with a finished system that no earlier table has."""
     words = {part: sum(figures.words([part]).values()) for part in ("dev", "test")}
@@ -122,8 +110,6 @@ def print_systems(figures: Figures, finished: list[System]) -> None:
         print_rows(figures, tested, tested, row_with_more_speakers)
     if "snr" in figures.section("words"):
         print_ratios(figures, finished)
-    if judged := [each for each in PROJECTIONS if each in figures and "frames" in figures[each]]:
-        print_frames(figures, judged)
 
 
 def main() -> None:
@@ -137,8 +123,6 @@ def main() -> None:
         print_systems(figures, finished)
     else:
         print("No system has been decoded.")
-    for table in figures.section("tables").values():
-        print("\n" + table, end="")
     by_title = {each.title: each for each in finished}
     plotted = [by_title[title] for title in PLOTTED if title in by_title]
     if arguments.plot and len(plotted) > 1:

@@ -56,15 +56,8 @@ DELTAS = [
 ]
 PROJECTIONS = [
     System("LDA+MLLT", "proj_lda/decode"),
-    *(
-        System(
-            f"sLDA, alpha {each}",
-            f"proj_slda{each}/decode",
-            "LDA+MLLT",
-            f"lda_denlats proj_slda{each}",
-        )
-        for each in ("0.3", "0.7", "1.0")
-    ),
+    System("sLDA, alpha 0.3", "proj_slda/decode", "LDA+MLLT", "lda_denlats proj_slda"),
+    System("sLDA by gradient", "proj_gradient/decode", "LDA+MLLT"),
     System("HLDA", "proj_hlda/decode", "LDA+MLLT"),
     System(_UNIT, "proj_unit/decode", "LDA+MLLT"),
     System("CPDA", "proj_cpda/decode", _UNIT),
@@ -152,10 +145,6 @@ TABLES = {
         ),
     ],
     "Covariances on deltas, without fMLLR": DELTAS,
-    "Projections, without fMLLR, on SAT's lattices": [
-        System("LDA", "lda_control/rescore"),
-        System("sLDA", "slda/rescore", "LDA", "sat_denlats slda"),
-    ],
 }
 PLOTTED = ["SAT", "one class", "phone classes", "40 random classes", "RSC, 40 classes"]
 PLOTTED += ["RSC", "full covariances"]
