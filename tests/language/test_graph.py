@@ -8,7 +8,7 @@ import pytest
 from covtools._src.corpus.fsts import id_map
 from covtools._src.kaldi.graphs import read_word_graph_arrays
 from covtools._src.kaldi.inputs import read_object
-from covtools._src.kaldi.monophones import chain_transitions, monophone_tree
+from covtools._src.kaldi.monophones import chain_transitions, monophone_tree, own_units
 from covtools._src.kaldi.trees import parse_tree
 from covtools._src.language.graph import decoding_graph
 from covtools._src.language.lang_files import lang_files
@@ -27,7 +27,7 @@ def recognised(vocabulary, order, said, tmp_path):
     )
     ngrams = estimate_ngrams(vocabulary.sentences, order, vocabulary.lexicon)
     (tmp_path / "HCLG.fst").write_bytes(decoding_graph(lang, transducers["L_disambig"], ngrams))
-    transitions = chain_transitions(4)
+    transitions = chain_transitions(own_units(4))
     arrays = read_word_graph_arrays(str(tmp_path / "HCLG.fst"), transitions)
     pdfs = [2 * " ?ab".index(c) + (n > 0) for at, c in enumerate(said) for n in range(1 + at % 3)]
     scores = np.where(np.arange(8) == np.array(pdfs)[:, None], 0, -1000).astype(np.float32)
@@ -57,13 +57,13 @@ def test_letters_make_a_new_word(tmp_path):
 
 
 def test_the_tree_agrees_with_the_transitions(tmp_path):
-    (tmp_path / "tree").write_bytes(monophone_tree(5))
+    (tmp_path / "tree").write_bytes(monophone_tree(own_units(5)))
     tree = read_object(str(tmp_path / "tree"), parse_tree)
-    for phone, _, first, further in chain_transitions(5).tuples.tolist():
+    for phone, _, first, further in chain_transitions(own_units(5)).tuples.tolist():
         assert (tree.pdf((phone,), 0), tree.pdf((phone,), 1)) == (first, further)
 
 
 def test_kaldi_reads_the_tree(kaldi, tmp_path):
-    (tmp_path / "tree").write_bytes(monophone_tree(5))
+    (tmp_path / "tree").write_bytes(monophone_tree(own_units(5)))
     kaldi(f"tree-info {tmp_path}/tree >{tmp_path}/facts")
     assert (tmp_path / "facts").read_text().split()[1::2] == ["10", "1", "0"]

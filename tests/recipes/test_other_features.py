@@ -35,6 +35,7 @@ def wide(recipe):
     for source in ("train", "test", "tiny"):
         folder = write_wide_data(recipe, source, f"{source}_wide")
         (folder / "front_end.json").write_text('{"name": "mixer"}')
+        (folder / "frame_shift").write_text("0.02\n")
     recipe.run("""
         recipes/train_best.sh --nj 1 data/train_wide lang exp/base exp/wide
         recipes/make_graph.sh lang exp/wide exp/wide/graph
@@ -42,12 +43,14 @@ def wide(recipe):
     return "exp/wide"
 
 
-def test_the_best_system_needs_only_the_alignments(recipe, wide, baseline_wer):
+def test_the_best_system_is_trained_from_the_transcripts(recipe, wide, baseline_wer):
     recipe.run(f"recipes/decode.sh --nj 1 {wide}/graph data/test_wide {wide}/decode")
     assert recipe.error_rate(f"{wide}/decode/hyp.txt") < baseline_wer
     assert recipe.bytes(f"{wide}/frame_shift") == b"0.02\n"
-    assert recipe.matrix(f"{wide}/reduction.mat").shape[1] == WIDTH
+    assert recipe.matrix(f"{wide}/reduction.mat").shape[1] == WIDTH + 1
     assert not list((recipe.path / wide).rglob("covtools-unfinished"))
+    again = recipe.run(f"recipes/train_best.sh --nj 1 data/train_wide lang exp/base {wide}")
+    assert "has this result already" in again
 
 
 def test_single_frames_do_not_become_leaves_in_many_dimensions(recipe, wide):
@@ -61,13 +64,9 @@ def test_single_frames_do_not_become_leaves_in_many_dimensions(recipe, wide):
     assert np.mean(frames <= 2) < 0.1  # With the floor of 0.01, it is over a quarter.
 
 
-def test_the_compact_system_takes_wide_features(recipe, wide):
-    said = recipe.run("""
-        recipes/train_best.sh --nj 1 --compact true --dim 20 --num-analyzers 2 \\
-          --max-parameters 1500 data/tiny_wide lang exp/base exp/small
-        cov-info --json exp/small/member1/final.mdl
-    """)
-    assert "max_parameters=1500" in said and not (recipe.path / "exp/small/member2").exists()
+def test_the_members_options_are_said_to_be_idle(recipe, wide):
+    line = f"recipes/train_best.sh --nj 1 --dim 20 data/train_wide lang exp/base {wide}"
+    assert "--dim has no effect on wide features" in recipe.attempt(line).stderr
 
 
 @pytest.mark.parametrize(
@@ -91,7 +90,7 @@ def test_a_model_refuses_another_front_end_by_name(recipe, wide, change, cause):
 def test_a_subset_keeps_its_front_end(recipe, wide):
     result = recipe.attempt(f"""
         subset_data data/test_wide data/few_wide 'rank == 1'
-        recipes/align.sh data/few_wide lang {wide}/parts/first exp/few_wide_ali
+        recipes/align.sh data/few_wide lang {wide} exp/few_wide_ali
     """)
     assert result.returncode == 0 and "front end" not in result.stderr
 

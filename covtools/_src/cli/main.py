@@ -23,7 +23,7 @@ _TOPICS = {
     "stc": "acc-stc est-stc rsc-tie",
     "lda": "acc-slda est-slda est-slda-mmi est-hlda",
     "cpda": "est-cpda apply-cpda",
-    "mfa": "train-mfa-am init-mfa acc-mfa est-mfa",
+    "mfa": "train-mfa-am train-mfa-sequence init-mfa acc-mfa est-mfa",
     "mmi": "acc-mmi est-mmi est-mfa-mmi",
     "speakers": "make-adaptive est-offsets est-fmllr",
     "search": "align-graphs resample-ali rescore-lattices rescore-ensemble compute-loglikes "

@@ -32,7 +32,9 @@ def _list_by_fit(work: Workspace, scores: list[Path], keys: list[str]) -> list[s
 
 
 def _count(work: Workspace, record: Record, log: str) -> int:
-    names = [log.replace("JOB", str(job + 1)) + ".log" for job in range(int(record.options["nj"]))]
+    names = [
+        log.replace("JOB", str(job + 1)) + ".log" for job in range(int(record.options.get("nj", 1)))
+    ]
     folder = work.logs if (work.logs / names[0]).is_file() else work.home / "log"
     return sum(logs.JobLog(folder / name).done for name in names)
 

@@ -24,6 +24,7 @@ from covtools._src.experiment.plans import (
     languages,
     projection,
     scoring,
+    sequence,
     training,
     tying,
 )
@@ -38,6 +39,7 @@ from covtools._src.system.files import files_under, is_same
 PLANS: dict[str, tuple[Callable[[Plan], None], str, int]] = {
     "training": (training.plan_training, "model", 4),
     "flat": (flat_start.plan_flat_start, "model", 3),
+    "sequence": (sequence.plan_sequence, "model", 3),
     "gmm": (first_system.plan_gmm, "model", 4),
     "stc": (tying.plan_stc, "model", 4),
     "mfa": (training.plan_mfa, "model", 4),

@@ -22,9 +22,13 @@ from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer import model as layout
 from covtools._src.recognizer.archive import write_archive
+from covtools._src.recognizer.boundary_training import train_boundary_model
 from covtools._src.recognizer.calibration import calibrated
 from covtools._src.recognizer.lexicon import lexicon_files
 from covtools._src.recognizer.manifest import Manifest
+from covtools._src.recognizer.spelling import Speller
+from covtools._src.recordings.data_directory import read_data_directory
+from covtools._src.recordings.findings import Findings
 from covtools._src.search.generation import Beams
 from covtools._src.system.directory import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
 from covtools._src.system.ensembles import ENSEMBLE, read_members
@@ -33,7 +37,7 @@ from covtools._src.system.files import Contents, encoded, need, table_fingerprin
 from covtools._src.system.front_ends import FRONT_END, FrontEnd
 
 Place = str | os.PathLike[str]
-_USUAL_LM_WEIGHT = 12.0
+_USUAL_LM_WEIGHT, _SEQUENCE_LM_WEIGHT = 12.0, 10.0
 _SAMPLED_UTTERANCES = 40
 
 
@@ -167,10 +171,28 @@ def _weighted(
         log.info(f"Taking the settings of the search from {decode}")
         manifest = _as_decoded(manifest, decode)
     elif not lmwt:
-        warn(f"{system.folder} has no scored decode, so the LM weight is {manifest.lm_weight:g}")
+        warn(
+            f"{system.folder} has no scored decode, so the LM weight of {manifest.lm_weight:g} is "
+            "a guess, which may cost many errors; run decode.sh on held-out speech, or give --lmwt"
+        )
     else:
         manifest = replace(manifest, beams=Beams(acoustic_scale=1 / lmwt))
     return replace(manifest, lm_weight=float(lmwt)) if lmwt else manifest
+
+
+def _is_from_train_sequence(system: ModelDirectory) -> bool:
+    record = system_record(system)
+    return record is not None and record.command.startswith("train_sequence.sh")
+
+
+def _boundary_files(model: layout.PackedModel, data: Path | None) -> Contents:
+    """MMI does not hold a state to its place in time, so such a model needs the fine pass."""
+    if not data or not all((data / name).is_file() for name in ("wav.scp", "text")):
+        warn("the model's times of words and phones will be rough, for want of audio; see --data")
+        return {}
+    segments = [each for each in read_data_directory(data, Findings()) if each.text]
+    speller = Speller(model.lexicon, None, model.orthography)
+    return dict(train_boundary_model(model, segments, speller))
 
 
 def _decoded_data(decode: Path | None) -> Path | None:
@@ -234,7 +256,9 @@ def pack(
             files[layout.ENCODER] = path
         options = front_end.options if isinstance(front_end, Mfcc) else None
         decode = Path(lmwt_from) if lmwt_from else None if lmwt else _tuned_decode(source)
-        manifest = _weighted(Manifest(options, _USUAL_LM_WEIGHT), source, lmwt, decode)
+        is_sequence = _is_from_train_sequence(source)
+        usual = Manifest(options, _SEQUENCE_LM_WEIGHT if is_sequence else _USUAL_LM_WEIGHT)
+        manifest = _weighted(usual, source, lmwt, decode)
         if word_ins_penalty is not None:
             manifest = replace(manifest, word_penalty=float(word_ins_penalty))
         compared = 0
@@ -256,9 +280,10 @@ def pack(
         model = layout.read_packed_model(str(draft), f"{source.folder} cannot be packed")
         held_out = _decoded_data(decode)
         fitted = calibrated(model, held_out) if held_out else manifest
-        if fitted != manifest:
+        boundaries = _boundary_files(model, folder) if is_sequence else {}
+        if fitted != manifest or boundaries:
             with draft.open("wb") as stream:
-                write_archive(stream, fitted, files)
+                write_archive(stream, fitted, files | boundaries)
         with draft.open("rb") as stream:
             while block := stream.read(1 << 20):
                 file.write(block)

@@ -1,8 +1,11 @@
 """Phones without context in Kaldi's chain topology: their HMMs, their tree, and their graph.
 
-Phone p, counted from 1, has the pdf 2p - 2 for its first frame and 2p - 1 for any further ones. Its
-self-loop has the transition-id 2p - 1, and the transition that starts it has 2p.
+Each phone belongs to a unit of the model. Unit u, counted from 0, has the pdf 2u for its first
+frame and 2u + 1 for any further ones. Phone p, counted from 1, has the transition-id 2p - 1 for its
+self-loop, and 2p for the transition that starts it.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,19 +14,24 @@ from covtools._src.kaldi.fsts import encoded_graph
 from covtools._src.kaldi.transitions import HmmState, TransitionModel
 
 
-def chain_transitions(num_phones: int) -> TransitionModel:
+def own_units(num_phones: int) -> dict[int, int]:
+    """Make each phone a unit by itself."""
+    return {at + 1: at for at in range(num_phones)}
+
+
+def chain_transitions(units: Mapping[int, int]) -> TransitionModel:
     """Give each phone one state, which stays or ends with even chances."""
     topology = (HmmState(0, 1, ((0, 0.5), (1, 0.5))), HmmState(-1, -1, ()))
-    phones = range(1, num_phones + 1)
-    tuples = np.array([(phone, 0, 2 * phone - 2, 2 * phone - 1) for phone in phones], np.int32)
-    log_probs = np.append(0, np.full(2 * num_phones, np.log(0.5))).astype(np.float32)
-    return TransitionModel((topology,), dict.fromkeys(phones, 0), tuples, log_probs)
+    tuples = np.array([(phone, 0, 2 * u, 2 * u + 1) for phone, u in units.items()], np.int32)
+    log_probs = np.append(0, np.full(2 * len(units), np.log(0.5))).astype(np.float32)
+    return TransitionModel((topology,), dict.fromkeys(units, 0), tuples, log_probs)
 
 
-def monophone_tree(num_phones: int) -> bytes:
+def monophone_tree(units: Mapping[int, int]) -> bytes:
     """Write the ``tree`` of `chain_transitions`, as text."""
-    tables = " ".join(f"TE -1 2 ( CE {2 * at} CE {2 * at + 1} )" for at in range(num_phones))
-    root = f"TE 0 {num_phones + 1} ( NULL {tables} )"
+    tables = {phone: f"TE -1 2 ( CE {2 * u} CE {2 * u + 1} )" for phone, u in units.items()}
+    rows = [tables.get(phone, "NULL") for phone in range(max(units) + 1)]
+    root = f"TE 0 {len(rows)} ( {' '.join(rows)} )"
     return f"ContextDependency 1 0 ToPdf {root} EndContextDependency\n".encode()
 
 

@@ -16,6 +16,11 @@ _PLACE_IN_WORD = re.compile("(?<=.)_[BEIS]$")
 _LISTS = ("phones/silence.csl", "phones/optional_silence.csl")
 
 
+def without_place(phone: str) -> str:
+    """Take Kaldi's mark of its place in the word, such as ``_B``, off the name of a phone."""
+    return _PLACE_IN_WORD.sub("", phone)
+
+
 def lexicon_files(lang: Path, graph: Path) -> Contents:
     """Take what `Lexicon` reads from a lang directory, as clean text, in the order of word ids."""
     need(*(lang / name for name in ("words.txt", "phones.txt", "phones/align_lexicon.int")))
@@ -92,7 +97,7 @@ class Lexicon:
 
     def phone_name(self, phone: int) -> str:
         """Give a phone's name, without the mark of its place in the word."""
-        return _PLACE_IN_WORD.sub("", self.phones[phone])
+        return without_place(self.phones[phone])
 
     @cached_property
     def _phone_ids(self) -> dict[str, int]:

@@ -31,19 +31,25 @@ class TranscriptPaths:
     fewest_frames: int
 
     @classmethod
-    def of_words(cls, words: Iterable[Sequence[Sequence[int]]]) -> "TranscriptPaths":
-        """Chain words, each of which has one or more pronunciations, with spaces around them."""
-        phones, arcs, fewest = [SPACE], list[tuple[int, int]](), 1
+    def of_words(
+        cls, words: Iterable[Sequence[Sequence[int]]], *, always_pauses: bool = True
+    ) -> "TranscriptPaths":
+        """Chain words, each of which has one or more pronunciations, with spaces around them.
+
+        Unless `always_pauses`, a path may skip the space between two words.
+        """
+        phones, arcs, fewest, starts = [SPACE], list[tuple[int, int]](), 1, [0]
         for pronunciations in words:
-            start, ends = len(phones) - 1, []
+            ends = []
             for each in pronunciations:
-                nodes = [start, *range(len(phones), len(phones) + len(each))]
-                arcs += pairwise(nodes)
+                arcs += [(start, len(phones)) for start in starts]
+                arcs += pairwise(range(len(phones), len(phones) + len(each)))
                 phones += each
-                ends.append(nodes[-1])
+                ends.append(len(phones) - 1)
             arcs += [(end, len(phones)) for end in ends]
+            fewest += min(map(len, pronunciations)) + (len(starts) == 1)
+            starts = [len(phones), *([] if always_pauses else ends)]
             phones.append(SPACE)
-            fewest += 1 + min(map(len, pronunciations))
         sources, targets = np.array(arcs, np.int32).reshape(-1, 2).T.copy()
         return cls(np.array(phones, np.int32), sources, targets, fewest)
 
@@ -70,7 +76,7 @@ def phone_bigram(transcripts: Iterable[TranscriptPaths], num_phones: int) -> Flo
 def transcript_posteriors(
     scores: Floats, paths: TranscriptPaths, weights: Floats
 ) -> tuple[float, Floats]:
-    """Sum over paths whose arcs have these log `weights`. Gives the log, and the pdfs' posteriors."""
+    """Sum over paths whose arcs have these log `weights`. Gives the log, and the posteriors."""
     own = np.zeros_like(scores)
     arcs = paths.sources, paths.targets, weights
     return kernels.transcript_posteriors(scores, paths.phones, *arcs, own), own

@@ -22,6 +22,7 @@ from covtools._src.sequence import kernels
 
 _NEGLIGIBLE = 1e-12
 """Smaller gradients are set to zero, since products of subnormal numbers are very slow."""
+_WIDEST_NARROW_FRAME, _NARROW_CONTEXT_SECONDS = 100, 0.105
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,19 @@ class Sizes:
     dim: int = 128
     num_analyzers: int = 4
     rank: int = 8
+
+    @classmethod
+    def usual(cls, input_dim: int, num_phones: int, frame_shift: float) -> "Sizes":
+        """Narrow features, such as MFCCs, tell less, and get more context and more analyzers."""
+        if input_dim > _WIDEST_NARROW_FRAME:
+            return cls(input_dim, num_phones)
+        context = round(_NARROW_CONTEXT_SECONDS / frame_shift)
+        return cls(input_dim, num_phones, input_dim, context, num_analyzers=16)
+
+    @property
+    def splice_options(self) -> str:
+        """The options of Kaldi's ``splice-feats`` for this context."""
+        return f"--left-context={self.context} --right-context={self.context}"
 
     @property
     def num_components(self) -> int:
@@ -132,6 +146,15 @@ class Parameters:
             return gradient.values
 
         return peaks[:, 0] + np.log(totals), gradient_of
+
+    def projections(self, factors: Floats, mean: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """Give the reduction and the projection as Kaldi's affine matrices.
+
+        Training saw the frames less `mean` and times `factors`, which the reduction takes in.
+        """
+        reduction = self.matrices[0].T * np.append(factors, np.float32(1))
+        reduction[:, -1] -= (reduction[:, :-1] * mean).sum(axis=1)
+        return reduction, self.matrices[1].T
 
     def as_mfa(self) -> MfaModel:
         """The same scores for the projected frames, but for a term that all pdfs share.

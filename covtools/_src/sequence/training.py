@@ -163,7 +163,7 @@ def train(
 ) -> Iterator[TrainingState]:
     """Give the state after each of the remaining epochs. Its arrays change as training goes on.
 
-    A flat start needs a `guide` from `likelihood_start.phone_scorer`, which aligns the first epochs.
+    A flat start needs a `guide` from `likelihood_start.phone_scorer`, to align the first epochs.
     Any other start judges the transcripts at once.
     """
     lengths = np.array([each.num_frames for each in examples])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from covtools._src.kaldi.monophones import chain_transitions, monophone_tree
+from covtools._src.kaldi.monophones import chain_transitions, monophone_tree, own_units
 from covtools._src.kaldi.writer import Writer
 from covtools._src.language.graph import decoding_graph
 from covtools._src.language.lang_files import lang_files
@@ -66,17 +66,15 @@ def _object_file(write: Callable[[Writer], object]) -> bytes:
 
 def system_files(sounds: LearntSounds) -> Files:
     """The two matrices, the MFA and its tree. The first matrix also scales the frames."""
-    sizes, (reduction, projection, _) = sounds.parameters.sizes, sounds.parameters.matrices
-    reduction = reduction.T * np.append(sounds.scaling.factors, np.float32(1))
-    transitions, model = chain_transitions(sizes.num_phones), sounds.parameters.as_mfa()
+    parameters = sounds.model.parameters
+    reduction, projection = parameters.projections(sounds.scaling.factors)
+    units, model = own_units(parameters.sizes.num_phones), parameters.as_mfa()
     files = {
-        "final.mdl": _object_file(lambda writer: write_model(writer, transitions, model)),
-        "tree": monophone_tree(sizes.num_phones),
+        "final.mdl": _object_file(lambda out: write_model(out, chain_transitions(units), model)),
+        "tree": monophone_tree(units),
         REDUCTION: _object_file(lambda writer: writer.matrix(reduction)),
-        FIRST.matrix: _object_file(lambda writer: writer.matrix(projection.T)),
-        FIRST.splice_opts: encoded(
-            [f"--left-context={sizes.context} --right-context={sizes.context}"]
-        ),
+        FIRST.matrix: _object_file(lambda writer: writer.matrix(projection)),
+        FIRST.splice_opts: encoded([parameters.sizes.splice_options]),
     }
     prior = _object_file(lambda writer: writer.matrix(sounds.scaling.prior, np.float64))
     return {f"{layout.SYSTEM}/{name}": files[name] for name in files} | {layout.PRIOR: prior}

@@ -1,7 +1,7 @@
 """Frames lose their speaker's mean and get unit variance, in training as in the recogniser."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,13 +24,11 @@ class FrameScaling:
     """The inverse of each dimension's deviation."""
 
     @classmethod
-    def of(
-        cls, store: FrameStore, sample: Sequence[Utterance], frame_shift: float
-    ) -> "FrameScaling":
-        """Estimate it from a sample of the corpus."""
+    def of(cls, sample: Iterable[Floats], frame_shift: float) -> "FrameScaling":
+        """Estimate it from the frames of some utterances."""
         count, moments = 1e-9, np.zeros((2, 1))
         for each in sample:
-            frames = store.frames(each.sound).astype(np.float64)
+            frames = each.astype(np.float64)
             moments = moments + [frames.sum(axis=0), np.einsum("td,td->d", frames, frames)]  # noqa: RUF005
             count += len(frames)
         moments /= count
@@ -38,6 +36,11 @@ class FrameScaling:
         variances = np.maximum(variances, 1e-6 * variances.mean() + 1e-20)
         prior = np.column_stack([moments, [1, 0]]) * _PRIOR_SECONDS / frame_shift
         return cls(prior, (variances**-0.5).astype(np.float32))
+
+    @property
+    def mean(self) -> Floats:
+        """The mean of all speech."""
+        return np.asarray(self.prior[0, :-1] / self.prior[0, -1], np.float32)
 
     def means_of(
         self, store: FrameStore, utterances: Sequence[Utterance]

@@ -163,11 +163,11 @@ class _Run:
         corpus, work = self._corpus, self._work
         self._make_frames()
         self._announce("training")
-        sounds = self._trainer.from_nothing(corpus.split.train + self._noises)
+        sounds = self._trainer.learn(corpus.split.train + self._noises)
         trials, evaluation, manifest = self._measure(sounds)
         if len(corpus.to_learn) > len(corpus.split.train):
             self._announce("learning from the speech that was kept out of training")
-            sounds = self._trainer.further(sounds, corpus.to_learn + self._noises)
+            sounds = self._trainer.learn(corpus.to_learn + self._noises, sounds)
         files = self._final_files(sounds, trials[0].units, manifest)
         encoder = {layout.ENCODER: self._front_end.file} if self._front_end.file else {}
         earlier = reporting.earlier_errors(work, corpus, evaluation)

@@ -1,6 +1,5 @@
 """What every plan has, and the parts that most of them share."""
 
-import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -130,17 +129,13 @@ class Plan:
         return split
 
     def normalisation(self, features: Features) -> list[FeatureStep]:
-        """The first steps of `features`. Wide features are read once, and then from a cache.
-
-        A stage that calls others names one cache for them all in ``$COVTOOLS_FEATURE_CACHE``.
-        """
+        """The first steps of `features`. Wide features are read once, and then from a cache."""
         steps = features.normalisation
         if not isinstance(reduction := features.files.get(REDUCTION), Path):
             return steps
         parts = [step.fingerprint for step in steps]
         parts += [self.inputs[name].fingerprint for name in ("data", "cut")]
-        shared = os.environ.get("COVTOOLS_FEATURE_CACHE") if self.is_nested else None
-        path = Path(shared or self.work.cache) / fingerprint(encoded(parts))
+        path = self.work.cache / fingerprint(encoded(parts))
         self.caches.setdefault(path, pipeline_of(steps, Places(reduction.parent, self.job_data)))
         return [Stored(path)]
 

@@ -110,7 +110,7 @@ def command(
     """Train a mixture-of-factor-analyzers acoustic model on one machine.
 
     This is init-mfa, then acc-mfa and est-mfa for each round, on fixed alignments. <feats> and
-    <posts> are read once a round.
+    <posts> are read once a round. To train from transcripts alone, use train-mfa-sequence.
     """
     output = open_guarded(outputs, model_out, "model")
     checkpoint = checkpoint or (output.path and f"{output.path}.checkpoint")
