@@ -18,8 +18,6 @@
 #   deltas              the same, with diagonal and full covariances and RSC's defaults
 #   projections         LDA, sLDA, HLDA, LDA at unit length and CPDA, each retrained alike on fixed
 #                       alignments
-#   encoder             train_best.sh on whisper-base
-#   encoder_parts, encoder_gmm, encoder_papers   as in egs/mboshi/README.md
 #   costs               alignment, scoring, rescoring, Kaldi's search and SAT training, only to time them
 #   scale               four stages on ten copies of the training set, with each job's time and
 #                       memory. Give --cmd "slurm.pl --mem 1G".
@@ -39,7 +37,7 @@ more_speakers=
 most_held_out=
 clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts compact mfa mfa_best mfa_parts mfa_mmi stc stc_mmi deltas costs"
 noisy_parts="projections sat sgmm2 best"
-all_parts="$clean_parts tyings projections scale encoder encoder_parts encoder_gmm encoder_papers"
+all_parts="$clean_parts tyings projections scale"
 parts=default
 work_dir=
 results=
@@ -62,8 +60,7 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
                       both defaults end in .noisy with noise, and in .speakers with --train-from
   --parts LIST        what to run; the table has all that has finished
                       ($clean_parts;
-                      with noise: $noisy_parts; with --train-from: tyings; on request: scale,
-                      and from audio encoder, encoder_parts, encoder_gmm and encoder_papers)
+                      with noise: $noisy_parts; with --train-from: tyings; on request: scale)
   --cmd CMD           how to run jobs ($cmd)
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 
@@ -104,9 +101,7 @@ experiment=
 [[ $# -eq 3 && -z $train_from ]] || experiment=${inputs[-1]}
 if [ -n "$experiment" ]; then
   [ -f "$experiment/exp/sat_ali/ali.1.gz" ] || fail "$experiment is not a finished experiment: no exp/sat_ali/ali.1.gz"
-  for part in projections encoder{,_parts,_gmm,_papers}; do
-    [[ " $parts " != *" $part "* ]] || fail "--parts: $part needs audio to train on"
-  done
+  [[ " $parts " != *" projections "* ]] || fail "--parts: projections needs audio to train on"
 fi
 if [ -n "$more_speakers" ]; then
   for path in data/{test/feats.scp,lang/G.fst} exp/sat/decode_test/trans.1; do
@@ -130,7 +125,6 @@ search=(--cmd "$cmd")
 . "$here/local/papers.sh"
 . "$here/local/costs.sh"
 . "$here/local/scale.sh"
-. "$here/../common/encoder.sh"
 
 [ -z "$experiment" ] || from_experiment "$experiment"
 [ $# -eq 1 ] || once prepare "${inputs[@]:0:3}" data

@@ -162,7 +162,7 @@ def main() -> None:
     costs = {"again": {"cpu": round(time.process_time() - start)}, "printed": round(printed, 2)}
     (found,) = errors(test, Search(letters, everything), [best])
     difference = evaluated(model, given.test, given.work).compared_with(found).letter_errors
-    values = costs | counts_of(found) | {"covtools less this": str(difference)}
+    values = costs | counts_of(found) | {"notes": {"covtools less this": str(difference)}}
     keep(given.speech, f"BiLSTM on {given.system}", values)
 
 

@@ -9,7 +9,6 @@ import re
 import shlex
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 from results import keep
@@ -26,7 +25,7 @@ from covtools._src.trainer.frames import PIECE_SECONDS, FrameStore
 
 def train(command: list[str], work: Path) -> dict:
     """Measure a run, and note the letter errors that it prints for its held-out speech."""
-    kind, start = "again" if (work / "model.zip").exists() else "first", time.monotonic()
+    kind = "again" if (work / ".covtools-train" / "frames").exists() else "first"
     for state in work.glob(".covtools-train/*.npz"):
         state.unlink()  # so that only the frames are kept
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
@@ -35,11 +34,7 @@ def train(command: list[str], work: Path) -> dict:
         process.returncode = status
     if status:
         sys.exit(f"{shlex.join(command)} failed")
-    costs = {
-        "cpu": round(usage.ru_utime + usage.ru_stime),
-        "clock": round(time.monotonic() - start),
-        "megabytes": usage.ru_maxrss // 1024,
-    }
+    costs = {"cpu": round(usage.ru_utime + usage.ru_stime), "megabytes": usage.ru_maxrss // 1024}
     return {kind: costs, "printed": float(re.findall(r"letter errors ([\d.]+)", printed)[0])}
 
 

@@ -34,10 +34,9 @@ class System:
 _SGMM2_MMI = "sgmm2_ali sgmm2_denlats sgmm2_bmmi"
 _MFA_MMI = "mfa_tree_ali mfa_tree_denlats mfa_mmi"
 BEST, ADAPTED_RSC = "adapted MFA", "RSC, adapted"
-_GIVEN = "SGMM2, as it was given"
+_GIVEN = "SGMM2, from another run"
 _OWN_FMLLR, _TUNED = "SGMM2, own fMLLR", "the same, our MMI"
 _UNIT = "LDA at unit length"
-_ENCODER, _LDA_40 = "train_best.sh, encoder", "LDA to 40"
 DELTAS = [
     System("diagonal", "deltas/decode", stages="-"),
     System("by phone", "deltas_phone/decode", "diagonal"),
@@ -90,26 +89,6 @@ TABLES = {
         System("train_best.sh --compact true", "compact/decode", _GIVEN),
         System("train_best.sh --compact true", "compact/decode", "SGMM2"),
         System("train_best.sh --compact true", "compact/decode", "SAT"),
-    ],
-    "On whisper-base": [
-        System(_ENCODER, "enc/decode", "SAT"),
-        System("Kaldi's GMM", "enc_gmm/decode", _ENCODER),
-        System("without adaptation", "enc/unadapted", _ENCODER, "-"),
-        System("its first member alone", "enc_single/rescore", _ENCODER, "-"),
-    ],
-    "On whisper-base, with one Gaussian a state": [
-        System(title, f"trial_{name}/rescore", control)
-        for title, name, control in (
-            (_LDA_40, "lda", ""),
-            ("sLDA to 40, alpha 0.3", "slda0.3", _LDA_40),
-            ("sLDA to 40, alpha 0.9", "slda0.9", _LDA_40),
-            ("HLDA to 40", "hlda", _LDA_40),
-            ("LDA to 40 at unit length", "unit", _LDA_40),
-            ("CPDA to 40", "cpda", "LDA to 40 at unit length"),
-            ("one transform", "global", ""),
-            ("a transform for each phone", "phone", "one transform"),
-            ("30 transforms by RSC", "rsc", "a transform for each phone"),
-        )
     ],
     "MFA": [
         System("MFA, defaults", "mfa/decode", "SAT"),
