@@ -1,5 +1,6 @@
-"""Covariance modelling and discriminant projections for Kaldi recipes, and for any vectors.
+"""Speech recognisers from little speech, and covariance models for Kaldi and for any vectors.
 
+    covtools.train("corpus/", "work/").model
     covtools.MFA().fit(X, y).predict(X)               # also STC
     covtools.HLDA(dim=40).fit(X, y).transform(X)      # also LDA and CPDA
     covtools.load("final.mdl").log_likelihoods(feats)
@@ -8,7 +9,7 @@
 Each name is imported when it is first used, so that importing the package loads nothing else.
 """
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 TYPE_CHECKING = False  # as typing's, which takes longer to import than this package
 if TYPE_CHECKING:

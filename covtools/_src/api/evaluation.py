@@ -55,12 +55,18 @@ def evaluate(
     A recording that cannot be transcribed gets a warning, and all its words count as errors.
     Recordings without a transcript, and drafts that nobody has corrected, are left out.
 
-    Args:
-        model: The file of a model from ``covtools train`` or ``covtools pack``.
-        corpus: Any corpus that ``covtools train`` reads, or several.
-        tiers: The names of the TextGrid or ELAN tiers that hold speech, with wildcards.
+    Parameters
+    ----------
+    model : path
+        The file of a model from ``covtools train`` or ``covtools pack``.
+    corpus : path or iterable of path
+        Any corpus that ``covtools train`` reads, or several.
+    tiers : str or Sequence[str]
+        The names of the TextGrid or ELAN tiers that hold speech, with wildcards.
 
-    Returns:
+    Returns
+    -------
+    Evaluation
         The evaluation. Its `letter_errors` and `word_errors` each have a `rate` and an `interval`
         in percent, and its `compared_with` says whether another model really differs.
     """

@@ -33,20 +33,34 @@ def train(
 
     The logger ``covtools`` gets the check of the corpus and each step.
 
-    Args:
-        corpus: A folder of recordings and transcripts, a table of clips, or a Kaldi data directory.
-        work_dir: A new folder, or that of an earlier run, whose frames are then used again.
-        lexicon: A file with a word and its phones on each line. Without it, letters are phones.
-        texts: Files with more text in the language, for the n-gram.
-        tiers: The names of the TextGrid or ELAN tiers that hold speech, with wildcards.
-        letters: Corrections of the alphabet, in the syntax of ``--letters``.
-        held_out: A second corpus, on which to choose and to measure. It is never learnt from.
-        encoder: A pretrained encoder by hub name, folder or ``.onnx`` file, or "none" for MFCCs.
-        units: The n-grams to try, as in "words,pieces,letters".
-        cmd: A command such as Kaldi's ``slurm.pl``, by which the encoder runs as array jobs.
-        nj: The number of those jobs, or without `cmd`, of threads. By default, one for each core.
+    Parameters
+    ----------
+    corpus : path
+        A folder of recordings and transcripts, a table of clips, or a Kaldi data directory.
+    work_dir : path
+        A new folder, or that of an earlier run, whose frames are then used again.
+    lexicon : path, optional
+        A file with a word and its phones on each line. Without it, letters are phones.
+    texts : path or iterable of path
+        Files with more text in the language, for the n-gram.
+    tiers : str or iterable of str
+        The names of the TextGrid or ELAN tiers that hold speech, with wildcards.
+    letters : str, optional
+        Corrections of the alphabet, in the syntax of ``--letters``.
+    held_out : path, optional
+        A second corpus, on which to choose and to measure. It is never learnt from.
+    encoder : path
+        A pretrained encoder by hub name, folder or ``.onnx`` file, or "none" for MFCCs.
+    units : str, optional
+        The n-grams to try, as in "words,pieces,letters".
+    cmd : str, optional
+        A command such as Kaldi's ``slurm.pl``, by which the encoder runs as array jobs.
+    nj : int, optional
+        The number of those jobs, or without `cmd`, of threads. By default, one for each core.
 
-    Returns:
+    Returns
+    -------
+    TrainingResult
         The paths of the model and the report, and the errors on held-out speech.
     """
     if nj is not None and nj < 1:

@@ -97,7 +97,7 @@ class _LazyGroup(click.Group):
 @click.version_option(__version__, message="covtools %(version)s")
 @click.pass_context
 def group(context: click.Context) -> None:
-    """Covariance modelling and discriminant projections for Kaldi recipes.
+    """Recognisers and aligners from little speech, and covariance models for Kaldi recipes.
 
     Run a command with no arguments for its usage, or start with 'covtools demo'.
     """

@@ -409,14 +409,21 @@ def settle_orthography(
 ) -> Orthography:
     """Find out how a corpus is spelled.
 
-    Args:
-        texts: The transcripts, as typed.
-        lexicon_words: The lexicon's words, as typed. Give the lexicon itself, from words to their
-            pronunciations, so that words which differ in capitals but not in sound become one.
-        letters: A user's corrections, in the syntax of ``--letters``.
-        is_verbatim: Whether the words stand as they are, as in a Kaldi data directory.
+    Parameters
+    ----------
+    texts : iterable of str
+        The transcripts, as typed.
+    lexicon_words : iterable of str
+        The lexicon's words, as typed. Give the lexicon itself, from words to their pronunciations,
+        so that words which differ in capitals but not in sound become one.
+    letters : str, optional
+        A user's corrections, in the syntax of ``--letters``.
+    is_verbatim : bool
+        Whether the words stand as they are, as in a Kaldi data directory.
 
-    Returns:
+    Returns
+    -------
+    Orthography
         The rule. Its `respelled_lexicon` gives the lexicon in the model's forms.
     """
     told = parse_corrections(letters or "")

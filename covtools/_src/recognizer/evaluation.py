@@ -169,10 +169,14 @@ class Evaluation:
     def compared_with(self, other: "Evaluation") -> "Comparison":
         """Find the paired differences between two models.
 
-        Args:
-            other: The evaluation of another model, such as the earlier one, on the same speech.
+        Parameters
+        ----------
+        other : Evaluation
+            The evaluation of another model, such as the earlier one, on the same speech.
 
-        Returns:
+        Returns
+        -------
+        Comparison
             This model's error rates less the other's, with intervals and a verdict.
         """
         own = {each.segment: each for each in other.utterances}
@@ -245,13 +249,19 @@ def score_transcripts(
 ) -> Evaluation:
     """Compare recognised text with the segments' own.
 
-    Args:
-        segments: The speech. A segment without a text, or with an untouched draft, is passed over.
-        hypotheses: The recognised text of each segment. One that is missing counts as failed.
-        orthography: The rule by which both are read. Words stand as they are only where both the
-            rule and the segment come from a Kaldi data directory. Remarks and noises do not count.
+    Parameters
+    ----------
+    segments : iterable of Segment
+        The speech. A segment without a text, or with an untouched draft, is passed over.
+    hypotheses : Mapping[Segment, str]
+        The recognised text of each segment. One that is missing counts as failed.
+    orthography : Orthography
+        The rule by which both are read. Words stand as they are only where both the rule and the
+        segment come from a Kaldi data directory. Remarks and noises do not count.
 
-    Returns:
+    Returns
+    -------
+    Evaluation
         The evaluation. Its rates are cheap, and an interval takes a moment when it is asked for.
     """
     typed = replace(orthography, is_verbatim=False) if orthography.is_verbatim else orthography

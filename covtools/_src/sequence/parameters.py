@@ -46,6 +46,11 @@ class Sizes:
         return cls(input_dim, num_phones, input_dim, context, num_analyzers=16)
 
     @property
+    def is_narrow(self) -> bool:
+        """Whether the features are few, as MFCCs are."""
+        return self.input_dim <= _WIDEST_NARROW_FRAME
+
+    @property
     def splice_options(self) -> str:
         """The options of Kaldi's ``splice-feats`` for this context."""
         return f"--left-context={self.context} --right-context={self.context}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,9 +12,9 @@ from covtools._src.numerics.parallel import num_threads, thread_pool
 from covtools._src.sequence import kernels
 from covtools._src.sequence.basis import Basis
 from covtools._src.sequence.criterion import TranscriptPaths, mmi_loss
-from covtools._src.sequence.parameters import Masks, Parameters
+from covtools._src.sequence.parameters import Masks, Parameters, Sizes
 
-_WARM_UP = 0.1
+_BATCH_SECONDS, _WARM_UP = 28.8, 0.1
 _GUIDED_SHARE = 0.08
 _TRUSTING_SHARE = 0.25
 """For this share of the epochs, the model knows too little to judge a transcript."""
@@ -29,6 +29,8 @@ class Example:
     """Gives a new array of its frames, in single precision and with about unit variance."""
     num_frames: int
     paths: TranscriptPaths
+    warp: Callable[[Floats, np.random.Generator], Floats] | None = None
+    """Changes its frames at random, in a way that leaves the transcript true."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,22 @@ class Schedule:
     dropout: float = 0.2
     """The share of reduced and of projected values that is set to zero."""
     masked_dims: float = 0.5
-    masked_frames: float = 0.0
+    """The share of an utterance's dimensions that is."""
     mixing: float = 0.6
     """Another utterance's frames are added, with a random weight up to this."""
     frame_weight: float = 0.3
     """The weight of the cross-entropy; see `criterion.mmi_loss`."""
     seed: int = 0
-    warp: Callable[[Floats, np.random.Generator], Floats] | None = None
+
+    @classmethod
+    def usual(cls, sizes: Sizes, frame_shift: float) -> "Schedule":
+        """Narrow features have no dimensions to spare, and their model learns more slowly."""
+        own = cls(batch_frames=round(_BATCH_SECONDS / frame_shift))
+        if not sizes.is_narrow:
+            return own
+        return replace(
+            own, epochs=20, rate=6e-3, weight_decay=0.05, masked_dims=0, mixing=0.3, frame_weight=0
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +111,8 @@ class _Epoch:
         """An example's frames and masks. They do not depend on which thread makes them."""
         own, sizes = self.schedule, parameters.sizes
         rng = np.random.default_rng([own.seed, self.number, index])
-        frames = self.examples[index].read()
-        if own.warp:
-            frames = own.warp(frames, rng)
+        example = self.examples[index]
+        frames = example.warp(example.read(), rng) if example.warp else example.read()
         count = len(frames)
         if own.mixing:
             other = self.examples[int(rng.integers(len(self.examples)))].read()
@@ -112,9 +122,10 @@ class _Epoch:
         frames *= _kept(rng, (sizes.input_dim,), own.masked_dims)
         frames *= np.float32(1 / (1 - own.masked_dims))
         scale = np.float32(1 / (1 - own.dropout))
-        reduced = _kept(rng, (count, sizes.reduced_dim), own.dropout)
-        reduced *= scale * _kept(rng, (count, 1), own.masked_frames)
-        return frames, reduced, scale * _kept(rng, (count, sizes.dim), own.dropout)
+        reduced, projected = (
+            scale * _kept(rng, (count, dim), own.dropout) for dim in (sizes.reduced_dim, sizes.dim)
+        )
+        return frames, reduced, projected
 
     def _guide_scores(self, index: int) -> Floats | float:
         if self.guide is None:
@@ -137,6 +148,12 @@ class _Epoch:
             is_misfit = self.doubts[index] > self.misfit_limit and len(paths.phones) > 1
             own[:] = 0 if is_misfit else slopes
         return gradient_of(scores)
+
+
+def undisturbed_doubt(parameters: Parameters, example: Example, bigram: Floats) -> float:
+    """Give what `TrainingState.doubts` would hold for an example, were its frames left alone."""
+    scores = parameters.scores(example.read(), [example.num_frames], Masks())[0]
+    return mmi_loss(scores, example.paths, bigram)[0] / example.paths.surprise(bigram)
 
 
 def _shares(batch: Ints, lengths: Ints, count: int) -> list[Ints]:

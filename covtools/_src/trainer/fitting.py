@@ -6,6 +6,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +16,26 @@ from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.language.letters import base_and_marks
 from covtools._src.numerics.arrays import Floats
+from covtools._src.numerics.parallel import ordered_map
 from covtools._src.sequence.basis import Basis
 from covtools._src.sequence.criterion import phone_bigram
 from covtools._src.sequence.likelihood_start import phone_scorer
 from covtools._src.sequence.parameters import Parameters, Sizes
-from covtools._src.sequence.training import Example, Schedule, TrainingState, flat_start, train
+from covtools._src.sequence.training import (
+    Example,
+    Schedule,
+    TrainingState,
+    flat_start,
+    train,
+    undisturbed_doubt,
+)
 from covtools._src.system.files import fingerprint
 
 SAMPLED_UTTERANCES = 400
 MOST_PRONUNCIATIONS = 8
 _GUIDE_SECONDS = 1200
 _FEWEST_STEPS, _MOST_EPOCHS = 600, 48
-_CONVERGED_DOUBT = 0.7
+_CONVERGED_DOUBT = 0.8
 """A model has converged if the median utterance has less doubt than this."""
 _NUM_STARTS = 3
 _ARRAYS = [each.name for each in fields(TrainingState)][1:]
@@ -86,10 +95,10 @@ class Fitter:
     identity: str
     """A text that changes whenever the examples' frames do."""
 
-    def _schedule(self) -> Schedule:
+    def _schedule(self, sizes: Sizes) -> Schedule:
         """A small corpus gets more epochs, so that the steps are enough."""
-        usual, frames = Schedule(), sum(each.num_frames for each in self.examples)
-        usual = replace(usual, batch_frames=round(usual.batch_frames * 0.02 / self.frame_shift))
+        usual = Schedule.usual(sizes, self.frame_shift)
+        frames = sum(each.num_frames for each in self.examples)
         steps = min(frames / usual.batch_frames, len(self.examples) / 2)
         epochs = min(math.ceil(_FEWEST_STEPS / max(steps, 1)), _MOST_EPOCHS)
         return replace(usual, epochs=max(usual.epochs, epochs))
@@ -118,17 +127,23 @@ class Fitter:
             guide = None if earlier else self._guide(num_phones)
             epochs = train(state, own, bigram, basis, schedule, guide)
             for state in log.progress(epochs, "training", schedule.epochs - state.epochs_done):  # noqa: B020
-                log.detail(f"Epoch {state.epochs_done}: median doubt {np.median(state.doubts):.3f}")
+                doubt = max(float(np.median(state.doubts)), 0)  # a guide can take it below 0
+                log.detail(f"Epoch {state.epochs_done}: median doubt {doubt:.3f}")
                 _write_state(path, stamp, state)
         return FittedModel(basis, state)
 
     def from_nothing(self, sizes: Sizes, families: Sequence[Sequence[int]]) -> FittedModel:
         """Train from a flat start. One that does not converge is made again, more slowly."""
         sample = self.examples[:: len(self.examples) // SAMPLED_UTTERANCES + 1]
-        basis, schedule = Basis.of(sizes, (e.read() for e in sample), families), self._schedule()
+        basis, schedule = (
+            Basis.of(sizes, (e.read() for e in sample), families),
+            self._schedule(sizes),
+        )
+        bigram = phone_bigram((each.paths for each in self.examples), sizes.num_phones)
         for seed in range(_NUM_STARTS):
             fitted = self._run(f"start{seed}", basis, replace(schedule, seed=seed))
-            if np.median(fitted.state.doubts) < _CONVERGED_DOUBT:
+            doubt_of = partial(undisturbed_doubt, fitted.parameters, bigram=bigram)
+            if np.median(list(ordered_map(doubt_of, sample[::3]))) < _CONVERGED_DOUBT:
                 return fitted
             log.info("Training has not converged")
             schedule = replace(schedule, rate=schedule.rate / 2, epochs=schedule.epochs * 3 // 2)
@@ -140,6 +155,6 @@ class Fitter:
 
     def further(self, earlier: FittedModel) -> FittedModel:
         """Go on from a model of less speech, for a third as many epochs."""
-        usual = self._schedule()
+        usual = self._schedule(earlier.basis.sizes)
         schedule = replace(usual, epochs=usual.epochs // 3, rate=usual.rate / 2, seed=_NUM_STARTS)
         return self._run("further", earlier.basis, schedule, earlier.state)

@@ -25,14 +25,22 @@ _MISFIT = "a transcript that does not fit its audio"
 class TrainingResult:
     """What training has made.
 
-    Attributes:
-        model: The packed model, for `Recognizer`.
-        units: What its n-gram is of: ``words``, ``pieces`` or ``letters``.
-        held_out: The errors on held-out speech, from before the model learnt from that speech.
-        earlier_model: Where the model that this one replaces now lies, if there was one.
-        comparison: That model's errors and this one's, on the speech that both runs held out.
-        left_out: The utterances whose transcripts do not fit their audio, and were not learnt.
-        report: The page to look at and listen to.
+    Attributes
+    ----------
+    model : Path
+        The packed model, for `Recognizer`.
+    units : str
+        What its n-gram is of: ``words``, ``pieces`` or ``letters``.
+    held_out : Evaluation
+        The errors on held-out speech, from before the model learnt from that speech.
+    earlier_model : Path or None
+        Where the model that this one replaces now lies, if there was one.
+    comparison : tuple[Evaluation, Evaluation] or None
+        That model's errors and this one's, on the speech that both runs held out.
+    left_out : tuple[Segment, ...]
+        The utterances whose transcripts do not fit their audio, and were not learnt.
+    report : Path or None
+        The page to look at and listen to.
     """
 
     model: Path

@@ -73,7 +73,7 @@ class _Run:
         self._noises = noises(seconds_of(corpus.to_learn))
         sentences = [each.sentence for each in corpus.to_learn]
         phones = word_vocabulary(sentences, (), pronounce.lexicon, pronounce.orthography).phone_set
-        self._trainer = SoundTrainer(self._store, pronounce, phones, maker.frame_shift, work.state)
+        self._trainer = SoundTrainer(self._store, pronounce, phones, maker, work.state)
         self._plain_manifest = Manifest(
             maker.options if isinstance(maker, Mfcc) else None,
             lm_weight=1.0,
