@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs covtools[train] into Python for Windows, and runs tests/test_portability.py in Wine.
+# Installs covtools[train] into Python for Windows, and trains and transcribes with it in Wine.
 # Arguments go to pytest. Needs micromamba, and either Wine or the right to install it with apt-get.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -48,5 +48,6 @@ windows programs/Scripts/covtools.exe --version | grep '^covtools [0-9]'
 windows programs/Scripts/est-stc.exe --help | grep '^Usage: est-stc .*<'
 
 # A copy of the tests imports the installed package, and not the checkout.
-cp -R "$root/tests" .
-windows "$home/python/python.exe" -m pytest -q -ra --noconftest tests/test_portability.py "$@"
+cp -R "$root/tests" "$root/docs" .
+windows "$home/python/python.exe" -m pytest -q -ra --noconftest --import-mode=importlib -o pythonpath=. \
+  tests/test_portability.py tests/trainer/test_round.py "$@"

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from covtools._src.recordings.textgrid import read_textgrid
 from covtools._src.search.wer import count_errors
@@ -78,8 +79,9 @@ def test_the_model_recognises_new_words_of_a_new_voice(folder, trained):
 
 
 def test_noise_gives_no_words(folder, trained):
-    write_wav(folder / "hiss.wav", np.random.default_rng(1).normal(0, 0.1, 4 * RATE))
-    assert "\nhiss\n" in finish(folder, "transcribe", "work/model.zip", "hiss.wav")
+    rumble = lfilter([0.01], [1, -0.99], np.random.default_rng(1).standard_normal(4 * RATE))
+    write_wav(folder / "rumble.wav", rumble)
+    assert "\nrumble\n" in finish(folder, "transcribe", "work/model.zip", "rumble.wav")
 
 
 def test_it_aligns_where_the_words_are(folder, trained):

@@ -7,7 +7,7 @@ from covtools._src.recordings.samples import array_segment
 from covtools._src.trainer.check import Utterance
 
 _RATE, _SECONDS = 16000, 3
-_SHARE_OF_SPEECH, _FEWEST, _MOST = 0.02, 6, 24
+_SHARE_OF_SPEECH, _FEWEST, _MOST = 0.02, 12, 24
 
 
 def _coloured(rng: np.random.Generator, count: int) -> Floats:
