@@ -7,7 +7,7 @@ import pytest
 
 import covtools
 from covtools._src.trainer.frames import FrameStore
-from tests.frontend.conftest import toy_encoder  # noqa: F401
+from tests.frontend.conftest import soundfile, toy_encoder  # noqa: F401
 from tests.helpers import ROOT
 from tests.speech import made_up_words, record
 from tests.training_runs import ENVIRONMENT, need_what_training_needs

@@ -144,9 +144,11 @@ class _Epoch:
             paths = self.examples[index].paths
             guide = self._guide_scores(index)
             loss, slopes = mmi_loss(own, paths, self.bigram, self.schedule.frame_weight, guide)
-            self.doubts[index] = loss / paths.surprise(self.bigram)
-            is_misfit = self.doubts[index] > self.misfit_limit and len(paths.phones) > 1
-            own[:] = 0 if is_misfit else slopes
+            doubt = loss / paths.surprise(self.bigram)
+            if doubt > self.misfit_limit:  # the disturbance alone may be to blame
+                doubt = undisturbed_doubt(parameters, self.examples[index], self.bigram)
+            self.doubts[index] = doubt
+            own[:] = 0 if doubt > self.misfit_limit and len(paths.phones) > 1 else slopes
         return gradient_of(scores)
 
 
