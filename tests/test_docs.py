@@ -24,8 +24,8 @@ def test_the_command_reference_is_current():
 
 
 def test_the_readme_has_the_results_of_the_experiments():
-    table = runpy.run_path(str(ROOT / "tools" / "readme_results.py"))["table"]()
-    assert table in (ROOT / "README.md").read_text(encoding="utf-8")
+    for table in runpy.run_path(str(ROOT / "tools" / "readme_results.py"))["tables"]():
+        assert table in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
 def test_the_command_reference_names_every_option_under_its_command():

@@ -79,6 +79,10 @@ def test_recorded_tables_are_those_of_their_figures():
         assert printed(LOCAL / "results.py", path) == path.with_suffix("").read_text()
 
 
+def test_the_trainers_table_is_that_of_its_counts():
+    assert printed(ROOT / "egs/train/results.py") == (ROOT / "egs/train/RESULTS").read_text()
+
+
 def test_the_performance_page_has_the_recorded_costs():
     tables = printed(LOCAL / "cost_tables.py", LOCAL.parent / "RESULTS.json").strip().split("\n\n")
     page = (ROOT / "docs/performance.md").read_text(encoding="utf-8")

@@ -77,3 +77,14 @@ def test_the_gradient_of_the_free_values_is_by_the_transposed_map():
     values = basis.parameters(free).values
     gradient = rng.standard_normal(len(values))
     assert values @ gradient == pytest.approx(free @ basis.free_gradient(gradient.copy()), 1e-5)
+
+
+def test_a_pause_between_words_can_be_left_out():
+    paths = TranscriptPaths.of_words([[[1, 2]], [[3], [4, 5]]], always_pauses=False)
+    strings, open_ends = set(), [[0]]
+    while open_ends:
+        nodes = open_ends.pop()
+        open_ends += [[*nodes, each] for each in paths.targets[paths.sources == nodes[-1]]]
+        if nodes[-1] == len(paths.phones) - 1:
+            strings.add("".join(map(str, paths.phones[nodes])))
+    assert strings == {"012030", "01230", "0120450", "012450"} and paths.fewest_frames == 5

@@ -42,7 +42,9 @@ class ContextAligner:
 
     def __init__(self, model: PackedModel) -> None:
         self._model = model
-        self._compiler = GraphCompiler(model.tree, model.transitions, model.lexicon.pause)
+        self._compiler = GraphCompiler(
+            model.tree, model.transitions, model.lexicon.pause, model.manifest.always_pauses
+        )
         self._id_costs = scaled_costs(model.transitions, 1.0, _SELF_LOOP_SCALE)
 
     def _path(

@@ -31,6 +31,8 @@ class Manifest:
     """The log-odds of a recognised word are the usual ones times the slope, plus the shift."""
     spelling: dict[str, Any] | None = None
     """What `Orthography.to_dict` gave, or None if the model has no rule of its own."""
+    always_pauses: bool = False
+    """Whether the model has learnt to find the pause phone between all words."""
 
     def check(self) -> None:
         """Raise if a number is out of range."""
@@ -71,7 +73,8 @@ class Manifest:
                     "upgrade covtools"
                 )
             values["mfcc"] = None if values["mfcc"] is None else dict(values["mfcc"])
-            if not isinstance(values.get("spelling"), dict | None):
+            kinds = {"spelling": dict | None, "always_pauses": bool | None}
+            if not all(isinstance(values.get(name), kinds[name]) for name in kinds):
                 raise TypeError
             manifest = cls(**values | {"beams": Beams(**values["beams"])})
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):

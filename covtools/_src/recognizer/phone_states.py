@@ -13,7 +13,6 @@ from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.recognizer import locating_kernels as kernels
 from covtools._src.recognizer.lexicon import Phones
 from covtools._src.recognizer.model import PackedModel
-from covtools._src.recognizer.transcript_graph import needs_pauses
 
 PAUSE = 0
 """This is the number of the pause among the phones, and of its one state."""
@@ -24,10 +23,9 @@ _UNKNOWN_COST_A_SECOND = 5.0
 _LONGEST_PHONE_SECONDS, _NOISE_GAIN_A_SECOND = 1.0, 5.0
 """A longer phone is a hiss or a hum. The pause then scores a little better than the phone."""
 _WORST_A_SECOND = 400.0
-_LEAST_KALDI_WEIGHT = 3.0
-"""A model with a smaller LM weight is from ``covtools train``, whose MMI has fixed its scale."""
-_MMI_SCALE, _KALDI_SCALE = 0.6, 3.5
-"""The scores of such a model take the first, and any other's the second over its LM weight."""
+_MMI_SCALE, _KALDI_SCALE, _LEAST_KALDI_WEIGHT = 0.6, 3.5, 3.0
+"""Sequence training fixes a model's scale, and its scores take the first factor. Those of any other
+take the second over its LM weight."""
 
 
 class Hearing(NamedTuple):
@@ -50,9 +48,11 @@ class PhoneStates:
 
     def __init__(self, model: PackedModel) -> None:
         lexicon, tuples = model.lexicon, model.transitions.tuples.tolist()
-        self.frame_shift, weight = model.front_end.frame_shift, model.manifest.lm_weight
-        self._scale = _MMI_SCALE if weight < _LEAST_KALDI_WEIGHT else _KALDI_SCALE / weight
-        self.needs_pauses = needs_pauses(model.transitions)
+        self.frame_shift = model.front_end.frame_shift
+        self._scale = _MMI_SCALE / model.main.scale
+        if model.transitions.is_plain_hmm:
+            self._scale = _KALDI_SCALE / max(model.manifest.lm_weight, _LEAST_KALDI_WEIGHT)
+        self.needs_pauses = model.manifest.always_pauses
         names = {"": PAUSE}
         self.numbers = {
             phone: names.setdefault(

@@ -18,11 +18,6 @@ _Hmm = tuple[int, list[tuple[int, int, int]]]
 """A number of nodes, and each arc's (source, target or -1 for the end, id or 0). Node 0 starts."""
 
 
-def needs_pauses(transitions: TransitionModel) -> bool:
-    """Say whether the model has the pause phone between all words, as the chain topology has."""
-    return not transitions.is_plain_hmm
-
-
 def _phone_arcs(choices: Sequence[Sequence[Phones]], pause: int, always: bool) -> _PhoneArcs:
     """Chain the words' pronunciations, with a pause before and after each: `always`, or at will."""
     arcs: _PhoneArcs = [[]]
@@ -51,7 +46,14 @@ def _phone_arcs(choices: Sequence[Sequence[Phones]], pause: int, always: bool) -
 class GraphCompiler:
     """Expands phones into the HMMs of their contexts. Its graphs leave out transition costs."""
 
-    def __init__(self, tree: PhoneticTree, transitions: TransitionModel, pause: int) -> None:
+    def __init__(
+        self,
+        tree: PhoneticTree,
+        transitions: TransitionModel,
+        pause: int,
+        always_pauses: bool = False,
+    ) -> None:
+        self._always_pauses = always_pauses
         self._tree, self._transitions, self._pause = tree, transitions, pause
         firsts = np.searchsorted(transitions.tuple_of_id, np.arange(len(transitions.tuples)))
         self._first_ids = dict(
@@ -107,7 +109,7 @@ class GraphCompiler:
 
     def graph(self, choices: Sequence[Sequence[Phones]]) -> SearchGraph:
         """Compile the words, of which each has one or more pronunciations."""
-        phone_arcs = _phone_arcs(choices, self._pause, needs_pauses(self._transitions))
+        phone_arcs = _phone_arcs(choices, self._pause, self._always_pauses)
         arcs = list(self._in_context(phone_arcs))
         count, rows, costs = arcs[-1][0] + 1, list[int](), list[float]()
         for source, target, context, cost in arcs:

@@ -81,6 +81,7 @@ class _Run:
             select=0,
             piece_seconds=PIECE_SECONDS,
             spelling=corpus.orthography.to_dict(),
+            always_pauses=True,
         )
 
     def _announce(self, title: str) -> None:
