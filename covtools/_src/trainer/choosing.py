@@ -1,6 +1,7 @@
 """Choosing the n-gram's units, weight and penalty on held-out speech, through the recogniser."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,7 +21,9 @@ from covtools._src.trainer.check import Utterance, seconds_of
 SEARCH = Beams(acoustic_scale=1.0, beam=14.0, lattice_beam=6.0, max_active=2000)
 _LM_WEIGHTS = (1.0, 0.75, 1.3, 0.55, 1.7)
 _PENALTIES = (0.0, -0.5, 0.5, -1.0, 1.0, -2.0)
-"""Of settings that tie, the first in these lists wins."""
+_USUAL_PENALTY, _WEIGHT_STEP, _PENALTY_STEP = -0.25, 1.3, 0.5
+_CHANCE_GAIN = 0.25
+"""A neighbouring setting can gain about this many times the root of the errors by chance."""
 _MOST_SECONDS = 600
 
 
@@ -45,7 +48,11 @@ def best_setting(
     stored: StoredFrames,
     by_words: bool,
 ) -> Trial:
-    """Search about ten minutes once, and try each weight and penalty on the lattices."""
+    """Search about ten minutes once, and try each weight and penalty on the lattices.
+
+    MMI makes a weight of 1 about right, and a few minutes of speech choose loosely. So each step
+    away from the usual setting must gain more than chance would.
+    """
     sample = speech[:: max(round(seconds_of(speech) / _MOST_SECONDS), 1)]
     segments = [each.segment for each in sample]
     lattices, trials = lattices_of(model, segments, stored), []
@@ -57,8 +64,11 @@ def best_setting(
             for segment, own in lattices.items()
         }
         found = score_transcripts(segments, texts, model.orthography)
-        trials.append(Trial(units, manifest, found.letter_errors.rate, found.word_errors.rate))
-    return min(trials, key=lambda each: each.badness(by_words))
+        count = (found.word_errors if by_words else found.letter_errors).errors.sum()
+        steps = abs(math.log(weight, _WEIGHT_STEP)) + abs(penalty - _USUAL_PENALTY) / _PENALTY_STEP
+        trial = Trial(units, manifest, found.letter_errors.rate, found.word_errors.rate)
+        trials.append((count + _CHANCE_GAIN * math.sqrt(count + 1) * steps, trial))
+    return min(trials, key=lambda each: each[0])[1]
 
 
 def measured(
