@@ -10,13 +10,19 @@ from covtools._src.sequence.basis import Basis
 from covtools._src.sequence.criterion import TranscriptPaths, phone_bigram
 from covtools._src.sequence.likelihood_start import phone_scorer
 from covtools._src.sequence.parameters import Masks, Sizes
-from covtools._src.sequence.training import Example, Schedule, TrainingState, flat_start, train
+from covtools._src.sequence.training import (
+    DescentSchedule,
+    Example,
+    TrainingState,
+    flat_start,
+    train,
+)
 
 SIZES = Sizes(
     input_dim=48, num_phones=9, reduced_dim=24, context=1, dim=24, num_analyzers=2, rank=2
 )
 MEANS = np.random.default_rng(0).standard_normal((9, 48))
-SCHEDULE = Schedule(epochs=12, batch_frames=200, rate=0.01)
+SCHEDULE = DescentSchedule(epochs=12, batch_frames=200, rate=0.01)
 
 
 def planted(rng, num_words):

@@ -12,10 +12,10 @@ from covtools._src.kaldi.fsts import Fst
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.transitions import TransitionModel
 from covtools._src.numerics.arrays import Floats
-from covtools._src.search.ensemble import Utterance
+from covtools._src.search.ensemble import EnsembleInput
 from covtools._src.search.lattices import Lattice
 
-Entry = tuple[Speech, tuple[Fst, Utterance]]
+Entry = tuple[Speech, tuple[Fst, EnsembleInput]]
 
 _MOST_FRAMES = 360_000
 """An hour. A speaker with more is taken in parts, which bounds the memory."""
@@ -48,7 +48,7 @@ def lattices_by_speaker(
             check(speech.key, feats)
             check_entry(table, feats, len(speech.feats))
         costs = fst.costs[lattice.arcs], fst.acoustic_costs[lattice.arcs]
-        return fst, Utterance(lattice, *costs, (speech.feats, *more))
+        return fst, EnsembleInput(lattice, *costs, (speech.feats, *more))
 
     with ExitStack() as stack:
         finders = [stack.enter_context(corpus.table(name, read_matrix)) for name, _ in more_feats]

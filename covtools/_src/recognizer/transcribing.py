@@ -13,7 +13,7 @@ from covtools._src.recognizer.best_words import best_words
 from covtools._src.recognizer.model import Listener
 from covtools._src.recognizer.results import TimedPhone, Transcript, Word
 from covtools._src.recognizer.speech import AdaptedSpeech, Passage, Piece, Progress, SpeakerFrames
-from covtools._src.search.ensemble import Ensemble, Utterance
+from covtools._src.search.ensemble import Ensemble, EnsembleInput
 from covtools._src.search.generation import Beams, WordLattice
 from covtools._src.system import passes
 
@@ -92,7 +92,7 @@ class _Recognition:
         if sum(piece.num_frames for piece in self.lattices) < ensemble.min_count:
             ensemble = replace(ensemble, num_rounds=0)
         utterances = [
-            Utterance(
+            EnsembleInput(
                 own.lattice,
                 own.graph_costs,
                 -own.scores,

@@ -22,7 +22,7 @@ _LEAST_POSTERIOR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Utterance:
+class EnsembleInput:
     """A lattice, with the costs of its arcs, and the features that each model scores."""
 
     lattice: Lattice
@@ -44,18 +44,18 @@ class Ensemble:
     acoustic_scale: float = 1 / 12
     min_count: float = MIN_COUNT
 
-    def _posteriors(self, utterance: Utterance, scores: Floats) -> Labels:
+    def _posteriors(self, utterance: EnsembleInput, scores: Floats) -> Labels:
         arcs = self.acoustic_scale * scores - utterance.graph_costs
         labels = utterance.lattice.posteriors(arcs)[0]
         return labels.select(np.flatnonzero(labels.weights > _LEAST_POSTERIOR))
 
-    def _score(self, member: int, scorer: PairScorer, utterance: Utterance) -> Floats:
+    def _score(self, member: int, scorer: PairScorer, utterance: EnsembleInput) -> Floats:
         lattice = utterance.lattice
         pairs = scorer(utterance.feats[member], lattice.frames, lattice.pdfs)
         return self.scales[member] * lattice.arc_scores(pairs)
 
     def _adapted_scores(
-        self, member: int, utterances: Sequence[Utterance], guides: Sequence[Floats]
+        self, member: int, utterances: Sequence[EnsembleInput], guides: Sequence[Floats]
     ) -> list[Floats]:
         """One model's scores, once it has adapted to the posteriors that `guides` give."""
         canonical, step = self.scorers[member], min(self.num_folds, len(utterances))
@@ -83,7 +83,7 @@ class Ensemble:
             found |= {at: self._score(member, scorer, utterances[at]) for at in fold}
         return [found[at] for at in range(len(utterances))]
 
-    def __call__(self, utterances: Sequence[Utterance]) -> list[Floats]:
+    def __call__(self, utterances: Sequence[EnsembleInput]) -> list[Floats]:
         """The score of each arc of each of one speaker's utterances."""
         adaptive = [m for m, each in enumerate(self.scorers) if each.model.adaptation]
         adaptive = adaptive if self.num_rounds else []

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from covtools._src.sequence.criterion import TranscriptPaths, mmi_loss
 from covtools._src.sequence.parameters import Masks, Parameters, Sizes
 
 _BATCH_SECONDS, _WARM_UP = 28.8, 0.1
+_FULLY_DISTURBED_DIM = 1024
 _GUIDED_SHARE = 0.08
 _TRUSTING_SHARE = 0.25
 """For this share of the epochs, the model knows too little to judge a transcript."""
@@ -34,7 +36,7 @@ class Example:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class DescentSchedule:
     """How a model is trained. The step size rises to `rate`, and falls along a cosine."""
 
     epochs: int = 12
@@ -52,14 +54,19 @@ class Schedule:
     seed: int = 0
 
     @classmethod
-    def usual(cls, sizes: Sizes, frame_shift: float) -> "Schedule":
-        """Narrow features have no dimensions to spare, and their model learns more slowly."""
+    def usual(cls, sizes: Sizes, frame_shift: float) -> "DescentSchedule":
+        """The wider the features, the sooner they are learnt by heart, and the more are to spare.
+
+        Narrow ones have none to spare, and their model learns more slowly.
+        """
         own = cls(batch_frames=round(_BATCH_SECONDS / frame_shift))
-        if not sizes.is_narrow:
-            return own
-        return replace(
-            own, epochs=20, rate=6e-3, weight_decay=0.05, masked_dims=0, mixing=0.3, frame_weight=0
-        )
+        if sizes.is_narrow:
+            own = replace(own, weight_decay=0.05, masked_dims=0, mixing=0.3, frame_weight=0)
+            return replace(own, epochs=20, rate=6e-3)
+        strength = min(sizes.input_dim / _FULLY_DISTURBED_DIM, 1)
+        names = ("weight_decay", "masked_dims", "mixing", "frame_weight")
+        scaled: dict[str, Any] = {name: strength * getattr(own, name) for name in names}
+        return replace(own, **scaled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +108,7 @@ class _Epoch:
 
     examples: Sequence[Example]
     bigram: Floats
-    schedule: Schedule
+    schedule: DescentSchedule
     number: int
     guide: Floats | None
     misfit_limit: float
@@ -177,7 +184,7 @@ def train(
     examples: Sequence[Example],
     bigram: Floats,
     basis: Basis,
-    schedule: Schedule,
+    schedule: DescentSchedule,
     guide: Floats | None = None,
 ) -> Iterator[TrainingState]:
     """Give the state after each of the remaining epochs. Its arrays change as training goes on.

@@ -17,7 +17,7 @@ from covtools._src.trainer.check import (
     seconds_of,
     usable_utterances,
 )
-from covtools._src.trainer.held_out import Split, hold_out, split_around
+from covtools._src.trainer.held_out import HeldOutSplit, hold_out, split_around
 from covtools._src.trainer.more_text import Sentence, read_sentences, without_sentences_of
 
 _LEAST_SECONDS, _FEW_SECONDS = 120, 480
@@ -57,7 +57,7 @@ class CheckedCorpus:
     """The usable speech in its parts, its spelling, and more text for the n-gram."""
 
     files: CorpusFiles
-    split: Split
+    split: HeldOutSplit
     pronounce: Pronouncer
     more_text: list[Sentence]
     text_for_measuring: list[Sentence]

@@ -22,8 +22,8 @@ from covtools._src.sequence.criterion import phone_bigram
 from covtools._src.sequence.likelihood_start import phone_scorer
 from covtools._src.sequence.parameters import Parameters, Sizes
 from covtools._src.sequence.training import (
+    DescentSchedule,
     Example,
-    Schedule,
     TrainingState,
     flat_start,
     train,
@@ -95,9 +95,9 @@ class Fitter:
     identity: str
     """A text that changes whenever the examples' frames do."""
 
-    def _schedule(self, sizes: Sizes) -> Schedule:
+    def _schedule(self, sizes: Sizes) -> DescentSchedule:
         """A small corpus gets more epochs, so that the steps are enough."""
-        usual = Schedule.usual(sizes, self.frame_shift)
+        usual = DescentSchedule.usual(sizes, self.frame_shift)
         frames = sum(each.num_frames for each in self.examples)
         steps = min(frames / usual.batch_frames, len(self.examples) / 2)
         epochs = min(math.ceil(_FEWEST_STEPS / max(steps, 1)), _MOST_EPOCHS)
@@ -109,7 +109,11 @@ class Fitter:
         return phone_scorer([e.read for e in sample], [e.paths for e in sample], num_phones)
 
     def _run(
-        self, name: str, basis: Basis, schedule: Schedule, earlier: TrainingState | None = None
+        self,
+        name: str,
+        basis: Basis,
+        schedule: DescentSchedule,
+        earlier: TrainingState | None = None,
     ) -> FittedModel:
         own, path, num_phones = self.examples, self.folder / f"{name}.npz", basis.sizes.num_phones
         start = earlier.free if earlier else flat_start(basis, schedule.seed)

@@ -26,7 +26,7 @@ Utterances = list[Utterance]
 
 
 @dataclass(frozen=True)
-class Split:
+class HeldOutSplit:
     """The three parts of the usable speech."""
 
     train: Utterances
@@ -152,7 +152,7 @@ def _drawn(utterances: Utterances, relatives: _Relatives, wanted: float) -> Utte
     return held
 
 
-def _parted(rest: Utterances, held: Utterances, kinds: Sequence[str], most: float) -> Split:
+def _parted(rest: Utterances, held: Utterances, kinds: Sequence[str], most: float) -> HeldOutSplit:
     """Set aside each kind of relative in turn, unless that would take over `most` seconds."""
     relatives, withheld = _Relatives(rest + held), set[Utterance]()
     for kind in kinds:
@@ -160,16 +160,16 @@ def _parted(rest: Utterances, held: Utterances, kinds: Sequence[str], most: floa
         if seconds_of(list(more)) <= most + 1e-6:
             withheld = more
     train = [each for each in rest if each not in withheld]
-    return Split(train, held, [each for each in rest if each in withheld])
+    return HeldOutSplit(train, held, [each for each in rest if each in withheld])
 
 
-def split_around(utterances: Utterances, held_out: Utterances) -> Split:
+def split_around(utterances: Utterances, held_out: Utterances) -> HeldOutSplit:
     """Keep a corpus apart from the audio and sentences of speech that the user holds out."""
     most = _MOST_WITHHELD_SHARE * seconds_of(utterances)
     return _parted(utterances, held_out, (_AUDIO, _SENTENCES), most)
 
 
-def hold_out(utterances: Utterances, earlier: Collection[tuple[str, str]] = ()) -> Split:
+def hold_out(utterances: Utterances, earlier: Collection[tuple[str, str]] = ()) -> HeldOutSplit:
     """Hold out a tenth of the speech, or ten minutes if that is less.
 
     `earlier` has the name and the sound of each utterance that an earlier run held out. Those stay

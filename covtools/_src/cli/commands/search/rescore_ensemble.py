@@ -17,13 +17,13 @@ from covtools._src.corpus.utterances import Corpus
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.search.ensemble import Ensemble, Utterance
+from covtools._src.search.ensemble import Ensemble, EnsembleInput
 from covtools._src.store.models import ModelFile, read_model
 
 _UTTERANCES_PER_JUDGED = 16
 
 
-def _judge(utterance: Utterance, scorers: list[PairScorer], fits: list[FeatureFit]) -> None:
+def _judge(utterance: EnsembleInput, scorers: list[PairScorer], fits: list[FeatureFit]) -> None:
     """Note how well each unadapted model fits its features of one utterance."""
     frames, pdfs = utterance.lattice.frames, utterance.lattice.pdfs
     for feats, scorer, fit in zip(utterance.feats, scorers, fits, strict=True):
