@@ -3,9 +3,10 @@
 
     .venv/bin/python egs/benchmark/run.py <experiment> <work-dir> > egs/benchmark/RESULTS
 
-<experiment> is the AN4 directory that egs/an4/tables.sh takes, with Kaldi's mllt.acc and final.ubm
-in kaldi/. It takes about 45 minutes and 5 GB of disk. A rerun keeps the finished sections, which
-are the *.section files in <work-dir>.
+<experiment> is a Kaldi experiment on AN4. It has lang/, Kaldi's mllt.acc and final.ubm in kaldi/,
+and clean/ and noisy/. Each of these two has final.mdl, tree, HCLG.fst, and train/ and test/ with
+mfcc.ark, feats.ark, ali.ark, text and utt2spk; train/ also has den.post.gz and den.lat.gz. It takes
+about 45 minutes and 5 GB of disk. A rerun keeps the finished *.section files in <work-dir>.
 
 Whole processes are timed, start-up and reading included, on AN4's training set (252,734 frames,
 1,203 Gaussians) and on ten copies of it; large systems are drawn from a planted semi-tied model.

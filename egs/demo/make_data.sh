@@ -29,7 +29,7 @@ export PATH=$work/utils:$PATH
 touch path.sh
 
 "$python" "$here/local/synthesize.py" clean
-"$here/../an4/local/prepare_lang.sh" "$here/local/lexicon.txt" lang
+"$here/local/prepare_lang.sh" "$here/local/lexicon.txt" lang
 
 mkdir -p out/{conf,recording}
 printf '%s\n' --sample-frequency=8000 --use-energy=false --dither=0 >out/conf/mfcc.conf
@@ -38,7 +38,7 @@ printf '%s\n' --sample-frequency=8000 --use-energy=false --dither=0 >out/conf/mf
 for part in train test; do
   data=data/$part
   mkdir -p out/$part
-  "$python" "$here/../an4/local/add_noise.py" --snrs=20,15,10,5 --babble=clean/train/wav.scp \
+  "$python" "$here/../common/add_noise.py" --snrs=20,15,10,5 --babble=clean/train/wav.scp \
     clean/$part $data
   utils/utt2spk_to_spk2utt.pl $data/utt2spk >$data/spk2utt
   compute-mfcc-feats --config=out/conf/mfcc.conf scp:$data/wav.scp ark:$data/raw.ark

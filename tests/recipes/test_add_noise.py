@@ -1,4 +1,4 @@
-"""The noise of the AN4 and demo experiments has the level and the colour that is claimed."""
+"""The noise of the LibriSpeech and demo experiments has the level and the colour that is claimed."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import wavfile
 from scipy.signal import welch
 
-SCRIPT = Path(__file__).resolve().parents[2] / "egs" / "an4" / "local" / "add_noise.py"
+SCRIPT = Path(__file__).resolve().parents[2] / "egs" / "common" / "add_noise.py"
 RATE = 8000
 
 

@@ -56,7 +56,7 @@ prepare() {
     # Every part takes the same ratios in turn, so every speaker's mean is of the same mixture.
     cp data/train/wav.scp data/local/talkers.scp
     for part in train dev test; do
-      "$COVTOOLS_PYTHON" "$here/../an4/local/add_noise.py" --snrs=20,15,10,5 \
+      "$COVTOOLS_PYTHON" "$here/../common/add_noise.py" --snrs=20,15,10,5 \
         --babble=data/local/talkers.scp "data/$part" "data/$part" || return
     done
   fi
