@@ -16,7 +16,8 @@ once "$cov/make_encoder_feats.sh" --nj 1 data/train{,_enc}
 for part in dev test; do
   once "$cov/make_encoder_feats.sh" --nj 1 --encoder data/train_enc/encoder.onnx "data/$part"{,_enc}
 done
-once "$cov/train_flat.sh" --nj 1 "${train[@]}" exp/flat
+once "$cov/make_mfcc_feats.sh" --nj 1 data/train{,_mfcc}
+once "$cov/train_flat.sh" --nj 1 data/train_mfcc data/lang exp/flat
 once "$cov/train_gmm.sh" "${train[@]}" exp/{flat,gmm}
 once "$cov/train_best.sh" "${train[@]}" exp/{flat,best}
 

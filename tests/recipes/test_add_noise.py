@@ -1,4 +1,4 @@
-"""The noise of the LibriSpeech and demo experiments has the level and the colour that is claimed."""
+"""The noise of the experiments has the level and the colour that is claimed."""
 
 import subprocess
 import sys

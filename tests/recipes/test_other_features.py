@@ -44,7 +44,8 @@ def wide(recipe):
 
 
 def test_the_best_system_is_trained_from_the_transcripts(recipe, wide, baseline_wer):
-    recipe.run(f"recipes/decode.sh --nj 1 {wide}/graph data/test_wide {wide}/decode")
+    said = recipe.attempt(f"recipes/decode.sh --nj 1 {wide}/graph data/test_wide {wide}/decode")
+    assert "do not fit" not in said.stderr
     # These are only MFCCs in disguise, on which the baseline's triphones do better than monophones.
     assert recipe.error_rate(f"{wide}/decode/hyp.txt") < 2 * baseline_wer
     assert recipe.bytes(f"{wide}/frame_shift") == b"0.02\n"

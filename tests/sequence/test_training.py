@@ -94,3 +94,10 @@ def test_a_pause_between_words_can_be_left_out():
         if nodes[-1] == len(paths.phones) - 1:
             strings.add("".join(map(str, paths.phones[nodes])))
     assert strings == {"012030", "01230", "0120450", "012450"} and paths.fewest_frames == 5
+
+
+def test_noises_do_not_make_wrong_transcripts_look_right():
+    rng = np.random.default_rng(5)
+    spoken = [replace(planted(rng, 30)[0], paths=planted(rng, 20)[0].paths) for _ in range(4)]
+    state = trained(spoken + [planted(rng, 0)[0] for _ in range(9)], replace(SCHEDULE, epochs=2))[0]
+    assert np.isnan(state.doubts[4:]).all() and state.usual_doubt > 0.8

@@ -8,7 +8,7 @@ import pytest
 
 from covtools._src.recordings.model import Recording, Segment
 from covtools._src.trainer.check import Utterance, seconds_of
-from covtools._src.trainer.held_out import hold_out
+from covtools._src.trainer.held_out import hold_out, split_around
 
 
 def utterance(name, speaker, sentence, recording=None, start=0):
@@ -85,3 +85,18 @@ def test_more_is_held_out_once_the_corpus_is_far_larger():
     before = hold_out(first)
     after = hold_out(first + readings(3, 950, 10**6, seed=1), record_of(before))
     assert {*before.held_out} < {*after.held_out} and 350 <= seconds_of(after.held_out) <= 404
+
+
+def test_a_sentence_inside_a_longer_transcript_is_not_new():
+    said = [
+        "the vaccines are few",
+        "well the vaccines are few he said",
+        "are few",
+        "the vaccines are",
+    ]
+    held, longer, short, part = (
+        replace(utterance(f"u{n}", "s", 0), words=tuple(text.split()))
+        for n, text in enumerate(said)
+    )
+    split = split_around([longer, short, part, *readings(1, 30, 10**6)], [held])
+    assert split.set_aside == [longer, part] and short in split.train

@@ -15,12 +15,17 @@ _LEAST_VARIANCE = 0.1
 """As a fraction of the variance of the model's means, which its own speech exceeds."""
 
 
+def _is_density(model: MixtureModel) -> bool:
+    """A model of ``train-mfa-sequence`` only ranks its pdfs, whose weights do not sum to one."""
+    return bool(abs(model.weights.sum() / model.num_pdfs - 1) < 0.1)
+
+
 def likelihood_doubt(model: MixtureModel, log_likelihood: float, frames: float) -> str | None:
     """The evidence, if frames are far less likely than those that the model was trained on.
 
     A few seconds of speech vary more than many, so they are allowed to lose more.
     """
-    if frames < _FEWEST_FRAMES:
+    if frames < _FEWEST_FRAMES or not _is_density(model):
         return None
     found, usual = log_likelihood / frames, model.usual_log_likelihood
     if found >= usual - _MOST_LOSS * model.dim * max(_AMPLE_FRAMES / frames, 1) ** 0.4:
@@ -74,7 +79,7 @@ class FeatureFit:
 
     def _variance_doubt(self) -> str | None:
         """Features that are scaled down huddle in the middle of the model, and score well there."""
-        if self.frames < _AMPLE_FRAMES:
+        if self.frames < _AMPLE_FRAMES or not _is_density(self._model):
             return None
         means, weights = self._model.component_means(), self._model.weights
         spread = np.average((means - np.average(means, 0, weights)) ** 2, 0, weights)

@@ -53,6 +53,11 @@ class TranscriptPaths:
         sources, targets = np.array(arcs, np.int32).reshape(-1, 2).T.copy()
         return cls(np.array(phones, np.int32), sources, targets, fewest)
 
+    @property
+    def has_words(self) -> bool:
+        """Whether there is more than a pause."""
+        return len(self.phones) > 1
+
     def log_chances(self, bigram: Floats) -> Floats:
         """Give the logarithm of each arc's chance under a bigram."""
         return np.log(bigram[self.phones[self.sources], self.phones[self.targets]])

@@ -164,7 +164,7 @@ class Parameters:
     def as_mfa(self) -> MfaModel:
         """The same scores for the projected frames, but for a term that all pdfs share.
 
-        MMI also learns how likely each pdf is, so a pdf's weights do not sum to one.
+        MMI also learns how likely each pdf is, so only the weights of all pdfs together sum to one.
         """
         sizes, output = self.sizes, self.matrices[2].astype(np.float64)
         count, dim, split = sizes.num_analyzers, sizes.dim, sizes.num_components
@@ -177,6 +177,7 @@ class Parameters:
         logs = linear[:, :, -1] + (means * slopes).sum(axis=2) / 2
         logs += (log_abs_det(covariances) - forms[:, -1, -1])[:, None] / 2
         centres, num_pdfs = means.mean(axis=1), means.shape[1]
+        weights = np.exp(logs - logs.max())
         loadings = np.tile(np.eye(dim), (count, 1, 1))
         return MfaModel(
             Analyzers(
@@ -184,6 +185,6 @@ class Parameters:
             ),
             np.arange(num_pdfs + 1) * count,
             np.tile(np.arange(count), num_pdfs),
-            np.exp(logs - logs.max()).T.ravel(),
+            (weights / weights.sum()).T.ravel(),
             (means - centres[:, None]).transpose(1, 0, 2).reshape(-1, dim),
         )

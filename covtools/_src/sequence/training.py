@@ -78,7 +78,8 @@ class TrainingState:
     """The values that `Basis` turns into parameters."""
     moments: Floats
     doubts: Floats
-    """Each example's loss, as a share of that of a model that is deaf and knows only the bigram."""
+    """Each example's loss, as a share of that of a model that is deaf and knows only the bigram.
+    It is NaN for an example without words."""
 
     @classmethod
     def starting_at(cls, free: Floats, num_examples: int) -> "TrainingState":
@@ -86,9 +87,15 @@ class TrainingState:
         return cls(0, free.copy(), np.zeros((2, len(free)), np.float32), np.zeros(num_examples))
 
     @property
+    def usual_doubt(self) -> float:
+        """The median of the doubts."""
+        known = self.doubts[~np.isnan(self.doubts)]
+        return float(np.median(known)) if len(known) else 0.0
+
+    @property
     def misfit_limit(self) -> float:
         """A transcript with more doubt than this is taken to be wrong, and is not learnt from."""
-        return max(_LEAST_MISFIT, _MISFIT_FACTOR * float(np.median(self.doubts)))
+        return max(_LEAST_MISFIT, _MISFIT_FACTOR * self.usual_doubt)
 
 
 def flat_start(basis: Basis, seed: int) -> Floats:
@@ -151,11 +158,11 @@ class _Epoch:
             paths = self.examples[index].paths
             guide = self._guide_scores(index)
             loss, slopes = mmi_loss(own, paths, self.bigram, self.schedule.frame_weight, guide)
-            doubt = loss / paths.surprise(self.bigram)
+            doubt = loss / paths.surprise(self.bigram) if paths.has_words else np.nan
             if doubt > self.misfit_limit:  # the disturbance alone may be to blame
                 doubt = undisturbed_doubt(parameters, self.examples[index], self.bigram)
             self.doubts[index] = doubt
-            own[:] = 0 if doubt > self.misfit_limit and len(paths.phones) > 1 else slopes
+            own[:] = 0 if doubt > self.misfit_limit else slopes
         return gradient_of(scores)
 
 

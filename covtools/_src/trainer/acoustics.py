@@ -21,6 +21,7 @@ from covtools._src.trainer.fitting import (
     phone_families,
 )
 from covtools._src.trainer.frames import FrameStore
+from covtools._src.trainer.noises import as_if_alone
 from covtools._src.trainer.normalisation import FrameScaling
 from covtools._src.trainer.other_voices import SpectralWarp
 
@@ -65,7 +66,9 @@ class SoundTrainer:
             )
             if num_frames >= paths.fewest_frames:
                 read = partial(self.store.normalised_frames, each.sound, mean, scaling.factors)
-                examples[each] = Example(read, num_frames, paths, warp)
+                examples[each] = Example(
+                    read, num_frames, paths, warp if each.words else as_if_alone
+                )
         if not examples:
             raise CovtoolsError("no utterance has as many frames as its transcript has phones")
         return examples

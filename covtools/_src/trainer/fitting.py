@@ -33,11 +33,15 @@ from covtools._src.system.files import fingerprint
 
 SAMPLED_UTTERANCES = 400
 MOST_PRONUNCIATIONS = 8
-_GUIDE_SECONDS = 1200
+_GUIDE_SECONDS, _JUDGED_UTTERANCES = 1200, 100
 _FEWEST_STEPS, _MOST_EPOCHS = 600, 48
 _CONVERGED_DOUBT = 0.8
 """A model has converged if the median utterance has less doubt than this."""
 _NUM_STARTS = 3
+MOSTLY_WRONG = (
+    "most transcripts do not seem to fit their audio. Check that each belongs to its recording, "
+    "and that it is of the speech, not of a translation"
+)
 _ARRAYS = [each.name for each in fields(TrainingState)][1:]
 
 
@@ -125,13 +129,13 @@ class Fitter:
         )
         state = _read_state(path, stamp) or TrainingState.starting_at(start, len(own))
         if earlier and not state.epochs_done:
-            state.doubts[:] = np.median(earlier.doubts)
+            state.doubts[:] = earlier.usual_doubt
         if state.epochs_done < schedule.epochs:
             bigram = phone_bigram((each.paths for each in own), num_phones)
             guide = None if earlier else self._guide(num_phones)
             epochs = train(state, own, bigram, basis, schedule, guide)
             for state in log.progress(epochs, "training", schedule.epochs - state.epochs_done):  # noqa: B020
-                doubt = max(float(np.median(state.doubts)), 0)  # a guide can take it below 0
+                doubt = max(state.usual_doubt, 0)  # a guide can take it below 0
                 log.detail(f"Epoch {state.epochs_done}: median doubt {doubt:.3f}")
                 _write_state(path, stamp, state)
         return FittedModel(basis, state)
@@ -144,18 +148,20 @@ class Fitter:
             self._schedule(sizes),
         )
         bigram = phone_bigram((each.paths for each in self.examples), sizes.num_phones)
+        spoken = [each for each in self.examples if each.paths.has_words] or self.examples
         for seed in range(_NUM_STARTS):
             fitted = self._run(f"start{seed}", basis, replace(schedule, seed=seed))
             doubt_of = partial(undisturbed_doubt, fitted.parameters, bigram=bigram)
-            if np.median(list(ordered_map(doubt_of, sample[::3]))) < _CONVERGED_DOUBT:
+            if (
+                np.median(
+                    list(ordered_map(doubt_of, spoken[:: len(spoken) // _JUDGED_UTTERANCES + 1]))
+                )
+                < _CONVERGED_DOUBT
+            ):
                 return fitted
             log.info("Training has not converged")
             schedule = replace(schedule, rate=schedule.rate / 2, epochs=schedule.epochs * 3 // 2)
-        raise CovtoolsError(
-            f"training did not converge from any of {_NUM_STARTS} starts: most transcripts do not "
-            "seem to fit their audio. Check that each belongs to its recording, and that it is of "
-            "the speech, not of a translation"
-        )
+        raise CovtoolsError(f"training did not converge from {_NUM_STARTS} starts: {MOSTLY_WRONG}")
 
     def further(self, earlier: FittedModel) -> FittedModel:
         """Go on from a model of less speech, for a third as many epochs."""

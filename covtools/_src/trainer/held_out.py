@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import chain, zip_longest
 
 from covtools._src.trainer.check import Utterance, seconds_of
+from covtools._src.trainer.more_text import TELLING_LETTERS, Sentence
 
 _HELD_OUT_SHARE, _ENOUGH_SECONDS = 0.1, 600
 _FEWEST_SPEAKERS = 6
@@ -64,11 +65,36 @@ class HeldOutSplit:
         return lines
 
 
+def _opening(words: Sentence, start: int) -> Sentence | None:
+    """The fewest words from `start` on that are too many to be shared by chance."""
+    parts = (words[start:end] for end in range(start + 2, len(words) + 1))
+    return next((part for part in parts if len("".join(part)) >= TELLING_LETTERS), None)
+
+
+def _nested(sentences: Collection[Sentence]) -> dict[Sentence, set[Sentence]]:
+    """Give for each sentence those that it contains, and those that contain it."""
+    by_opening, found = defaultdict(list), defaultdict(set)
+    for each in sentences:
+        if opening := _opening(each, 0):
+            by_opening[opening].append(each)
+    for whole in sentences:
+        for start in range(len(whole)):
+            for part in by_opening.get(_opening(whole, start) or (), ()):
+                if whole[start : start + len(part)] == part:
+                    found[whole].add(part)
+                    found[part].add(whole)
+    return found
+
+
 class _Relatives:
-    """Finds the utterances that have the same audio, sentence or speaker as another."""
+    """Finds the utterances that have the same audio, sentence or speaker as another.
+
+    A sentence that is a part of a longer one counts as the same.
+    """
 
     def __init__(self, utterances: Sequence[Utterance]) -> None:
         self._alike: dict[Hashable, Utterances] = defaultdict(list)
+        self._nested = _nested({each.sentence for each in utterances})
         for each in utterances:
             for key in {self._key(each, kind) for kind in (_AUDIO, _SENTENCES, _SPEAKERS, "file")}:
                 self._alike[key].append(each)
@@ -94,6 +120,8 @@ class _Relatives:
     def of(self, utterance: Utterance, *kinds: str) -> set[Utterance]:
         """Give the relatives of these kinds, with the utterance itself."""
         found = {utterance}.union(*(self._alike[self._key(utterance, kind)] for kind in kinds))
+        for other in self._nested.get(utterance.sentence, ()) if _SENTENCES in kinds else ():
+            found.update(self._alike[_SENTENCES, "".join(other)])
         return found.union(self._overlapping(utterance)) if _AUDIO in kinds else found
 
 

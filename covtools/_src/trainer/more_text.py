@@ -11,7 +11,7 @@ from covtools._src.recordings.findings import Findings
 from covtools._src.trainer.check import Utterance
 
 Sentence = tuple[str, ...]
-_TELLING_WORDS, _TELLING_LETTERS = 6, 12
+_TELLING_WORDS, TELLING_LETTERS = 6, 12
 """A run of this many words is not shared by chance, nor a whole sentence of this many letters."""
 
 
@@ -45,13 +45,13 @@ def without_sentences_of(
     """Leave out what repeats a held-out transcript, however the two are cut into sentences."""
     own = {each.sentence for each in held_out}
     own.update(*(_sentences_in(each.segment.text or "", orthography) for each in held_out))
-    telling = {each for each in own if len(each) > 1 and len("".join(each)) >= _TELLING_LETTERS}
+    telling = {each for each in own if len(each) > 1 and len("".join(each)) >= TELLING_LETTERS}
     telling.update(*(_runs(each, _TELLING_WORDS) for each in own))
     lengths = range(2, _TELLING_WORDS + 1)
     parts = {run for each in own for length in lengths for run in _runs(each, length)}
     kept = []
     for sentence in sentences:
-        is_part = sentence in parts and len("".join(sentence)) >= _TELLING_LETTERS
+        is_part = sentence in parts and len("".join(sentence)) >= TELLING_LETTERS
         runs = (run for length in lengths for run in _runs(sentence, length))
         if sentence in own or is_part or not telling.isdisjoint(runs):
             cause = "a sentence of --text that is held out, so not used while measuring"

@@ -46,6 +46,11 @@ def _tune(rng: np.random.Generator, count: int) -> Floats:
     return total
 
 
+def as_if_alone(frames: Floats, rng: np.random.Generator) -> Floats:
+    """Take away up to all of a noise's own mean, as happens in a long recording of nothing else."""
+    return frames - np.float32(min(rng.uniform(0, 2), 1)) * frames.mean(axis=0)
+
+
 def noises(seconds_of_speech: float) -> list[Utterance]:
     """Make utterances without words. A larger corpus gets the same ones and more."""
     wanted, made = round(_SHARE_OF_SPEECH * seconds_of_speech / _SECONDS), []

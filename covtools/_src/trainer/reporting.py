@@ -15,9 +15,11 @@ from covtools._src.system.files import encoded
 from covtools._src.trainer.check import seconds_of
 from covtools._src.trainer.choosing import Trial
 from covtools._src.trainer.corpus import CheckedCorpus
+from covtools._src.trainer.fitting import MOSTLY_WRONG
 from covtools._src.trainer.page import DoubtfulWord, TrainingReport, TrialScore, training_page
 from covtools._src.trainer.work_folder import WorkFolder
 
+_SURE = 0.9
 _MISFIT = "a transcript that does not fit its audio"
 
 
@@ -134,9 +136,13 @@ def with_report(
         corpus.findings.skip(_MISFIT, each.place)
     if result.left_out:
         log.warning(
-            f"{len(result.left_out)} transcripts do not fit their audio, and were left out of "
-            f"training, such as {result.left_out[0].place}; see {_write_findings(work, corpus)}"
+            f"Transcripts that do not fit their audio were left out of training "
+            f"({len(result.left_out)}), such as {result.left_out[0].place}; see "
+            f"{_write_findings(work, corpus)}"
         )
+    held_out = {each.segment for each in corpus.split.held_out}
+    if 2 * len(held_out.intersection(result.left_out)) > len(held_out):
+        log.warning(f"The model has learnt little that holds for new speech: {MOSTLY_WRONG}")
     before, now = result.comparison or (None, result.held_out)
     is_same_speech = len(now.utterances) == len(result.held_out.utterances)
     report = TrainingReport(
@@ -160,6 +166,7 @@ def with_report(
                 word._replace(start=word.start - segment.start, end=word.end - segment.start),
             )
             for _, segment, word in aligned.doubtful
+            if word.confidence < _SURE
         ],
         misfits=result.left_out,
     )
