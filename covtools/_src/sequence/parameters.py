@@ -34,7 +34,7 @@ class Sizes:
     reduced_dim: int = 128
     context: int = 2
     dim: int = 128
-    num_analyzers: int = 4
+    num_analyzers: int = 8
     rank: int = 8
 
     @classmethod

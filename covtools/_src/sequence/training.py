@@ -39,17 +39,17 @@ class Example:
 class DescentSchedule:
     """How a model is trained. The step size rises to `rate`, and falls along a cosine."""
 
-    epochs: int = 12
+    epochs: int = 20
     batch_frames: int = 1440
     rate: float = 3e-3
-    weight_decay: float = 0.5
+    weight_decay: float = 0.3
     dropout: float = 0.2
     """The share of reduced and of projected values that is set to zero."""
-    masked_dims: float = 0.5
+    masked_dims: float = 0.4
     """The share of an utterance's dimensions that is."""
-    mixing: float = 0.6
+    mixing: float = 0.45
     """Another utterance's frames are added, with a random weight up to this."""
-    frame_weight: float = 0.3
+    frame_weight: float = 0.1
     """The weight of the cross-entropy; see `criterion.mmi_loss`."""
     seed: int = 0
 
@@ -61,8 +61,9 @@ class DescentSchedule:
         """
         own = cls(batch_frames=round(_BATCH_SECONDS / frame_shift))
         if sizes.is_narrow:
-            own = replace(own, weight_decay=0.05, masked_dims=0, mixing=0.3, frame_weight=0)
-            return replace(own, epochs=20, rate=6e-3)
+            return replace(
+                own, rate=6e-3, weight_decay=0.05, masked_dims=0, mixing=0.3, frame_weight=0
+            )
         strength = min(sizes.input_dim / _FULLY_DISTURBED_DIM, 1)
         names = ("weight_decay", "masked_dims", "mixing", "frame_weight")
         scaled: dict[str, Any] = {name: strength * getattr(own, name) for name in names}
