@@ -114,7 +114,6 @@ refuse_spaces "${inputs[@]}" "$more_speakers" "$(realpath -m "$work_dir")"
 enter_work_dir "$work_dir"
 
 jobs=(--cmd "$cmd" --nj "$nj")
-gmm_size=(2500 15000)
 train=(data/train data/lang)
 narrow=(--beam 11 --max-active 1200 --lattice-beam 4) # where errors are many, a search is slow
 search=(--cmd "$cmd")

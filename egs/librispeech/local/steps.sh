@@ -1,8 +1,6 @@
 # shellcheck shell=bash disable=SC2154
 # How run.sh builds, decodes and scores a system. local/measurements.py reads what these leave.
 
-jobs_for() { echo "$nj"; }
-
 # score <part> <dir-without-the-part>: test takes the LM weight that dev chose.
 score() {
   local weights=(--min-lmwt 8 --max-lmwt 22 --word-ins-penalty 0.0)
