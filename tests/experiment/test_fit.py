@@ -106,7 +106,9 @@ def test_alignment_reuses_transforms_only_for_the_speech_that_they_came_from(sta
     kaldis.finish()
     ours = stages.begin("align.sh data lang first second")
     assert ours["fmllr_passes"] == "" and not ours.warnings
-    write("cmvn.ark", "statistics of other audio")
+    speakers = [line.split()[0] for line in Path("data/cmvn.scp").read_text().splitlines()]
+    other_audio = dict.fromkeys(speakers, np.ones((2, 14)))
+    covtools.write_matrices("ark,scp:cmvn.ark,data/cmvn.scp", other_audio)
     noisy = stages.begin("align.sh data lang first third")
     assert (noisy["fmllr_passes"], noisy["first_model"]) == ("1 2 3", "first/final.alimdl")
     for name in ("utt2spk", "feats.scp"):

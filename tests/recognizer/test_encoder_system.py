@@ -39,9 +39,9 @@ def test_the_encoder_and_the_reduction_run_once(run, ensemble, monkeypatch):
     monkeypatch.setattr(Encoder, "blocks", lambda *a: calls.append("encoder") or blocks(*a))
     monkeypatch.setattr(steps.LinearMap, "apply", lambda *a: calls.append(a[0].name) or apply(*a))
     recognizer = covtools.Recognizer("model.zip")
-    recognizer.transcribe(RECORDING)
+    found = recognizer.transcribe(RECORDING)
     assert [calls.count(each) for each in ("encoder", "reduction.mat", "final.mat")] == [1, 1, 3]
-    ends = [phone.end for phone in recognizer.align(RECORDING).phones]
+    ends = [phone.end for phone in found.phones]
     assert ends[-1] > 1.1 and all(round(1000 * end) % 20 == 0 for end in ends[:-1])
 
 

@@ -26,7 +26,8 @@ def states():
         transitions=TransitionModel((topology,), dict.fromkeys(PHONES, 0), tuples, log_probs),
         lexicon=SimpleNamespace(silence=[SIL, SPN], pause=SIL, phone_name=str),
         front_end=SimpleNamespace(frame_shift=0.02),
-        manifest=SimpleNamespace(lm_weight=1.0),
+        manifest=SimpleNamespace(always_pauses=True),
+        main=SimpleNamespace(scale=1.0),
     )
     return PhoneStates(model)
 

@@ -24,7 +24,9 @@ def ids_of(*runs):
 
 
 def test_a_phone_starts_with_its_forward_pdf_and_a_pause_parts_all_words():
-    graph = GraphCompiler(TREE, TRANSITIONS, PAUSE).graph([[(A, A)], [(B,), (A,)]])
+    graph = GraphCompiler(TREE, TRANSITIONS, PAUSE, always_pauses=True).graph(
+        [[(A, A)], [(B,), (A,)]]
+    )
     ids = ids_of((PAUSE, 2), (A, 1), (A, 3), (PAUSE, 1), (B, 2), (PAUSE, 1))
     assert graph.path_cost(ids) == 0
     assert TRANSITIONS.pdf_of_id[ids].tolist() == [0, 1, 2, 2, 3, 3, 0, 4, 5, 0]

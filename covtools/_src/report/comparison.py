@@ -31,7 +31,8 @@ def _looks_typed(raw: Transcripts, plain: Transcripts) -> bool:
 
     Kaldi's transcripts can have a stop, as in ``MR.``, but then so can its hypotheses.
     """
-    sentences, others = [words for words in raw.values() if words], {*chain(*plain.values())}
+    spoken = ([word for word in words if word[0] not in "<[!"] for words in raw.values())
+    sentences, others = [words for words in spoken if words], {*chain(*plain.values())}
     if not sentences or not others:
         return False
     marks = {*_SENTENCE_MARKS} - {*"".join(others)}
