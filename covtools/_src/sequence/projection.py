@@ -13,7 +13,7 @@ import numpy as np
 from covtools._src.lda.linear import LdaStats, solve_lda
 from covtools._src.numerics.arrays import Floats, Ints, members_by_label, pack
 from covtools._src.numerics.parallel import ordered_map
-from covtools._src.sequence.kernels import adam_step
+from covtools._src.sequence.adam import take_step
 from covtools._src.sequence.state_bigram import StateBigram
 from covtools._src.stc.likelihood import fit_transforms
 
@@ -162,6 +162,12 @@ def train_projection(
             total += loss
             gradient[:, :dim] = 0
             rate = schedule.learning_rate * (1 - (step - 1) / (schedule.num_epochs * num_batches))
-            factors = 1 / _BATCH_FRAMES, rate / (1 - 0.9**step), 1 / (1 - 0.999**step), 1
-            adam_step(matrix.ravel(), gradient.ravel(), averages, *np.array(factors, np.float32))
+            take_step(
+                matrix.ravel(),
+                gradient.ravel(),
+                averages,
+                number=step,
+                scale=1 / _BATCH_FRAMES,
+                rate=rate,
+            )
         yield total / num_frames, np.vstack([matrix @ criterion.basis, lda.rows[dim:]])

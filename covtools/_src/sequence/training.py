@@ -11,6 +11,7 @@ import numpy as np
 from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.numerics.parallel import num_threads, thread_pool
 from covtools._src.sequence import kernels
+from covtools._src.sequence.adam import take_step
 from covtools._src.sequence.basis import Basis
 from covtools._src.sequence.criterion import TranscriptPaths, mmi_loss
 from covtools._src.sequence.parameters import Masks, Parameters, Sizes
@@ -220,12 +221,14 @@ def train(
                 num_phones = sum(examples[index].paths.fewest_frames for index in batch)
                 scale = 1 / max(num_phones, float(np.linalg.norm(gradient)))
                 rate = schedule.rate * _step_size(step / num_steps)
-                factors = (
-                    scale,
-                    rate / (1 - 0.9**step),
-                    1 / (1 - 0.999**step),
-                    1 - rate * schedule.weight_decay,
+                take_step(
+                    free,
+                    gradient,
+                    state.moments,
+                    number=step,
+                    scale=scale,
+                    rate=rate,
+                    weight_decay=schedule.weight_decay,
                 )
-                kernels.adam_step(free, gradient, state.moments, *np.array(factors, np.float32))
             state = TrainingState(number + 1, free, state.moments, state.doubts)
             yield state
