@@ -23,12 +23,10 @@ from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer import model as layout
 from covtools._src.recognizer.archive import write_archive
 from covtools._src.recognizer.boundary_training import train_boundary_model
-from covtools._src.recognizer.calibration import calibrated
+from covtools._src.recognizer.calibration import calibrated, transcribed_segments
 from covtools._src.recognizer.lexicon import lexicon_files
 from covtools._src.recognizer.manifest import Manifest
 from covtools._src.recognizer.spelling import Speller
-from covtools._src.recordings.data_directory import read_data_directory
-from covtools._src.recordings.findings import Findings
 from covtools._src.search.generation import Beams
 from covtools._src.system.directory import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
 from covtools._src.system.ensembles import ENSEMBLE, read_members
@@ -187,10 +185,10 @@ def _is_from_train_sequence(system: ModelDirectory) -> bool:
 
 def _boundary_files(model: layout.PackedModel, data: Path | None) -> Contents:
     """MMI does not hold a state to its place in time, so such a model needs the fine pass."""
-    if not data or not all((data / name).is_file() for name in ("wav.scp", "text")):
+    segments = transcribed_segments(data) if data else None
+    if segments is None:
         warn("the model's times of words and phones will be rough, for want of audio; see --data")
         return {}
-    segments = [each for each in read_data_directory(data, Findings()) if each.text]
     speller = Speller(model.lexicon, None, model.orthography)
     return dict(train_boundary_model(model, segments, speller))
 

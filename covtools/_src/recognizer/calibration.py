@@ -19,6 +19,7 @@ from covtools._src.recognizer.model import PackedModel
 from covtools._src.recognizer.results import Transcript
 from covtools._src.recordings.data_directory import read_data_directory
 from covtools._src.recordings.findings import Findings
+from covtools._src.recordings.model import Segment
 
 _WORDS_TO_RECOGNISE = 600
 _FEWEST_WORDS = 100
@@ -76,14 +77,21 @@ def with_fitted_confidences(
     )
 
 
+def transcribed_segments(data: Path) -> list[Segment] | None:
+    """Give the utterances of a data directory that have text, or None if it lacks audio or text."""
+    if not all((data / name).is_file() for name in ("wav.scp", "text")):
+        return None
+    return [each for each in read_data_directory(data, Findings()) if each.text]
+
+
 def calibrated(model: PackedModel, data: Path) -> Manifest:
     """The model's manifest, with confidences fitted to a sample of a data directory.
 
     It is unchanged if the directory has too little audio with transcripts.
     """
-    if not all((data / name).is_file() for name in ("wav.scp", "text")):
+    segments = transcribed_segments(data)
+    if segments is None:
         return model.manifest
-    segments = [each for each in read_data_directory(data, Findings()) if each.text]
     texts = {each: str(each.text).split(" ") for each in segments}
     total = sum(map(len, texts.values()))
     sample = segments[:: max(total // _WORDS_TO_RECOGNISE, 1)] if total >= _FEWEST_WORDS else []
