@@ -32,6 +32,11 @@ def warn(message: str) -> None:
     warnings.warn(wording.get()(message), CovtoolsWarning, stacklevel=3)
 
 
+def counted(number: int, noun: str) -> str:
+    """Give "1 word" or "2 words", for a message. The noun's plural must end in a plain s."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 @contextmanager
 def about(subject: str) -> Iterator[None]:
     """Put `subject`, usually a file name, in front of any `CovtoolsError` raised inside."""

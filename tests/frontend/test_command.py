@@ -62,7 +62,7 @@ def test_bad_recordings_are_named_and_counted(run, toy_encoder, audio):
     result = run(TOOL, toy_encoder, *TABLES)
     for warning, (name, cause) in zip(result.lines("WARNING"), causes.items(), strict=True):
         assert name in warning and cause in warning
-    assert "Done 1 utterances, 6 failed; 100 frames" in result.log
+    assert "Done 1 utterance, 6 failed; 100 frames" in result.log
     check_frames({"a": audio["a"]})
 
 

@@ -116,3 +116,9 @@ def test_the_letters_of_a_long_recording_are_aligned_in_parts():
     said = segment(0, " ".join(words))
     found = score_transcripts([said], {said: said.text.replace("word77 ", "ward77 ")}, PLAIN)
     assert [pair for pair in found.confusions if pair[0] != pair[1]] == [("o", "a")]
+
+
+@pytest.mark.parametrize(("count", "shown"), [(1, "of 1 utterance:"), (2, "of 2 utterances:")])
+def test_a_noun_agrees_with_its_number(count, shown):
+    segments = [Segment(Recording("a", None, Path("a")), f"u{n}", text="ka") for n in range(count)]
+    assert shown in repr(score_transcripts(segments, {}, PLAIN))

@@ -55,7 +55,7 @@ def test_a_lexicon_without_spaces_between_phones_is_noticed(tmp_path, rng):
     (tmp_path / "lexicon.txt").write_text("kama k a m a\nsito sito\n")
     checked = check_corpus(CorpusFiles(tmp_path / "corpus", lexicon=tmp_path / "lexicon.txt"))
     (line,) = checked.findings.noted["rare phones, which may be slips in the lexicon"]
-    assert line.startswith("sito 1 times, as in the word sito")
+    assert line.startswith("sito 1 time, as in the word sito")
 
 
 def test_the_words_of_a_data_directory_stand_as_they_are(tmp_path, rng):

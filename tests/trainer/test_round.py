@@ -142,7 +142,7 @@ def retrained(folder, trained, tmp_path_factory):
 
 
 def test_retraining_encodes_and_learns_only_the_corrected_utterance(retrained):
-    assert "the frames of 1 utterances" in retrained.said
+    assert "the frames of 1 utterance\n" in retrained.said
     assert "that nobody has corrected (5)" in retrained.said
 
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from covtools._src.errors import CovtoolsError, import_extra
+from covtools._src.errors import CovtoolsError, counted, import_extra
 
 _BLOCK = 1 << 16
 _OPTIONS = {"protocol_whitelist": "none"}
@@ -145,7 +145,9 @@ def decoded_blocks(
         is_ogg = container.format.name == "ogg"
         allowed = 0 if is_ogg else _MOST_MISSING_SECONDS * (stream.bit_rate or 64000) / 8
         if missing > allowed and (is_ogg or not from_pipe):
-            raise CovtoolsError(f"the file is cut short: it lacks at least {missing} bytes")
+            raise CovtoolsError(
+                f"the file is cut short: it lacks at least {counted(missing, 'byte')}"
+            )
         try:
             yield from _blocks(av, _frames(av, container, stream))
         except av.FFmpegError as error:

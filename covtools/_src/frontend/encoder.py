@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.errors import CovtoolsError, Skip, counted
 from covtools._src.frontend.audio import resampled_mono
 from covtools._src.frontend.description import EncoderDescription
 from covtools._src.frontend.network_input import filter_bank_input, log_mel_input, waveform_input
@@ -43,7 +43,9 @@ class Encoder:
         """
         own = self.description
         if not (count := own.num_frames(len(samples))):
-            raise Skip(f"it has {len(samples)} samples, and one frame takes {own.shortest}")
+            raise Skip(
+                f"it has {counted(len(samples), 'sample')}, and one frame takes {own.shortest}"
+            )
         if own.takes_filter_banks:
             input_of = filter_bank_input(samples, own.num_mels)
         elif own.num_mels:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from covtools._src.errors import CovtoolsError, Skip, about, import_extra
+from covtools._src.errors import CovtoolsError, Skip, about, counted, import_extra
 from covtools._src.frontend.samples import Samples
 from covtools._src.kaldi.reader import shown
 from covtools._src.kaldi.textfiles import read_lines
@@ -139,7 +139,9 @@ class Mfcc:
         if the samples are too few for a frame.
         """
         if len(samples) < self._window:
-            raise Skip(f"it has {len(samples)} samples, and one frame takes {self._window}")
+            raise Skip(
+                f"it has {counted(len(samples), 'sample')}, and one frame takes {self._window}"
+            )
         return self._blocks(samples)
 
     def _blocks(self, samples: Samples) -> Iterator[NDArray[np.float32]]:

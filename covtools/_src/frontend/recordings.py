@@ -8,7 +8,7 @@ from functools import partial
 from typing import IO
 
 from covtools._src import log
-from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.errors import CovtoolsError, Skip, counted
 from covtools._src.frontend.audio import (
     copy_archived_wav,
     decoded,
@@ -74,7 +74,7 @@ class AudioTable:
 
     def summary(self) -> str:
         """Count the utterances, for the last line of a command's log."""
-        return f"Done {self._done} utterances, {self._failed} failed"
+        return f"Done {counted(self._done, 'utterance')}, {self._failed} failed"
 
     def _skip(self, segments: list[Cut], cause: object) -> None:
         for segment in segments:
@@ -137,7 +137,7 @@ class AudioTable:
             if name not in seen:
                 self._skip(segments, f"no recording {name} in {self._rspecifier}")
         if not self._done:
-            cause = f"{self._segments_name or 'the table'} is empty"
-            if self._failed:
+            cause = self._first_fault or f"{self._segments_name or 'the table'} is empty"
+            if self._failed > 1:
                 cause = f"all {self._failed} were skipped ({self._first_fault})"
             raise CovtoolsError(f"{self._rspecifier}: no usable utterance: {cause}")

@@ -8,6 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from covtools._src import log
+from covtools._src.errors import counted
 from covtools._src.recognizer.batch import Outcome, align_all
 from covtools._src.recognizer.documents import Document
 from covtools._src.recognizer.jobs import Job
@@ -81,7 +82,7 @@ def _write_lists(report: AlignmentReport, folder: OutputFolder) -> None:
     if counts:
         words = " ".join(word for word, _ in counts[:_WORDS_IN_A_WARNING])
         log.warning(
-            f"{len(counts)} words have no pronunciation, and were aligned as noise: "
+            f"Aligned {counted(len(counts), 'word')} as noise, for want of a pronunciation: "
             f"{words}{' …' * (len(counts) > _WORDS_IN_A_WARNING)}; see {path} and --pronunciations"
         )
     doubts = [

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.kaldi.inputs import open_input
 from covtools._src.kaldi.reader import GZIP_MAGIC, shown
 from covtools._src.recognizer.manifest import MANIFEST, Manifest
@@ -56,8 +56,8 @@ def _check_entries(entries: list[zipfile.ZipInfo]) -> None:
     total = sum(entry.file_size for entry in entries)
     if len(entries) > MOST_FILES or total > MOST_BYTES:
         raise CovtoolsError(
-            f"it unpacks to {len(entries)} files and {total / 2**30:.1f} GB, and the limits are "
-            f"{MOST_FILES} files and {MOST_BYTES >> 30} GB"
+            f"it unpacks to {counted(len(entries), 'file')} and {total / 2**30:.1f} GB, and the "
+            f"limits are {MOST_FILES} files and {MOST_BYTES >> 30} GB"
         )
     folders = {str(folder) for name in sizes for folder in PurePosixPath(name).parents}
     for entry in entries:

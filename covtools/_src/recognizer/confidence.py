@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from covtools._src.errors import counted
 from covtools._src.numerics.arrays import Floats
 from covtools._src.recognizer.manifest import Manifest
 from covtools._src.recognizer.results import Gap, Word
@@ -64,9 +65,9 @@ def misfit_of(words: Sequence[Word], unspoken: Sequence[Word], gaps: Sequence[Ga
     seconds = sum(gap.end - gap.start for gap in gaps if gap.kind == "speech")
     is_poor = doubtful + len(unspoken) > _MOST_DOUBTFUL_SHARE * count
     if unspoken and (is_poor or len(unspoken) > _MOST_UNSPOKEN):
-        causes.append(f"the audio lacks {len(unspoken)} of its {count} words")
+        causes.append(f"the audio lacks {len(unspoken)} of its {counted(count, 'word')}")
     if doubtful and is_poor:
-        causes.append(f"there is doubt about {doubtful} of its {count} words")
+        causes.append(f"there is doubt about {doubtful} of its {counted(count, 'word')}")
     if seconds > _MOST_UNTRANSCRIBED_SECONDS:
         causes.append(f"it lacks {seconds:.1f} seconds of the speech")
     return ", and ".join(causes) or None

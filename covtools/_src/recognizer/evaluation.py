@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covtools._src.errors import CovtoolsError, import_extra
+from covtools._src.errors import CovtoolsError, counted, import_extra
 from covtools._src.language.orthography import UNKNOWN, Orthography
 from covtools._src.numerics.arrays import Ints
 from covtools._src.recordings.model import Segment
@@ -201,7 +201,7 @@ class Evaluation:
         return f"letter errors {self.letter_errors}, word errors {self.word_errors}"
 
     def __repr__(self) -> str:
-        return f"<Evaluation of {len(self.utterances)} utterances: {self}>"
+        return f"<Evaluation of {counted(len(self.utterances), 'utterance')}: {self}>"
 
 
 def _effective_count(groups: Sequence[object], sizes: Sequence[int]) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from covtools._src import log
-from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.errors import CovtoolsError, Skip, counted
 from covtools._src.recognizer.batch import Outcome
 from covtools._src.recognizer.documents import Document, documents_of, recording_of
 from covtools._src.recognizer.formats import FORMATS, OutputFormat
@@ -134,4 +134,5 @@ class Job:
         failures = self.every_failure()
         if not self.num_done:
             raise CovtoolsError(f"no usable recording: {len(failures)} skipped ({failures[0]})")
-        return f"Done {self.num_done} recordings ({self._seconds:.1f} s), {len(failures)} failed"
+        done = counted(self.num_done, "recording")
+        return f"Done {done} ({self._seconds:.1f} s), {len(failures)} failed"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from covtools._src import log
-from covtools._src.errors import CovtoolsError, about
+from covtools._src.errors import CovtoolsError, about, counted
 from covtools._src.experiment.recipe_scores import Figure, recipes_figure
 from covtools._src.kaldi.textfiles import read_pairs, read_transcripts
 from covtools._src.language.orthography import UNKNOWN, settle_orthography
@@ -151,8 +151,8 @@ def compare_systems(
             raise CovtoolsError(f"{name}: no key in common with {text}")
         if missing and warns:
             log.warning(
-                f"{name}: {len(missing)} utterances, such as {missing[0]}, are missing and count "
-                "as empty"
+                f"{name}: it lacks {counted(len(missing), 'utterance')}, such as {missing[0]}; "
+                "what is missing counts as empty"
             )
         if warns:
             _warn_of_spelling(text, references, name, hypotheses, characters)
@@ -172,7 +172,7 @@ def compare_systems(
             "of other speakers"
         )
     if len(set(groups)) < 4 and warns:
-        log.warning(f"{len(set(groups))} speakers are too few for a trustworthy interval")
+        log.warning(f"an interval from {counted(len(set(groups)), 'speaker')} cannot be trusted")
     errors = np.column_stack([system.errors for system in systems])
     columns = np.hstack([errors, errors - errors[:, :1]])
     ends = rate_intervals(columns, systems[0].words, groups, confidence=confidence, **bootstrap)

@@ -1,5 +1,6 @@
 """What the page shows of each experiment, and of the word error rates."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import zip_longest
@@ -161,7 +162,9 @@ def _summary(content: Any) -> str:
         if key == "kind":
             phrases.append(value)
         elif key.startswith("num_"):
-            phrases.append(f"{value:,} {name.removeprefix('num ')}")
+            plural = name.removeprefix("num ")
+            noun = re.sub("(?<=ss)es$|s$", "", plural) if value == 1 else plural
+            phrases.append(f"{value:,} {noun}")
         elif value and not isinstance(value, list | dict):
             phrases.append(f"{name} {value:.6g}" if isinstance(value, float) else f"{name} {value}")
     return ", ".join(phrases)

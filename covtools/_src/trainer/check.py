@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from covtools._src import log
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.frontend.audio import require_audio_libraries
 from covtools._src.frontend.samples import Samples
 from covtools._src.language.lang_files import Pronunciations
@@ -96,7 +96,7 @@ def _checked_audio(
     """Give the utterance, or the kind of its fault and its place."""
     seconds = len(samples) / _RATE
     count = sum(len((pronounce(word) or [tuple(word)])[0]) for word in words if word != UNKNOWN)
-    place = f"{segment.place} ({count} phones in {seconds:.1f} s)"
+    place = f"{segment.place} ({counted(count, 'phone')} in {seconds:.1f} s)"
     if seconds > _LONGEST_SECONDS:
         return f"longer than {_LONGEST_SECONDS} s, so it needs a tier of utterances", place
     if seconds < max(_SHORTEST_SECONDS, count / _MOST_PHONES_A_SECOND):
@@ -147,13 +147,14 @@ def note_oddities(
     phones, examples = Counter[str](), dict[str, str]()
     for word, count in words.most_common():
         if pronounce.lexicon and not pronounce(word):
-            where = f"{word} {count} times, first in {places[word]}"
+            where = f"{word} {counted(count, 'time')}, first in {places[word]}"
             findings.note("words that the lexicon lacks, trained as noise", where)
         for phone in (pronounce(word) or [()])[0]:
             phones[phone] += count
             examples.setdefault(phone, word)
     for phone, count in phones.most_common():
-        where = f"{count} times, as in the word {examples[phone]} of {places[examples[phone]]}"
+        word = examples[phone]
+        where = f"{counted(count, 'time')}, as in the word {word} of {places[word]}"
         if count < RARE_COUNT and pronounce.lexicon:
             findings.note("rare phones, which may be slips in the lexicon", f"{phone} {where}")
         elif count < RARE_COUNT:

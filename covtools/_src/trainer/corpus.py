@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.language.lexicon_file import read_pronunciations
 from covtools._src.language.orthography import Orthography, settle_orthography
 from covtools._src.recordings.findings import Findings
@@ -32,10 +32,10 @@ def shown_length(seconds: float) -> str:
 def _described(utterances: Sequence[Utterance]) -> str:
     speakers = {each.segment.speaker for each in utterances}
     count = len(speakers - {None})
-    who = [f"{count} speaker{'s' * (count != 1)}"] * bool(count)
+    who = [counted(count, "speaker")] * bool(count)
     who += ["speakers who are not named"] * (None in speakers)
     return (
-        f"{shown_length(seconds_of(utterances))} in {len(utterances)} utterances by "
+        f"{shown_length(seconds_of(utterances))} in {counted(len(utterances), 'utterance')} by "
         f"{' and '.join(who) or 'nobody'}"
     )
 
@@ -104,7 +104,7 @@ class CheckedCorpus:
         new = f"{self.new_word_share:.0%} of held-out words are new"
         facts.append(("Words", f"{len(words)}, {source}; {new}"))
         if self.more_text:
-            facts.append(("More text", f"{len(self.more_text)} sentences"))
+            facts.append(("More text", counted(len(self.more_text), "sentence")))
         spelling = self.orthography.facts(each.segment.text or "" for each in self.everything)
         return facts + [(name.capitalize(), text) for name, text in spelling]
 

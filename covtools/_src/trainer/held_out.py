@@ -10,6 +10,7 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 
+from covtools._src.errors import counted
 from covtools._src.trainer.check import Utterance, seconds_of
 from covtools._src.trainer.more_text import TELLING_LETTERS, Sentence
 
@@ -37,7 +38,7 @@ class HeldOutSplit:
     def shared(self) -> list[str]:
         """Say in sentences what the held-out speech has in common with the training speech."""
         relatives, train = _Relatives(self.train + self.held_out), set(self.train)
-        total = len(self.held_out)
+        total = counted(len(self.held_out), "utterance")
         counts = {
             kind: sum(not train.isdisjoint(relatives.of(each, kind)) for each in self.held_out)
             for kind in (_AUDIO, _SENTENCES, _SPEAKERS)
@@ -45,12 +46,12 @@ class HeldOutSplit:
         lines = ["Its sentences are all new to the model."]
         if counts[_SENTENCES]:
             lines = [
-                f"The sentences of {counts[_SENTENCES]} of its {total} utterances also occur in "
+                f"The sentences of {counts[_SENTENCES]} of its {total} also occur in "
                 "training, so expect more errors on new sentences."
             ]
         if counts[_SPEAKERS]:
             lines.append(
-                f"The speakers of {counts[_SPEAKERS]} of its {total} utterances are heard in "
+                f"The speakers of {counts[_SPEAKERS]} of its {total} are heard in "
                 "training, so expect more errors from new speakers."
             )
         elif any(each.segment.speaker is None for each in self.train + self.held_out):

@@ -11,7 +11,7 @@ import numpy as np
 from covtools._src import log
 from covtools._src.corpus.speech import Speech
 from covtools._src.corpus.utterances import Corpus
-from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.errors import CovtoolsError, Skip, counted
 from covtools._src.kaldi.posteriors import Posterior, PosteriorParser
 from covtools._src.kaldi.textfiles import read_phone_sets, read_symbols
 from covtools._src.recognizer.lexicon import without_place
@@ -73,7 +73,7 @@ def train_on_archives(
             raise CovtoolsError(f"{transcripts}, key {speech.key}: expected the ids of words")
         paths = phones.paths(words.ids.tolist())
         if len(speech.feats) < paths.fewest_frames:
-            raise Skip(f"its {len(speech.feats)} frames are too few for its phones")
+            raise Skip(f"it has {counted(len(speech.feats), 'frame')}, too few for its phones")
         return paths
 
     found: list[tuple[str, int, TranscriptPaths]] = []

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from covtools._src.errors import counted
 from covtools._src.recognizer.evaluation import Evaluation, ScoredUtterance
 from covtools._src.recognizer.results import Word
 from covtools._src.recordings.findings import Findings
@@ -74,13 +75,14 @@ def _meaning(report: TrainingReport) -> str:
     spoken = [each for each in found.utterances if each.reference]
     num_right = sum(each.reference == each.hypothesis for each in spoken)
     said = [
-        f"Expect to make about {found.letter_errors.rate:.0f} corrections for every 100 letters "
-        f"of a draft, or {found.word_errors.rate:.0f} for every 100 words. Of the {len(spoken)} "
-        f"utterances that were held out of training, {num_right} came out without an error.",
+        f"Expect to make about {counted(round(found.letter_errors.rate), 'correction')} for every "
+        f"100 letters of a draft, or {found.word_errors.rate:.0f} for every 100 words. Of the "
+        f"{counted(len(spoken), 'utterance')} held out of training, {num_right} came out without "
+        "an error.",
         *map(_cut, report.shared),
     ]
     if found.failed:
-        said.append(f"{len(found.failed)} could not be transcribed, and count as wholly wrong.")
+        said.append(f"{len(found.failed)} could not be transcribed, which counts as all wrong.")
     rows: list[tuple[object, ...]] = [("This model", found.letter_errors, found.word_errors)]
     remarks = [found.resampling.description, "Spaces are not counted as letters."]
     verdict = ""
@@ -124,8 +126,8 @@ def _advice(report: TrainingReport) -> Iterator[tuple[str, str]]:
         )
     yield (
         "Transcribe more speech.",
-        f"The model learnt from {report.training_minutes:.0f} minutes. Let covtools transcribe "
-        "make drafts, correct them, add them to the corpus, and train again.",
+        f"The model learnt from {counted(round(report.training_minutes), 'minute')}. Let covtools "
+        "transcribe make drafts, correct them, add them to the corpus, and train again.",
     )
     if report.misfits:
         yield (
@@ -136,7 +138,7 @@ def _advice(report: TrainingReport) -> Iterator[tuple[str, str]]:
         cause = max(skipped, key=lambda each: len(skipped[each]))
         yield (
             "Look at what was skipped.",
-            f"The check skipped {sum(map(len, skipped.values()))} files or utterances. The "
+            f"The check skipped {sum(map(len, skipped.values()))} of the files and utterances. The "
             f"commonest cause: {_cut(cause)}.",
         )
     if (share := _share_of_accent_errors(found)) >= 0.2:

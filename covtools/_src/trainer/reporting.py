@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from covtools._src import log
+from covtools._src.errors import counted
 from covtools._src.recognizer.aligning_job import AlignmentReport, align_into_folder
 from covtools._src.recognizer.evaluation import Evaluation, score_transcripts
 from covtools._src.recognizer.model import PackedModel
@@ -58,7 +59,7 @@ class TrainingResult:
         if self.comparison:
             before, now = self.comparison
             lines += [
-                f"On the {len(now.utterances)} utterances that both runs held out:",
+                f"On the {counted(len(now.utterances), 'utterance')} that both runs held out:",
                 f"  the earlier model: {before}",
                 f"  this model: {now}",
                 f"  {now.compared_with(before).verdict('the earlier model', 'this model')}",
@@ -117,7 +118,7 @@ def align_corpus(
     report = align_into_folder(model, segments, folder, stored=stored, warn=log.detail)
     if failures := report.job.failures:
         log.warning(
-            f"{len(failures)} alignments were not written, such as {failures[0]}; "
+            f"Could not write {counted(len(failures), 'alignment')}, such as {failures[0]}; "
             f"see {folder.path / 'failed_recordings.txt'}"
         )
     folder.remove_stale()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from covtools._src import log
-from covtools._src.errors import CovtoolsError, import_extra
+from covtools._src.errors import CovtoolsError, counted, import_extra
 from covtools._src.frontend.mfcc import Mfcc
 from covtools._src.language.units import USUAL_ORDERS, word_vocabulary
 from covtools._src.numerics import parallel
@@ -99,7 +99,7 @@ class _Run:
         rest = _FIXED_COST + _COST_OF_A_SECOND * seconds_of(self._corpus.everything)
         minutes = max(round((cost + rest / min(parallel.num_threads(), 3) ** 0.8) / 60), 1)
         log.info(
-            f"This will take about {minutes} minute{'s' * (minutes > 1)} on this machine; "
+            f"This will take about {counted(minutes, 'minute')} on this machine; "
             f"{new_seconds / 60:.1f} minutes of speech have no frames yet"
         )
 
@@ -109,7 +109,7 @@ class _Run:
 
         new, runner = lacking(self._corpus.everything), job_runner(self._options.cmd)
         self._foretell(seconds_of([*new.values()]))
-        self._announce(f"computing the frames of {len(new)} utterances")
+        self._announce(f"computing the frames of {counted(len(new), 'utterance')}")
         if runner and new:
             sounds = {sound: each.segment for sound, each in new.items()}
             count = self._options.nj or parallel.num_threads()
