@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 
 from covtools._src.acoustic.labels import Labels
 from covtools._src.kaldi.outputs import Outputs, open_output
-from covtools._src.kaldi.table_writer import MatrixTableWriter
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.transitions import HmmState, TransitionModel
 from covtools._src.kaldi.writer import Writer
@@ -26,7 +26,7 @@ AN4 = Path(os.environ.get("COVTOOLS_AN4", ROOT.parent / "shared" / "an4"))
 def write_feats(path, table):
     """Write {key: matrix} as a binary archive, and return its rspecifier."""
     with Outputs() as outputs:
-        writer = MatrixTableWriter(f"ark:{path}", outputs)
+        writer = TableWriter(f"ark:{path}", outputs)
         for key, matrix in table.items():
             writer.write(key, np.asarray(matrix))
     return f"ark:{path}"

@@ -14,7 +14,7 @@ from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.textfiles import read_keyed_lines
 from covtools._src.lda.linear import LdaStats
 from covtools._src.search.wer import count_errors
-from covtools._src.stc.rows import MlltStats
+from covtools._src.stc.mllt import MlltStats
 from covtools._src.stc.stats import GaussianStats
 from covtools._src.store.models import read_semi_tied_model
 from covtools._src.store.statistics import read_stats

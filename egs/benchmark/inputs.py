@@ -6,7 +6,7 @@ import numpy as np
 from measure import run
 
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.kaldi.table_writer import MatrixTableWriter
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.stc.model import SemiTiedModel
 from tests.helpers import write_alignments, write_gmm
 
@@ -99,7 +99,7 @@ def synthesise(
     Path(f"{name}.classes").write_text(" ".join(map(str, classes)))
     alignments = {}
     with Outputs() as outputs:
-        writer = MatrixTableWriter(f"ark:{name}.ark", outputs)
+        writer = TableWriter(f"ark:{name}.ark", outputs)
         for number in range(num_frames // length):
             drawn = rng.integers(total, size=length)
             noise = rng.normal(size=(length, dim)) * np.sqrt(variances[drawn])

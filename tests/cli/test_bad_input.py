@@ -11,7 +11,7 @@ from covtools._src.kaldi.posteriors import PosteriorParser
 from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.transitions import write_transition_model
 from covtools._src.kaldi.writer import Writer
-from covtools._src.stc.rows import MlltStats
+from covtools._src.stc.mllt import MlltStats
 from covtools._src.store.models import read_transitions
 from covtools._src.store.statistics import read_stats, write_stats
 from tests.helpers import (

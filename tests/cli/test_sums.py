@@ -8,7 +8,7 @@ import pytest
 
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.kaldi.writer import Writer
-from covtools._src.stc.rows import MlltStats
+from covtools._src.stc.mllt import MlltStats
 from covtools._src.store.statistics import read_stats, write_stats
 from tests.helpers import diagonal_of, split_feats, write_gmm
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.kaldi.table_writer import TableWriter
 from tests.helpers import read_feats, write_feats
 
 
 def compressed(path, matrix, num_blocks=1):
     with Outputs() as outputs:
         blocks = np.array_split(matrix, num_blocks)
-        ObjectTableWriter(f"ark:{path}", outputs).write_compressed("a", iter(blocks))
+        TableWriter(f"ark:{path}", outputs).write_compressed("a", iter(blocks))
     return read_feats(f"ark:{path}")["a"]
 
 

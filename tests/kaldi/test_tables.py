@@ -10,7 +10,7 @@ from covtools._src.kaldi.lookup import open_lookup
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.specifiers import parse_specifier
-from covtools._src.kaldi.table_writer import MatrixTableWriter
+from covtools._src.kaldi.table_writer import TableWriter
 from tests.helpers import SAMPLES, read_feats, write_feats
 
 FEATS = SAMPLES / "feats-FM.ark"
@@ -163,7 +163,7 @@ def test_non_ascii_keys_and_spaces_in_paths(tmp_path, flags):
     folder.mkdir()
     table = {"Zoë\u00a01": np.ones((2, 2)), "caf\udce9": np.zeros((1, 2)), "話者": np.eye(2)}
     with Outputs() as outputs:
-        writer = MatrixTableWriter(f"ark,scp{flags}:{folder}/a.ark,{folder}/a.scp", outputs)
+        writer = TableWriter(f"ark,scp{flags}:{folder}/a.ark,{folder}/a.scp", outputs)
         for key, matrix in table.items():
             writer.write(key, matrix)
     assert_same_tables(read_feats(f"scp,s:{folder}/a.scp"), table)
@@ -173,14 +173,14 @@ def test_non_ascii_keys_and_spaces_in_paths(tmp_path, flags):
 def test_writing_to_the_files_of_a_script(tmp_path):
     (tmp_path / "out.scp").write_text(f"a {tmp_path}/a.mat\n")
     with Outputs() as outputs:
-        MatrixTableWriter(f"scp:{tmp_path}/out.scp", outputs).write("a", np.eye(2))
+        TableWriter(f"scp:{tmp_path}/out.scp", outputs).write("a", np.eye(2))
     assert_same_tables(read_feats(f"scp:{tmp_path}/out.scp"), {"a": np.eye(2)})
 
 
 @pytest.mark.parametrize("form", ["ark,s,cs:{}", "scp,s,cs:{}.scp"])
 def test_the_table_that_drives_the_loop_need_not_be_sorted_as_it_says(tmp_path, form):
     with Outputs() as outputs:
-        writer = MatrixTableWriter(f"ark,scp:{tmp_path}/a,{tmp_path}/a.scp", outputs)
+        writer = TableWriter(f"ark,scp:{tmp_path}/a,{tmp_path}/a.scp", outputs)
         for key in "bca":
             writer.write(key, np.eye(2))
     assert list(read_feats(form.format(tmp_path / "a"))) == list("bca")
@@ -244,5 +244,5 @@ def test_an_output_whose_name_would_be_misread(tmp_path, monkeypatch, wspecifier
     monkeypatch.chdir(tmp_path)
     os.mkdir("rsc_2,4")
     with pytest.raises(CovtoolsError, match=cause), Outputs() as outputs:
-        MatrixTableWriter(wspecifier, outputs).write("a", np.eye(2))
+        TableWriter(wspecifier, outputs).write("a", np.eye(2))
     assert os.listdir() == ["rsc_2,4"]

@@ -6,7 +6,7 @@ pairs, and a file appears only once it is whole.
 """
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -18,16 +18,14 @@ from covtools._src.api.fsts import KaldiGraph, KaldiLattice
 from covtools._src.kaldi import matrices
 from covtools._src.kaldi.fsts import parse_graph, parse_lattice
 from covtools._src.kaldi.inputs import read_object
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs, open_output
 from covtools._src.kaldi.posteriors import Posterior, PosteriorParser
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.writer import Writer
 
 T = TypeVar("T")
 Entries = Mapping[str, ArrayLike] | Iterable[tuple[str, ArrayLike]]
-_Write = Callable[[Writer, ArrayLike, str], None]
-"""Writes the value of an entry, given its name for errors."""
 
 
 def _writable(array: NDArray) -> NDArray:
@@ -162,34 +160,11 @@ def _singles(values: ArrayLike, name: str, ndim: int) -> NDArray:
     return array
 
 
-class _TableWriter(ObjectTableWriter):
-    """Writes entries of any kind."""
-
-    def write_entry(self, key: str, value: ArrayLike, write: _Write) -> None:
-        self._write_entry(key, lambda to, binary: write(Writer(to, binary), value, f"entry {key}"))
-
-
 def _checked(entries: Mapping[str, T] | Iterable[tuple[str, T]]) -> Iterator[tuple[str, T]]:
     for key, value in entries.items() if isinstance(entries, Mapping) else entries:
         if not isinstance(key, str) or key.split() != [key] or min(key) < " ":
             raise InputError(f"a key must be a string of one word, not {key!r}")
         yield key, value
-
-
-def _write_table(wspecifier: str, entries: Entries, write: _Write) -> None:
-    with Outputs() as outputs:
-        table = _TableWriter(os.fspath(wspecifier), outputs)
-        for key, value in _checked(entries):
-            table.write_entry(key, value, write)
-
-
-def _write_alignment(writer: Writer, values: ArrayLike, name: str) -> None:
-    ids = inputs.as_numbers(values, name)
-    if ids.ndim != 1 or (ids % 1).any() or np.abs(ids).max(initial=0) >= 2**31:
-        raise InputError(f"{name} is no vector of 32-bit integers")
-    if writer.binary:
-        writer.integer(len(ids))
-    writer.integer_rows(ids.astype(np.int32)[None])
 
 
 def write_matrices(wspecifier: str, entries: Entries) -> None:
@@ -203,7 +178,10 @@ def write_matrices(wspecifier: str, entries: Entries) -> None:
     entries : mapping, or iterable of pairs
         Each key, which is one word, and its matrix.
     """
-    _write_table(wspecifier, entries, lambda to, value, name: to.matrix(_singles(value, name, 2)))
+    with Outputs() as outputs:
+        table = TableWriter(os.fspath(wspecifier), outputs)
+        for key, matrix in _checked(entries):
+            table.write(key, _singles(matrix, f"entry {key}", 2))
 
 
 def write_vectors(wspecifier: str, entries: Entries) -> None:
@@ -217,7 +195,10 @@ def write_vectors(wspecifier: str, entries: Entries) -> None:
     entries : mapping, or iterable of pairs
         Each key, which is one word, and its vector.
     """
-    _write_table(wspecifier, entries, lambda to, value, name: to.vector(_singles(value, name, 1)))
+    with Outputs() as outputs:
+        table = TableWriter(os.fspath(wspecifier), outputs)
+        for key, vector in _checked(entries):
+            table.write_vector(key, _singles(vector, f"entry {key}", 1))
 
 
 def write_alignments(wspecifier: str, entries: Entries) -> None:
@@ -231,7 +212,13 @@ def write_alignments(wspecifier: str, entries: Entries) -> None:
     entries : mapping, or iterable of pairs
         Each key, which is one word, and its integers.
     """
-    _write_table(wspecifier, entries, _write_alignment)
+    with Outputs() as outputs:
+        table = TableWriter(os.fspath(wspecifier), outputs)
+        for key, values in _checked(entries):
+            ids = inputs.as_numbers(values, f"entry {key}")
+            if ids.ndim != 1 or (ids % 1).any() or np.abs(ids).max(initial=0) >= 2**31:
+                raise InputError(f"entry {key} is no vector of 32-bit integers")
+            table.write_integers(key, ids.astype(np.int32))
 
 
 def write_lattices(
@@ -249,7 +236,7 @@ def write_lattices(
         `AcousticModel.rescore`.
     """
     with Outputs() as outputs:
-        table = ObjectTableWriter(os.fspath(wspecifier), outputs, binary_only="lattice-copy")
+        table = TableWriter(os.fspath(wspecifier), outputs, binary_only="lattice-copy")
         for key, lattice in _checked(entries):
             if not isinstance(lattice, KaldiLattice):
                 raise InputError(f"entry {key} is a {type(lattice).__name__}, not a lattice")

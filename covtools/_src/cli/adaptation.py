@@ -13,7 +13,7 @@ from covtools._src.corpus.passes import map_speakers
 from covtools._src.corpus.speakers import SpeakerMap
 from covtools._src.corpus.utterances import Corpus
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.kaldi.table_writer import MatrixTableWriter
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import Floats
 from covtools._src.store.models import ModelFile
 
@@ -37,7 +37,7 @@ def adapt_each(
 
     `why_no_gain` explains a speaker who has `min_count` frames and yet stays as it was.
     """
-    writer = MatrixTableWriter(wspecifier, outputs)
+    writer = TableWriter(wspecifier, outputs)
     check_trained(model, source.model)
     labels = LabelReader(source.transitions, signed=False, **label_options)
     corpus, scorer = Corpus(feats, [posts], labels, dim=source.model.dim), PairScorer(source.model)

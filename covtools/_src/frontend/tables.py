@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covtools._src.errors import CovtoolsError, Skip
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.specifiers import parse_specifier
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.kaldi.textfiles import read_pairs
 
 
@@ -29,10 +29,10 @@ class FeatureTables:
             raise CovtoolsError("--utt2spk needs --write-cmvn-stats")
         if compress and "t" in parse_specifier(feats, writing=True).flags:
             raise CovtoolsError(f"'{feats}': a text table cannot be compressed")
-        self._feats = ObjectTableWriter(feats, outputs)
+        self._feats = TableWriter(feats, outputs)
         self._compress = compress
-        self._lengths = ObjectTableWriter(num_frames, outputs) if num_frames else None
-        self._cmvn = ObjectTableWriter(cmvn_stats, outputs) if cmvn_stats else None
+        self._lengths = TableWriter(num_frames, outputs) if num_frames else None
+        self._cmvn = TableWriter(cmvn_stats, outputs) if cmvn_stats else None
         self._utt2spk = utt2spk
         self._speakers = read_pairs(utt2spk) if utt2spk else None
         self._stats: dict[str, NDArray[np.float64]] = {}

@@ -1,7 +1,6 @@
 """Writing Kaldi's compressed matrices, in bounded memory."""
 
 import struct
-import tempfile
 from collections.abc import Iterable, Iterator
 from typing import IO
 
@@ -55,6 +54,8 @@ def write_compressed(writer: Writer, blocks: Iterable[NDArray]) -> None:
 
     The format goes column by column, so a large matrix waits in a temporary file.
     """
+    import tempfile  # which a command that writes plain matrices would wait for
+
     with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
         heights, minimum, maximum = [], np.inf, -np.inf
         for block in blocks:

@@ -168,13 +168,14 @@ def parse_graph(reader: Reader) -> Fst:
     return _parse(reader, "a graph", "fstcopy", (b"standard",))
 
 
-def _encoded_fst(
-    arc_type: bytes,
-    sources: NDArray,
-    labels: tuple[NDArray, NDArray],
-    costs: tuple[NDArray, ...],
-    targets: NDArray,
+def encoded_fst(
+    sources: NDArray, ids: NDArray, words: NDArray, costs: tuple[NDArray, ...], targets: NDArray
 ) -> bytes:
+    """Encode arcs as a graph if they have one cost, or as a lattice if an acoustic cost follows.
+
+    The FST starts at state 0. As in `Fst`, a final weight is an arc to a state after the last.
+    """
+    arc_type = b"standard" if len(costs) == 1 else b"lattice4"
     num_states, weights = int(targets.max()), np.column_stack(costs).astype("<f4").view("<i4")
     is_final = targets == num_states
     arcs = np.flatnonzero(~is_final)
@@ -190,24 +191,8 @@ def _encoded_fst(
     starts = state_size * np.arange(num_states) + arc_size * (np.cumsum(counts) - counts)
     body[starts[:, None] + np.arange(state_size)] = states
     starts = state_size * (sources[arcs] + 1) + arc_size * np.arange(len(arcs))
-    body[starts[:, None] + np.arange(arc_size)] = np.column_stack([*labels, weights, targets])[arcs]
+    fields = np.column_stack([ids, words, weights, targets])
+    body[starts[:, None] + np.arange(arc_size)] = fields[arcs]
     names = b"".join(struct.pack("<i", len(each)) + each for each in (b"vector", arc_type))
     sizes = struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, 0, num_states, len(arcs))
     return FST_MAGIC + names + sizes + body.tobytes()
-
-
-def encoded_lattice(
-    sources: NDArray, ids: NDArray, words: NDArray, costs: tuple[NDArray, NDArray], targets: NDArray
-) -> bytes:
-    """Write a lattice that is not compact, from its arcs. `costs` are the graph and acoustic ones.
-
-    It starts at state 0. As in `Fst`, a final weight is an arc to a state after the last.
-    """
-    return _encoded_fst(b"lattice4", sources, (ids, words), costs, targets)
-
-
-def encoded_graph(
-    sources: NDArray, ids: NDArray, words: NDArray, costs: NDArray, targets: NDArray
-) -> bytes:
-    """Write ``HCLG.fst``, from arcs as `encoded_lattice` takes them."""
-    return _encoded_fst(b"standard", sources, (ids, words), (costs,), targets)

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from covtools._src.kaldi.fsts import encoded_graph
+from covtools._src.kaldi.fsts import encoded_fst
 from covtools._src.kaldi.transitions import HmmState, TransitionModel
 
 
@@ -38,7 +38,7 @@ def monophone_tree(units: Mapping[int, int]) -> bytes:
 def with_hmms(
     sources: NDArray, phones: NDArray, words: NDArray, costs: NDArray, targets: NDArray
 ) -> bytes:
-    """Turn a graph of phones, given as `encoded_graph` takes one, into ``HCLG.fst``.
+    """Turn a graph of phones, given as `encoded_fst` takes one, into ``HCLG.fst``.
 
     A phone's self-loop stands on the state that its arc enters. A state that is also entered in
     another way gets a state before it for each phone. Transitions cost nothing, since every path
@@ -52,10 +52,10 @@ def with_hmms(
     places[states == end] = end + is_split.sum()
     loops = entering > 0
     nothing = np.zeros(loops.sum() + is_split.sum(), int)
-    return encoded_graph(
+    return encoded_fst(
         np.concatenate([sources, places[loops], places[is_split]]),
         np.concatenate([2 * phones, 2 * entering[loops] - 1, nothing[: is_split.sum()]]),
         np.concatenate([words, nothing]),
-        np.concatenate([costs, nothing]),
+        (np.concatenate([costs, nothing]),),
         np.concatenate([places[pair_of_arc], places[loops], states[is_split]]),
     )

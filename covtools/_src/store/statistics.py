@@ -12,7 +12,7 @@ from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.writer import Writer
 from covtools._src.lda.linear import LdaStats
-from covtools._src.stc.rows import MlltStats
+from covtools._src.stc.mllt import MlltStats
 from covtools._src.store import fields, registry
 from covtools._src.store.kinds import fail_other_file, statistics_nouns
 from covtools._src.store.registry import Format

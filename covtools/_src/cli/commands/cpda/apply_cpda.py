@@ -9,7 +9,7 @@ from covtools._src.corpus.utterances import Corpus
 from covtools._src.cpda.objective import project, unit_length
 from covtools._src.errors import about
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.kaldi.table_writer import MatrixTableWriter
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import slices
 from covtools._src.numerics.features import check_transform, transform
 
@@ -51,7 +51,7 @@ def command(
     <matrix> comes from est-cpda, or is any other projection. Unless it has an offset column, a
     frame's length does not matter, and a zero frame maps to zero.
     """
-    writer = MatrixTableWriter(feats_out, outputs)
+    writer = TableWriter(feats_out, outputs)
     matrices = Matrices(matrix, utt2spk)
     mapping = project if normalize == "output" else transform
     corpus = Corpus(feats, reason_to_skip=matrices.lack)

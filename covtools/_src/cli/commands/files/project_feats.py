@@ -8,7 +8,7 @@ from covtools._src.corpus.matrices import Matrices
 from covtools._src.corpus.utterances import Corpus
 from covtools._src.errors import CovtoolsError, about
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.kaldi.table_writer import MatrixTableWriter
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import slices
 from covtools._src.numerics.features import check_transform, splice, transform
 
@@ -42,7 +42,7 @@ def command(
     utt2spk: str | None,
 ) -> str:
     """Splice features and project them: splice-feats | transform-feats, without Kaldi."""
-    writer = MatrixTableWriter(feats_out, outputs)
+    writer = TableWriter(feats_out, outputs)
     if utt2spk and not matrix:
         raise CovtoolsError("--utt2spk needs --matrix")
     matrices = Matrices(matrix, utt2spk) if matrix else None

@@ -15,8 +15,8 @@ from covtools._src.corpus.labels import check_silence
 from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.errors import Skip, about
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.kaldi.transition_costs import scaled_costs
 from covtools._src.search.alignment import Aligner, Path, SearchGraph
 from covtools._src.store.models import read_model
@@ -87,7 +87,7 @@ def command(
     <model> is a Kaldi GMM or any covtools model. A pdf is scored only where a path within the beam
     needs it. An utterance that fails with both beams is left out, as its transcript may be wrong.
     """
-    writer = ObjectTableWriter(alignments_out, outputs)
+    writer = TableWriter(alignments_out, outputs)
     scores = outputs.open(write_scores) if write_scores else None
     source = read_model(model)
     pdfs = source.transitions.pdf_of_id

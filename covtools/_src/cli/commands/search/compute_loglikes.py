@@ -15,7 +15,7 @@ from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.speech import Speech
 from covtools._src.corpus.utterances import Corpus
 from covtools._src.kaldi.outputs import Outputs
-from covtools._src.kaldi.table_writer import MatrixTableWriter
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.workers import forked_map
 from covtools._src.store.models import read_model
@@ -28,7 +28,7 @@ _Piece = tuple[str, int, int, Floats]
 
 
 def _write_scores(
-    writer: MatrixTableWriter,
+    writer: TableWriter,
     scorer: MixtureScorer,
     utterances: Iterable[Speech],
     fit: FeatureFit,
@@ -85,7 +85,7 @@ def command(
 
     <model> is a Kaldi GMM or any covtools model. Kaldi's *-mapped programs take the result.
     """
-    writer = MatrixTableWriter(loglikes_out, outputs)
+    writer = TableWriter(loglikes_out, outputs)
     mixtures = read_model(model).model
     if select and not gains_from_selection(mixtures, select):
         log.info(f"All scores are exact: {model} would gain nothing from --select={select}")

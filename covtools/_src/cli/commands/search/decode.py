@@ -15,8 +15,8 @@ from covtools._src.corpus.fsts import id_map
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.errors import CovtoolsError, about
 from covtools._src.kaldi.graphs import read_word_graph_arrays
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.kaldi.textfiles import read_symbols, read_transcripts, without_table_prefix
 from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.search.generation import Beams, WordGraph
@@ -100,7 +100,7 @@ def command(
     if text and not words:
         raise CovtoolsError("--text needs --words")
     output = open_guarded(outputs, without_table_prefix(hyp_out or "-"))
-    alignments = ObjectTableWriter(write_alignments, outputs) if write_alignments else None
+    alignments = TableWriter(write_alignments, outputs) if write_alignments else None
     source = read_model(model)
     start, finals, arcs = read_word_graph_arrays(graph, source.transitions)
     hclg = WordGraph(id_map(source.transitions), start, finals, arcs)

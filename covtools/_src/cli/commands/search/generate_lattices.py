@@ -11,10 +11,10 @@ from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.fit import FeatureFit, best_of_each_frame
 from covtools._src.corpus.fsts import id_map
 from covtools._src.corpus.utterances import Corpus, Speech
-from covtools._src.kaldi.fsts import encoded_lattice
+from covtools._src.kaldi.fsts import encoded_fst
 from covtools._src.kaldi.graphs import read_word_graph_arrays
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import Floats
 from covtools._src.search.generation import Beams, WordGraph
 from covtools._src.store.models import read_model
@@ -67,7 +67,7 @@ def command(
     <model> is a Kaldi GMM or any covtools model. The lattices have an arc for each frame, and are
     not determinized.
     """
-    writer = ObjectTableWriter(lattices_out, outputs, binary_only="lattice-copy")
+    writer = TableWriter(lattices_out, outputs, binary_only="lattice-copy")
     source = read_model(model)
     transitions, beams = source.transitions, Beams(**limits)
     hclg = WordGraph(id_map(transitions), *read_word_graph_arrays(graph, transitions))
@@ -80,7 +80,7 @@ def command(
         sources, ids, targets = found.lattice.single_id_arcs()
         costs = found.graph_costs, -found.scores
         best = best_of_each_frame(found.lattice.arc_frames[ids > 0], found.scores[ids > 0])
-        return encoded_lattice(sources, ids, found.words, costs, targets), best / scale
+        return encoded_fst(sources, ids, found.words, costs, targets), best / scale
 
     for speech, (data, best) in corpus.map(search):
         writer.write_bytes(speech.key, data)

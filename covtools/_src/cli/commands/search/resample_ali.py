@@ -7,10 +7,10 @@ from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.errors import CovtoolsError, Skip, about
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.posteriors import Posterior, PosteriorParser
 from covtools._src.kaldi.resampling import Resampler, is_about
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import Ints
 from covtools._src.store.models import read_transitions
 
@@ -49,8 +49,8 @@ def command(
     The result is for <monophone-model>, whose topology may differ; convert-ali takes it on to any
     tree with that topology. A phone's states get equal shares of it.
     """
-    writer = ObjectTableWriter(alignments_out, outputs)
-    pdf_writer = ObjectTableWriter(write_pdfs, outputs) if write_pdfs else None
+    writer = TableWriter(alignments_out, outputs)
+    pdf_writer = TableWriter(write_pdfs, outputs) if write_pdfs else None
     old, new = map(read_transitions, (old_model, monophone_model))
     with about(monophone_model):
         resampler = Resampler(old, new)

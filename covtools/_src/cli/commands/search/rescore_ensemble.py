@@ -15,8 +15,8 @@ from covtools._src.corpus.fit import FeatureFit, best_of_each_frame, check_train
 from covtools._src.corpus.speakers import SpeakerMap
 from covtools._src.corpus.utterances import Corpus
 from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.search.ensemble import Ensemble, EnsembleInput
 from covtools._src.store.models import ModelFile, read_model
 
@@ -100,7 +100,7 @@ def command(
         raise CovtoolsError(f"{names[-1]}: each model must be followed by its features")
     if scales and len(scales) != len(names):
         raise CovtoolsError(f"--scales has {len(scales)} values, for {len(names)} models")
-    writer = ObjectTableWriter(lattices_out, outputs, binary_only="lattice-copy")
+    writer = TableWriter(lattices_out, outputs, binary_only="lattice-copy")
     files = _read_models(names)
     adapts = adaptation["num_rounds"] and any(file.model.adaptation for file in files)
     if not adapts:

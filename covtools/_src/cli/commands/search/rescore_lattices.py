@@ -10,8 +10,8 @@ from covtools._src.corpus.fsts import map_lattices
 from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.utterances import Corpus, Speech
 from covtools._src.kaldi.fsts import Fst
-from covtools._src.kaldi.object_writer import ObjectTableWriter
 from covtools._src.kaldi.outputs import Outputs
+from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import Floats
 from covtools._src.search.lattices import Lattice
 from covtools._src.store.models import read_model
@@ -54,7 +54,7 @@ def command(
     <model> is a Kaldi GMM or any covtools model on the lattices' tree. Only the (frame, pdf) pairs
     that a lattice holds are scored. Lattices are read and written in binary, compact or not.
     """
-    writer = ObjectTableWriter(lattices_out, outputs, binary_only="lattice-copy")
+    writer = TableWriter(lattices_out, outputs, binary_only="lattice-copy")
     source = read_model(model)
     check_trained(model, source.model)
     corpus, num_pairs, fit = Corpus(feats, dim=source.model.dim), 0, FeatureFit(source.model)

@@ -22,10 +22,9 @@ from covtools._src.stc.estimate import (
     estimate_stc,
 )
 from covtools._src.stc.likelihood import NUM_ITERS
-from covtools._src.stc.mllt import MlltEstimate, fit_mllt
+from covtools._src.stc.mllt import MlltStats, estimate_mllt
 from covtools._src.stc.model import SemiTiedModel
 from covtools._src.stc.moments import block_labels
-from covtools._src.stc.rows import MlltStats
 from covtools._src.stc.stats import GaussianStats
 from covtools._src.store.kinds import open_guarded
 from covtools._src.store.models import read_semi_tied_model, write_model
@@ -76,13 +75,13 @@ def _check_mode(method: str, classes: Ints, reassign: bool) -> None:
         use_one_core("with one class" if method == "ml" else f"with --method={method}")
 
 
-def _log_mllt(estimate: MlltEstimate, stats: MlltStats) -> None:
-    logdet = log_abs_det(estimate.transforms[0])
+def _log_mllt(transform: Floats, gain: float, stats: MlltStats) -> None:
+    logdet = log_abs_det(transform)
     log.info(
-        f"Overall objective improvement is {estimate.gain:.6f} per frame over {stats.count:.0f} "
+        f"Overall objective improvement is {gain:.6f} per frame over {stats.count:.0f} "
         f"frames, logdet is {logdet:.6f}"
     )
-    log.figure("mllt", gain=estimate.gain, log_determinant=logdet, frames=stats.count)
+    log.figure("mllt", gain=gain, log_determinant=logdet, frames=stats.count)
 
 
 def _log_estimate(estimate: StcEstimate, stats: GaussianStats) -> None:
@@ -260,9 +259,9 @@ def command(
                 f"model settled_out reassign_rounds {unused}", "on MLLT accumulators"
             )
             use_one_core("on MLLT accumulators")
-            mllt = fit_mllt(total, settings, initial=initial)
-        _log_mllt(mllt, total)
-        write_stacked_transforms(Writer(transforms_output, binary), mllt.transforms)
+            mllt, gain = estimate_mllt(total, initial, settings.blocks, settings.num_iters)
+        _log_mllt(mllt, gain, total)
+        write_stacked_transforms(Writer(transforms_output, binary), mllt)
         return f"Wrote the transform to {transforms_output.name}"
 
     if previous is not None:
