@@ -32,9 +32,9 @@ def warn(message: str) -> None:
     warnings.warn(wording.get()(message), CovtoolsWarning, stacklevel=3)
 
 
-def counted(number: int, noun: str) -> str:
-    """Give "1 word" or "2 words", for a message. The noun's plural must end in a plain s."""
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """A number with its noun, as in "1 entry" and "2 entries". By default, the plural adds an s."""
+    return f"{number} {noun if number == 1 else plural or noun + 's'}"
 
 
 @contextmanager

@@ -40,10 +40,7 @@ def test_transcripts_that_cannot_be_right_are_named(log):
 
 
 def test_the_packed_model_recognises_and_finds_the_times(recipe, log):
-    packing = recipe.attempt(
-        "covtools pack data/chords_lang exp/chords/graph exp/chords chords.zip"
-    )
-    assert "the LM weight of 10 is a guess" in packing.stderr
+    recipe.run("covtools pack --lmwt=10 data/chords_lang exp/chords/graph exp/chords chords.zip")
     talk, words = recipe.path / "chords.wav", VOCABULARY[7:12]
     spans = record(talk, np.random.default_rng(1), words)
     recognizer = covtools.Recognizer(recipe.path / "chords.zip")

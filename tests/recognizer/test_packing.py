@@ -10,10 +10,14 @@ import numpy as np
 import pytest
 
 import covtools
+from covtools._src.experiment.record import Record
+from covtools._src.experiment.workspace import write_files
 from covtools._src.recognizer import archive
+from covtools._src.system.files import fingerprint
 from tests.helpers import DEMO, RECORDING
 
-PACK = ("pack", "exp/lang", "exp", "exp", "model.zip")
+PACK_BY_DECODE = ("pack", "exp/lang", "exp", "exp", "model.zip")
+PACK = (*PACK_BY_DECODE, "--lmwt=14")
 
 
 def manifest():
@@ -63,7 +67,7 @@ def test_align_takes_stored_features_if_they_are_the_models(run, data, model):
 
 
 def test_the_front_end_is_checked_against_stored_features(run, data):
-    assert "gives the stored features of 1 utterances" in run(*PACK, data, "--lmwt=14").log
+    assert "gives the stored features of 1 utterance of" in run(*PACK, data).log
     good, options = Path("model.zip").read_bytes(), Path("data/conf/mfcc.conf").read_text()
     for wrong in ("--use-energy=true", "--low-freq=60", "--frame-shift=12", "--num-mel-bins=24"):
         Path("wrong.conf").write_text(options + wrong)
@@ -77,18 +81,37 @@ def test_the_front_end_is_checked_against_stored_features(run, data):
 
 
 def test_the_weights_come_from_the_development_set(run, system, data):
-    assert "no scored decode" in run(*PACK, data).warnings
     for name, weight in ("decode_test", 9), ("decode_dev", 15):
         (system / name).mkdir()
         (system / name / "lmwt").write_text(f"{weight}\n")
         (system / name / "wip").write_text("0.5\n")
-    run(*PACK, data)
+    run(*PACK_BY_DECODE, data)
     assert (manifest()["lm_weight"], manifest()["word_penalty"]) == (15, 0.5)
-    run(*PACK, data, "--lmwt-from=exp/decode_test", "--word-ins-penalty=-50")
+    run(*PACK, data, "--lmwt-from=exp/decode_dev")
+    assert (manifest()["lm_weight"], manifest()["word_penalty"]) == (14, 0.5)
+    run(*PACK_BY_DECODE, data, "--lmwt-from=exp/decode_test", "--word-ins-penalty=-50")
     assert (manifest()["lm_weight"], manifest()["word_penalty"]) == (9, -50)
     assert len(covtools.Recognizer("model.zip").transcribe(RECORDING).words) > 6
     (system / "decode_dev").rename(system / "decode_eval")
-    assert "choose with --lmwt-from" in run.fails(*PACK, data)
+    assert "choose with --lmwt-from" in run.fails(*PACK_BY_DECODE, data)
+
+
+def test_the_lm_weight_is_never_guessed(run, system, data):
+    error = run.fails(*PACK_BY_DECODE, data)
+    assert "exp has no scored decode" in error and "exp/decode_dev" in error and "--lmwt" in error
+
+    decode = system / "decode_dev"
+    write_files(decode, {"lmwt": b"9", "lat.1.gz": b"lattices"})
+    outdated = {decode.name: fingerprint(decode / "lat.1.gz")}
+    retrained = Record("model", "0.4.0", "train_mfa.sh", {}, {}, {}, outdated=outdated)
+    write_files(system, {"covtools.json": retrained.to_bytes()})
+    assert "decoded with an earlier exp/final.mdl" in run.fails(*PACK_BY_DECODE, data)
+    assert not Path("model.zip").exists()
+
+    assert "is stale" in run(*PACK_BY_DECODE, data, "--lmwt-from=exp/decode_dev").warnings
+    assert manifest()["lm_weight"] == 9
+    assert not run(*PACK, data).warnings
+    assert (manifest()["lm_weight"], manifest()["beams"]["acoustic_scale"]) == (14, 1 / 14)
 
 
 def test_a_system_that_cannot_stand_alone_is_refused(run, system, data):

@@ -2,20 +2,23 @@
 
 import filecmp
 import os
+import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from covtools._src import log
-from covtools._src.errors import CovtoolsError, about, warn
+from covtools._src.errors import CovtoolsError, about, counted, warn
 from covtools._src.experiment.data import Data
 from covtools._src.experiment.data_fit import check_data
 from covtools._src.experiment.feature_check import compare_features
 from covtools._src.experiment.fit import check_graph
 from covtools._src.experiment.plans.scoring import choice_of
 from covtools._src.experiment.record import record_of, system_record
+from covtools._src.experiment.staleness import why_scores_are_stale
 from covtools._src.frontend.encoder import Encoder
 from covtools._src.frontend.encoder_file import read_encoder
 from covtools._src.frontend.mfcc import Mfcc
@@ -35,7 +38,6 @@ from covtools._src.system.files import Contents, encoded, need, table_fingerprin
 from covtools._src.system.front_ends import FRONT_END, FrontEnd
 
 Place = str | os.PathLike[str]
-_USUAL_LM_WEIGHT, _SEQUENCE_LM_WEIGHT = 12.0, 10.0
 _SAMPLED_UTTERANCES = 40
 
 
@@ -137,7 +139,7 @@ def _piece_seconds(data: Data, frame_shift: float) -> float:
     return round(float(np.clip(1.25 * max(lengths, default=12), 5, 25)), 1)
 
 
-def _tuned_decode(system: ModelDirectory) -> Path | None:
+def _tuned_decode(system: ModelDirectory) -> Path:
     """Find the scored decode of development data in the system's directory, or the only one."""
     marks = [*system.folder.glob("*/lmwt"), *system.folder.glob("*/scoring_kaldi/wer_details/lmwt")]
     found = sorted({system.folder / each.relative_to(system.folder).parts[0] for each in marks})
@@ -146,13 +148,24 @@ def _tuned_decode(system: ModelDirectory) -> Path | None:
     if len(found) > 1:
         names = " and ".join(map(str, found[:2]))
         raise CovtoolsError(f"{names} each have an LM weight; choose with --lmwt-from or --lmwt")
-    return found[0] if found else None
+    if not found:
+        raise CovtoolsError(
+            f"{system.folder} has no scored decode that gives its LM weight; run decode.sh on "
+            f"held-out speech into {system.folder / 'decode_dev'}, or give --lmwt-from or --lmwt"
+        )
+    if reason := why_scores_are_stale(found[0]):
+        raise CovtoolsError(
+            f"the LM weight of {found[0]} is out of date: {reason}; run decode.sh again, or give "
+            "--lmwt-from or --lmwt"
+        )
+    return found[0]
 
 
-def _as_decoded(manifest: Manifest, decode: Path) -> Manifest:
-    """Take the weight and the penalty that a decode chose, and the search that it made."""
+def _as_decoded(mfcc_options: dict[str, Any] | None, decode: Path, lmwt: float | None) -> Manifest:
+    """Take the search that a decode made, its penalty and, unless `lmwt` is given, its weight."""
+    log.info(f"Taking the settings of the search from {decode}")
     weight, penalty = choice_of(decode)
-    manifest = replace(manifest, lm_weight=float(weight), word_penalty=float(penalty))
+    manifest = Manifest(mfcc_options, float(lmwt or weight), float(penalty))
     record = record_of(decode, "lat.1.gz")
     own = record.options if record else {}
     if not {"acwt", "beam", "lattice_beam", "max_active", "select"} <= own.keys():
@@ -160,22 +173,6 @@ def _as_decoded(manifest: Manifest, decode: Path) -> Manifest:
     scale, beam, lattice_beam = (float(own[name]) for name in ("acwt", "beam", "lattice_beam"))
     beams = Beams(scale, beam, lattice_beam, int(own["max_active"]))
     return replace(manifest, beams=beams, select=int(own["select"]))
-
-
-def _weighted(
-    manifest: Manifest, system: ModelDirectory, lmwt: float | None, decode: Path | None
-) -> Manifest:
-    if decode:
-        log.info(f"Taking the settings of the search from {decode}")
-        manifest = _as_decoded(manifest, decode)
-    elif not lmwt:
-        warn(
-            f"{system.folder} has no scored decode, so the LM weight of {manifest.lm_weight:g} is "
-            "a guess, which may cost many errors; run decode.sh on held-out speech, or give --lmwt"
-        )
-    else:
-        manifest = replace(manifest, beams=Beams(acoustic_scale=1 / lmwt))
-    return replace(manifest, lm_weight=float(lmwt)) if lmwt else manifest
 
 
 def _is_from_train_sequence(system: ModelDirectory) -> bool:
@@ -233,7 +230,7 @@ def pack(
     lmwt_from : str or path, optional
         A scored decode, whose weights and beams are taken. By default, the one in `system` with
         "dev" in its name, or its only one. The confidences of words are fitted to some of its
-        speech, if the audio is at hand.
+        speech, if the audio is at hand. If there is no such decode, `lmwt` must be given.
     """
     if lmwt is not None and not lmwt > 0:
         raise CovtoolsError(f"lmwt must be above 0, not {lmwt}")
@@ -253,10 +250,12 @@ def pack(
         if isinstance(front_end, Encoder):
             files[layout.ENCODER] = path
         options = front_end.options if isinstance(front_end, Mfcc) else None
-        decode = Path(lmwt_from) if lmwt_from else None if lmwt else _tuned_decode(source)
-        is_sequence = _is_from_train_sequence(source)
-        usual = Manifest(options, _SEQUENCE_LM_WEIGHT if is_sequence else _USUAL_LM_WEIGHT)
-        manifest = _weighted(usual, source, lmwt, decode)
+        if lmwt and not lmwt_from:
+            decode = None
+            manifest = Manifest(options, float(lmwt), beams=Beams(acoustic_scale=1 / lmwt))
+        else:
+            decode = Path(lmwt_from) if lmwt_from else _tuned_decode(source)
+            manifest = _as_decoded(options, decode, lmwt)
         if word_ins_penalty is not None:
             manifest = replace(manifest, word_penalty=float(word_ins_penalty))
         compared = 0
@@ -267,7 +266,8 @@ def pack(
             seconds = _piece_seconds(speech, front_end.frame_shift)
             manifest = replace(manifest, piece_seconds=seconds)
         if compared:
-            log.info(f"{path} gives the stored features of {compared} utterances of {folder}")
+            utterances = counted(compared, "utterance")
+            log.info(f"{path} gives the stored features of {utterances} of {folder}")
         else:
             warn(f"{path} is packed unchecked, for want of training audio and features; see --data")
 
@@ -278,11 +278,10 @@ def pack(
         model = layout.read_packed_model(str(draft), f"{source.folder} cannot be packed")
         held_out = _decoded_data(decode)
         fitted = calibrated(model, held_out) if held_out else manifest
-        boundaries = _boundary_files(model, folder) if is_sequence else {}
+        boundaries = _boundary_files(model, folder) if _is_from_train_sequence(source) else {}
         if fitted != manifest or boundaries:
             with draft.open("wb") as stream:
                 write_archive(stream, fitted, files | boundaries)
         with draft.open("rb") as stream:
-            while block := stream.read(1 << 20):
-                file.write(block)
+            shutil.copyfileobj(stream, file)
     log.info(f"LM weight {manifest.lm_weight:g}, word insertion penalty {manifest.word_penalty:g}")

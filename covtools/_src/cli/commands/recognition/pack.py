@@ -35,7 +35,11 @@ from covtools._src.kaldi.outputs import Outputs
     help="Take the LM weight, the penalty and the beams of this scored decode.  [default: the "
     "system's decode with 'dev' in its name, or its only one]",
 )
-@click.option("--lmwt", type=options.Real(min=0, min_open=True), help="The LM weight.")
+@click.option(
+    "--lmwt",
+    type=options.Real(min=0, min_open=True),
+    help="The LM weight. It is needed if there is no scored decode.",
+)
 @click.option("--word-ins-penalty", type=options.Real(), help="The cost of each word.")
 def command(
     _outputs: Outputs, lang: str, graph_dir: str, system_dir: str, model_out: str, **choices: Any
