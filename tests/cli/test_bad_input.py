@@ -270,7 +270,7 @@ class TestEstimators:
         [
             ("--init=small.mat", "small.mat: a 3 x 3 matrix does not fit dimension 4"),
             ("--init=flat.mat", "flat.mat: initial transform 0 is singular"),
-            ("--init=two.mat", "2 initial transforms do not fit 1 classes"),
+            ("--init=two.mat", "2 initial transforms do not fit 1 class;"),
             ("--blocks=2,3", "add up to the dimension, 4"),
             (
                 f"--classes={SAMPLES}/classes.vec",

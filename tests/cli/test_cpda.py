@@ -121,7 +121,7 @@ def test_silence_and_zero_frames_are_left_out(run, toy):
     write_feats("feats.ark", toy.utterances)
     result = estimate(run, "--num-iters=1", "--silence-phones=1", *toy.inputs)[1]
     assert f"Kept {speech - 9} of {speech - 9} frames, in 5 classes" in result.log
-    assert "9 frames are zero" in result.warnings
+    assert "leaving out 9 frames of zeros" in result.warnings
     assert "weight zero" in refusal(run, "--silence-phones=1:2:3:4:5:6", *toy.inputs)
 
 

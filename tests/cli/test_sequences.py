@@ -73,7 +73,7 @@ def test_a_beam_that_loses_the_end_is_widened(run, tmp_path, rng, monkeypatch):
     write_table(tmp_path / "g.ark", {"u0": graph_bytes(dead_end_and_way_out, 2)})
     arguments = "0.mdl", "ark:g.ark", "ark:feats.ark", "ark,t:ali"
     assert "0 utterances needed a wider" in run("align-graphs", "--beam=40", *arguments).log
-    assert "1 utterances needed a wider" in run("align-graphs", *arguments).log
+    assert "1 utterance needed a wider" in run("align-graphs", *arguments).log
     assert (tmp_path / "ali").read_text().split() == ["u0"] + ["1"] * 12
 
 

@@ -136,7 +136,7 @@ def test_other_jobs_entries_are_counted_in_a_few_lines(run, speech):
     rewrite(speech, "ids", lambda entries: entries.update(y=[1]))
     result = run("acc-mmi", *COMMANDS["acc-mmi"])
     assert len(result.lines("WARNING")) == 11
-    assert "1 entries of ark:ali.txt have no features, such as y" in result.log
+    assert "no features for 1 entry of ark:ali.txt, such as y" in result.log
     assert "Done 6 utterances, 30 failed" in result.log
 
 
@@ -196,7 +196,7 @@ def test_a_speaker_with_no_usable_utterance_keeps_its_place(run, speech, name, l
     write_alignments("ali.txt", {k: v for k, v in speech.ids.items() if speech.speakers[k] != lost})
     result = run(name, *ESTIMATE)
     assert f"speaker {lost} stays unadapted: none of its utterances" in result.warnings
-    assert "0 of 2 speakers have too few to adapt, and 1 more" in result.log
+    assert "0 of 2 speakers had too few to adapt, and 1 more" in result.log
     found = read_feats("ark:out")
     assert list(found) == ["s0", "s1"]
     if name == "est-fmllr":
@@ -207,11 +207,11 @@ def test_a_speaker_with_no_usable_utterance_keeps_its_place(run, speech, name, l
 
 def test_why_a_speaker_stays_unadapted(run, speech):
     result = run("est-fmllr", *ESTIMATE, "--min-count=37")
-    assert "2 of 2 speakers have too few" in result.log
+    assert "2 of 2 speakers had too few" in result.log
     write_feats("feats.ark", {key: each * [1, 1, 1, 0] for key, each in speech.feats.items()})
     result = run("est-fmllr", *ESTIMATE)
     assert "speaker s1 stays unadapted: its features do not fill their space" in result.warnings
-    assert "0 of 2 speakers have too few" in result.log
+    assert "0 of 2 speakers had too few" in result.log
 
 
 @pytest.mark.parametrize("table", ["feats", "lattices", "text"])

@@ -113,7 +113,7 @@ def test_a_lost_utterance_is_blamed_on_a_warning_that_names_it(stages, run):
 def test_a_stage_says_if_most_speakers_stay_unadapted(stages, run, few, is_told):
     started = stages.begin("align.sh --nj 2 data lang ali out")
     for job, count in enumerate(few, 1):
-        line = f"LOG (est-offsets) Overall; {count} of 4 speakers have too few to adapt\nLOG"
+        line = f"LOG (est-offsets) Overall; {count} of 4 speakers had too few to adapt\nLOG"
         write(f"{started['logs']}/offsets.{job}.log", GOOD.replace("LOG", line))
     warnings = run("stage-finish", "--count=offsets.JOB", started["work"]).warnings
-    assert ("7 of 8 speakers have too little speech" in warnings) == is_told
+    assert ("7 of 8 speakers had too little speech" in warnings) == is_told

@@ -115,4 +115,4 @@ def test_the_default_number_of_jobs_fits_few_speakers(recipe):
     for folder in ("base/decode_lone", "lone_ali"):
         assert recipe.bytes(f"exp/{folder}/num_jobs") == b"1\n"
     refused = recipe.attempt("recipes/align.sh --nj 2 data/alone lang exp/base exp/lone_ali")
-    assert "--nj 2 is more than the 1 speakers" in refused.stderr
+    assert "--nj 2 is more than the 1 speaker of" in refused.stderr

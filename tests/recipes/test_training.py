@@ -70,7 +70,7 @@ def test_rsc_chooses_its_size_and_its_end_whatever_the_jobs(recipe):
     first, other = (recipe.matrix(f"exp/rsc_{jobs}/transforms.mat") for jobs in (1, 3))
     np.testing.assert_allclose(first, other, atol=1e-3 * np.abs(first).max())
     assert "Chose" in (recipe.path / "exp/rsc_1/log/rsc_tie.log").read_text()
-    assert "warnings in the logs" not in logs[1] or "warnings in the logs" in logs[0]
+    assert "in the logs, from" not in logs[1] or "in the logs, from" in logs[0]
 
     updates = sorted(
         (recipe.path / "exp/rsc_1/log").glob("update.*.log"), key=lambda p: p.stat().st_mtime

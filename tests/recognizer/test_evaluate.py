@@ -50,7 +50,7 @@ def test_a_recording_that_fails_counts_as_wrong(run, model):
     place("test/a", TYPED)
     place("test/b", TYPED)
     Path("test/b.flac").write_bytes(b"no audio")
-    assert "1 utterances failed" in run("evaluate", model, "test").stdout.decode()
+    assert "1 utterance failed" in run("evaluate", model, "test").stdout.decode()
     with pytest.warns(covtools.CovtoolsWarning, match="all words as errors for b"):
         found = covtools.evaluate(model, "test")
     assert found.word_errors.rate == found.letter_errors.rate == 50

@@ -12,6 +12,7 @@ from covtools._src.corpus.labels import LabelReader
 from covtools._src.corpus.passes import map_speakers
 from covtools._src.corpus.speakers import SpeakerMap
 from covtools._src.corpus.utterances import Corpus
+from covtools._src.errors import counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.numerics.arrays import Floats
@@ -66,7 +67,7 @@ def adapt_each(
     check_features(feats, model, source.model, total, frames)
     log.info(
         f"Overall objective improvement is {gains / max(frames, 1):.6f} per frame over "
-        f"{frames:.0f} frames; {num_few} of {num_speakers} speakers have too few to adapt"
-        + (f", and {num_others} more stay unadapted" if num_others else "")
+        f"{frames:.0f} frames; {num_few} of {counted(num_speakers, 'speaker')} had too few to adapt"
+        + (f", and {num_others} more stayed unadapted" if num_others else "")
     )
     return corpus.summary()

@@ -8,7 +8,7 @@ import click
 from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.corpus.families import state_families
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.kaldi.gmm import read_ubm
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import checked, read_vector
@@ -176,7 +176,7 @@ def start(
     schedule = Schedule(num_background_iters, variance_share=variance_share)
     model = schedule.start(gaussians, num_pdfs or gmm.num_pdfs)
     log.info(
-        f"{model.num_analyzers} analyzers, with a mean latent dimension of "
+        f"{counted(model.num_analyzers, 'analyzer')}, with a mean latent dimension of "
         f"{model.analyzers.latent_dims.mean():.1f}"
     )
     return model
@@ -200,8 +200,7 @@ def log_round(updated: MfaModel, stats: MfaStats, *, of_background: bool) -> Non
     """Report one round's update."""
     log.likelihood(stats.log_likelihood, stats.count)
     if of_background:
-        log.info(
-            f"Updated the background model; {updated.background_iters_left} such rounds are left"
-        )
+        left = counted(updated.background_iters_left, "such round")
+        log.info(f"Updated the background model, with {left} left")
     else:
         log.components(len(updated.weights) / updated.num_pdfs)

@@ -7,7 +7,7 @@ import click
 
 from covtools._src import log
 from covtools._src.cli import options
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.stc.moments import MIN_GAUSSIAN_COUNT, VARIANCE_FLOOR
 from covtools._src.stc.stats import GaussianStats
 from covtools._src.store.statistics import read_folds, require_frames
@@ -51,7 +51,8 @@ def read_validation_folds(names: Sequence[str], num_folds: int, reason: str) -> 
 
 
 def _setting(tau: float, num_classes: int | None) -> str:
-    return (f"{num_classes} classes and " if num_classes else "") + f"tau {tau:g}"
+    classes = f"{counted(num_classes, 'class', 'classes')} and " if num_classes else ""
+    return f"{classes}tau {tau:g}"
 
 
 def log_tying_score(num_classes: int | None, tau: float, score: float) -> None:

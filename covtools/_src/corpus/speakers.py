@@ -9,7 +9,7 @@ from covtools._src.acoustic.adaptation import adaptation_of, adapted, unstamped
 from covtools._src.acoustic.model import MixtureModel
 from covtools._src.acoustic.pairs import PairScorer
 from covtools._src.corpus.screening import Missing
-from covtools._src.errors import Skip, about
+from covtools._src.errors import Skip, about, counted
 from covtools._src.kaldi.lookup import open_lookup
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.textfiles import read_pairs
@@ -92,4 +92,4 @@ def open_speakers(
     with open_lookup(table, read_matrix) as lookup:
         yield (speakers := Speakers(model, SpeakerMap(utt2spk), table, lookup))
     if speakers.unadapted:
-        log.info(f"{len(speakers.unadapted)} speakers had no usable offsets")
+        log.info(f"{counted(len(speakers.unadapted), 'speaker')} had no usable offsets")

@@ -13,7 +13,7 @@ from covtools._src import log
 from covtools._src.corpus.labels import LabelReader, require_weight
 from covtools._src.corpus.screening import FeatureCheck, Missing, check_entry
 from covtools._src.corpus.speech import BLOCK_FRAMES, Speech, in_blocks
-from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.errors import CovtoolsError, Skip, counted
 from covtools._src.kaldi.lookup import open_lookup
 from covtools._src.kaldi.matrices import read_matrix
 from covtools._src.kaldi.reader import Reader
@@ -67,7 +67,8 @@ class Corpus:
 
     def summary(self) -> str:
         """The last line of a command's log."""
-        return f"Done {self.done} utterances, {len(self.skipped)} failed; {self.frames} frames"
+        done, frames = counted(self.done, "utterance"), counted(self.frames, "frame")
+        return f"Done {done}, {len(self.skipped)} failed; {frames}"
 
     def _warn(self, message: str) -> None:
         if not self.quiet:
@@ -102,9 +103,10 @@ class Corpus:
                 self._skip(key, Missing(f"no features in {self._feats} for its {noun}"))
             if more := spare[_NAMED:]:
                 self.skipped += more
-                self._warn(f"skipping {len(more)} more entries of {name} that have no features")
+                self._warn(f"skipping {len(more)} more of {name}, for want of features")
         elif spare and not self.quiet:
-            log.info(f"{len(spare)} entries of {name} have no features, such as {spare[0]}")
+            entries = counted(len(spare), "entry", "entries")
+            log.info(f"There are no features for {entries} of {name}, such as {spare[0]}")
 
     def _speech(self, key: str, feats: Floats, finders: list[Join]) -> Speech:
         self._check_feats(key, feats)

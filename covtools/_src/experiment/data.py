@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from covtools._src.errors import CovtoolsError, warn
+from covtools._src.errors import CovtoolsError, counted, warn
 from covtools._src.experiment.record import Input
 from covtools._src.frontend.recordings import read_segments
 from covtools._src.kaldi.inputs import split_offset
@@ -124,9 +124,8 @@ class Utterances(ABC):
     def split(self: Kind, nj: int) -> "Split[Kind]":
         """Cut the data into `nj` jobs, each of whole speakers."""
         if nj > len(self.speakers):
-            raise CovtoolsError(
-                f"--nj {nj} is more than the {len(self.speakers)} speakers of {self.folder}"
-            )
+            speakers = counted(len(self.speakers), "speaker")
+            raise CovtoolsError(f"--nj {nj} is more than the {speakers} of {self.folder}")
         cut = self._existing_cut(nj)
         if cut is None:
             cut = [[] for _ in range(nj)]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from covtools._src.errors import CovtoolsError, warn
+from covtools._src.errors import CovtoolsError, counted, warn
 from covtools._src.experiment import logs, ownership
 from covtools._src.experiment.record import Record, read_record
 from covtools._src.experiment.staleness import unrecorded_decodes
@@ -50,9 +50,9 @@ def _warn_of_unadapted_speakers(jobs: list[logs.JobLog], folder: Path) -> None:
         few, total = map(sum, zip(*counts, strict=True))
         if 2 * few > total:
             warn(
-                f"{few} of {total} speakers have too little speech for {command} to adapt to them; "
-                "if utt2spk makes each utterance a speaker, group them, or do without adaptation; "
-                f"see {folder / name}.*.log"
+                f"{few} of {counted(total, 'speaker')} had too little speech for {command} to "
+                "adapt; if utt2spk makes each utterance a speaker, group them, or do without "
+                f"adaptation; see {folder / name}.*.log"
             )
 
 
@@ -70,8 +70,8 @@ def _show_warnings(work: Workspace, used: int, keys: list[str]) -> list[str]:
     _warn_of_unadapted_speakers(jobs, folder)
     if misfit := next((job for job in found if job.misfit), None):
         warn(f"the features do not fit {misfit.misfit}; see {folder / misfit.path.name}")
-    count = sum(len(each.warnings) for each in found)
-    return [f"{count} warnings in the logs, from {folder / found[0].path.name} on"] if found else []
+    count = counted(sum(len(each.warnings) for each in found), "warning")
+    return [f"{count} in the logs, from {folder / found[0].path.name} on"] if found else []
 
 
 def _outdated(work: Workspace, files: dict[str, str]) -> dict[str, str]:
@@ -115,7 +115,7 @@ def finish(work: Workspace, counted_log: str | None, scores: list[Path]) -> list
     )
     refuge = work.publish(remove, aside, kind.main)
     if aside:
-        lines.append(f"{len(aside)} files that no record lists were in the way; see {refuge}")
+        lines.append(f"moved {counted(len(aside), 'file')} that no record lists to {refuge}")
     if counted_log:
-        lines.append("wrote {}, from {} of {} utterances".format(work.home, *record.utterances))
+        lines.append(f"wrote {work.home}, from {used} of {counted(len(keys), 'utterance')}")
     return lines

@@ -28,7 +28,7 @@ _ABORTED, _BROKEN_PIPE = 134, 141
 _KILLED_BY_A_SIGNAL = set(range(129, 193)) - {_ABORTED, _BROKEN_PIPE}
 """Exit statuses. 255 is not among them: it is how Kaldi's programs end after any error."""
 _MISFIT = re.compile(r" does not fit (\S+: .*); are the features from")
-_UNADAPTED = re.compile(r"\((\S+)\) .*\b([0-9]+) of ([0-9]+) speakers have too few")
+_UNADAPTED = re.compile(r"\((\S+)\) .*\b([0-9]+) of ([0-9]+) speakers? had too few")
 
 
 def _shortened(line: str) -> str:
@@ -105,7 +105,7 @@ class JobLog:
     @property
     def done(self) -> int:
         """How many utterances came through every program of the job."""
-        counts = re.findall(r"\bDone ([0-9]+) (?:utterances|files)", "\n".join(self._lines))
+        counts = re.findall(r"\bDone ([0-9]+) (?:utterance|file)", "\n".join(self._lines))
         return min(map(int, counts)) if counts and self.succeeded else 0
 
 

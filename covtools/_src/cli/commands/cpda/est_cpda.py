@@ -19,7 +19,7 @@ from covtools._src.cpda.estimate import ProjectionEstimate, estimate_projection,
 from covtools._src.cpda.nodes import Nodes
 from covtools._src.cpda.sampling import NodeSampler, bytes_per_node, class_limit
 from covtools._src.cpda.validation import Score
-from covtools._src.errors import CovtoolsError, about, import_extra
+from covtools._src.errors import CovtoolsError, about, counted, import_extra
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.writer import Writer
 from covtools._src.lda.linear import check_rank
@@ -101,7 +101,7 @@ def _offer(sampler: NodeSampler, number: int, utterance: Speech) -> None:
 
 def _log_sample(sampler: NodeSampler, nodes: Nodes, capacity: int) -> None:
     if sampler.num_zero_frames:
-        log.warning(f"{sampler.num_zero_frames} frames are zero, and are left out")
+        log.warning(f"leaving out {counted(sampler.num_zero_frames, 'frame')} of zeros")
     counts = sampler.counts
     kept = f"Kept {len(nodes)} of {counts.sum()} frames, in {np.count_nonzero(counts)} classes"
     if len(nodes) < counts.sum():

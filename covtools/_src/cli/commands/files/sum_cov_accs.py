@@ -7,7 +7,7 @@ import numpy as np
 from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.kaldi.outputs import Output, Outputs
 from covtools._src.kaldi.writer import Writer
 from covtools._src.store.kinds import open_guarded
@@ -65,4 +65,4 @@ def command(outputs: Outputs, stats_out: str, stats: tuple[str, ...], binary: bo
     if total.count == 0:
         log.warning("the statistics hold no frames")
     write_stats(Writer(output, binary), total)
-    return f"Summed {len(stats)} files with a total count of {total.count:.0f}"
+    return f"Summed {counted(len(stats), 'file')} with a total count of {total.count:.0f}"

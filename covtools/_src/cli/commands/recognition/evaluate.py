@@ -12,7 +12,7 @@ import click
 from covtools._src.api.evaluation import evaluation_of, read_references
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.recognizer.batch import transcribe_all
 from covtools._src.recognizer.evaluation import Comparison, Evaluation
@@ -27,7 +27,8 @@ def _is_model(name: str) -> bool:
 def _own_lines(name: str, found: Evaluation) -> Iterator[str]:
     yield f"{name}: {found}"
     if found.failed:
-        yield f"  {len(found.failed)} utterances failed, and all their words count as errors"
+        failed = counted(len(found.failed), "utterance")
+        yield f"  {failed} failed, whose words all count as errors"
     if found.by_speaker.keys() != {None}:
         yield "  letters    words  utterances  speaker"
         for speaker, own in found.by_speaker.items():

@@ -14,7 +14,7 @@ from covtools._src.corpus.fsts import map_graphs
 from covtools._src.corpus.labels import check_silence
 from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.utterances import Corpus, Speech
-from covtools._src.errors import Skip, about
+from covtools._src.errors import Skip, about, counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.kaldi.transition_costs import scaled_costs
@@ -122,4 +122,4 @@ def command(
             retried += path.failures > 0
     log.likelihood(total, corpus.frames)
     check_features(feats, model, source.model, total, corpus.frames)
-    return f"{corpus.summary()}; {retried} utterances needed a wider beam"
+    return f"{corpus.summary()}; {counted(retried, 'utterance')} needed a wider beam"

@@ -13,7 +13,7 @@ from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.fit import FeatureFit
 from covtools._src.corpus.fsts import id_map
 from covtools._src.corpus.utterances import Corpus, Speech
-from covtools._src.errors import CovtoolsError, about
+from covtools._src.errors import CovtoolsError, about, counted
 from covtools._src.kaldi.graphs import read_word_graph_arrays
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.table_writer import TableWriter
@@ -136,17 +136,14 @@ def command(
     fit.check(feats, model)
     if references is not None:
         if unscored := [key for key in hypotheses if key not in references]:
-            log.warning(
-                f"{text}: no transcript for {len(unscored)} utterances, such as {unscored[0]}"
-            )
+            utterances = counted(len(unscored), "utterance")
+            log.warning(f"{text}: no transcript for {utterances}, such as {unscored[0]}")
         wanted = hypotheses.keys() | corpus.skipped
         if not (scored := {key: line for key, line in references.items() if key in wanted}):
             raise CovtoolsError(f"{text}: no transcript for any utterance of {feats}")
         if len(scored) < len(references):
-            log.warning(
-                f"{text}: {len(references) - len(scored)} utterances have no features, and are not "
-                "scored"
-            )
+            utterances = counted(len(references) - len(scored), "utterance")
+            log.warning(f"{text}: the score leaves out {utterances} without features")
         with about(str(text)):
             log.info(str(count_errors(scored, hypotheses)))
     return corpus.summary()

@@ -14,7 +14,7 @@ from covtools._src.corpus.ensembles import lattices_by_speaker
 from covtools._src.corpus.fit import FeatureFit, best_of_each_frame, check_trained
 from covtools._src.corpus.speakers import SpeakerMap
 from covtools._src.corpus.utterances import Corpus
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.search.ensemble import Ensemble, EnsembleInput
@@ -99,7 +99,8 @@ def command(
     if len(names) != len(tables):
         raise CovtoolsError(f"{names[-1]}: each model must be followed by its features")
     if scales and len(scales) != len(names):
-        raise CovtoolsError(f"--scales has {len(scales)} values, for {len(names)} models")
+        values, models = counted(len(scales), "value"), counted(len(names), "model")
+        raise CovtoolsError(f"--scales has {values}, for {models}")
     writer = TableWriter(lattices_out, outputs, binary_only="lattice-copy")
     files = _read_models(names)
     adapts = adaptation["num_rounds"] and any(file.model.adaptation for file in files)
@@ -124,5 +125,5 @@ def command(
         fit.check(table, name)
     if adapts:
         few = sum(count < ensemble.min_count for count in frames.values())
-        log.info(f"{few} of {len(frames)} speakers have too few frames to adapt")
+        log.info(f"{few} of {counted(len(frames), 'speaker')} had too few frames to adapt")
     return corpus.summary()

@@ -16,6 +16,7 @@ from covtools._src.acoustic.adaptation import (
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.families import state_families
+from covtools._src.errors import counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.writer import Writer
 from covtools._src.store.kinds import open_guarded
@@ -72,4 +73,4 @@ def command(outputs: Outputs, model_in: str, model_out: str, binary: bool, **set
     model = with_adaptation(source.model, state_families(source.transitions), **settings)
     write_model(Writer(output, binary), source.transitions, model)
     regions = adaptation_of(model).num_regions
-    return f"Wrote a model with {regions} regions to {output.name}"
+    return f"Wrote a model with {counted(regions, 'region')} to {output.name}"

@@ -8,7 +8,7 @@ import click
 from covtools._src import log
 from covtools._src.cli import options, tying
 from covtools._src.cli.framework import kaldi_command, use_one_core
-from covtools._src.errors import CovtoolsError, about
+from covtools._src.errors import CovtoolsError, about, counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.textfiles import read_phone_sets, read_symbols
 from covtools._src.kaldi.writer import Writer
@@ -94,7 +94,8 @@ def _log_estimate(estimate: StcEstimate, stats: GaussianStats) -> None:
             "frames, and back off to the global transform"
         )
     if estimate.num_starved_gaussians:
-        log.info(f"{estimate.num_starved_gaussians} Gaussians have too few frames to be updated")
+        starved = counted(estimate.num_starved_gaussians, "Gaussian")
+        log.info(f"{starved} had too few frames to be updated")
 
 
 @kaldi_command(
@@ -273,9 +274,9 @@ def command(
     tying_classes = _classes(classes, total, previous, phones, phone_sets)
     _check_mode(settings.method, tying_classes, reassign)
     if initial is not None and len(initial) not in (1, tying_classes.max() + 1):
+        needed = counted(tying_classes.max() + 1, "class", "classes")
         raise CovtoolsError(
-            f"{init}: {len(initial)} initial transforms do not fit {tying_classes.max() + 1} "
-            "classes; check --classes"
+            f"{init}: {len(initial)} initial transforms do not fit {needed}; check --classes"
         )
     with about(describe_files(stats)):
         if folds:
@@ -291,7 +292,5 @@ def command(
         write_model(Writer(model_output, binary), source.transitions, estimate.model)
     if classes_output:
         Writer(classes_output, binary).int_vector(estimate.model.classes)
-    return (
-        f"Wrote {len(estimate.model.transforms)} transforms to {transforms_output.name}, with tau "
-        f"{estimate.tau:g}"
-    )
+    written = counted(len(estimate.model.transforms), "transform")
+    return f"Wrote {written} to {transforms_output.name}, with tau {estimate.tau:g}"

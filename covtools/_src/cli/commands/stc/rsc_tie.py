@@ -9,7 +9,7 @@ import numpy as np
 from covtools._src import log
 from covtools._src.cli import options, tying
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.errors import CovtoolsError, about
+from covtools._src.errors import CovtoolsError, about, counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.writer import Writer
 from covtools._src.rsc.clustering import STARTS
@@ -185,13 +185,11 @@ def command(
     log.figure("distortions", values=result.distortions)
     log.objectives(result.objectives, total.count)
     if result.num_unusable:
-        log.info(
-            f"{result.num_unusable} Gaussians have too few frames, and take the class of their pdf"
-        )
+        unusable = counted(result.num_unusable, "Gaussian")
+        log.info(f"{unusable} had too few frames, and took the pdf's class")
     Writer(output, binary).int_vector(result.model.classes)
     if rotations_output:
         write_stacked_transforms(Writer(rotations_output, binary), result.rotations)
     members = np.bincount(result.model.classes)
-    return (
-        f"Wrote {size} classes, of {members.min()} to {members.max()} Gaussians, to {output.name}"
-    )
+    classes = counted(size, "class", "classes")
+    return f"Wrote {classes}, of {members.min()} to {members.max()} Gaussians, to {output.name}"
