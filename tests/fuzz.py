@@ -32,7 +32,6 @@ with (
     from covtools._src.kaldi.graphs import parse_decoding_graph
     from covtools._src.kaldi.matrices import read_matrix, read_vector
     from covtools._src.kaldi.posteriors import PosteriorParser
-    from covtools._src.kaldi.reader import Reader
     from covtools._src.kaldi.specifiers import parse_specifier
     from covtools._src.kaldi.tables import archive_entries
     from covtools._src.kaldi.textfiles import parse_lines
@@ -42,7 +41,7 @@ with (
     from covtools._src.system.files import fingerprint
 
 from tests.fsts import graph_bytes, lattice_bytes, model_of_kind, sausage
-from tests.helpers import toy_transitions
+from tests.helpers import reader_of, toy_transitions
 
 _DATA = Path(__file__).parent / "data"
 _GRAPH = Path(__file__).parent.parent / "covtools" / "_src" / "demo" / "data" / "HCLG.fst"
@@ -70,29 +69,29 @@ def parse_everything(data):
     accepted = 0
     for parser in (_object, *tables, parse_decoding_graph, parse_graph, parse_lines):
         with contextlib.suppress(CovtoolsError):
-            parser(Reader.from_bytes(data))
+            parser(reader_of(data))
             accepted += parser is not parse_lines
     return accepted
 
 
 def use_lattice(data):
     """Do with a lattice what rescoring and MMI do."""
-    fst = parse_lattice(Reader.from_bytes(data))
+    fst = parse_lattice(reader_of(data))
     lattice = as_lattice(fst, _TRANSITIONS, len(_FEATS))
     scores = lattice.arc_scores(-1.0 - lattice.pdfs) - fst.costs[lattice.arcs]
     labels, _ = lattice.posteriors(scores + lattice.arc_errors(_IDS, np.ones(13)))
     np.testing.assert_allclose(np.bincount(labels.frames, labels.weights), np.ones(4), atol=0.01)
-    again = parse_lattice(Reader.from_bytes(fst.with_scores(lattice.arcs, -np.ones(len(scores)))))
+    again = parse_lattice(reader_of(fst.with_scores(lattice.arcs, -np.ones(len(scores)))))
     np.testing.assert_array_equal(again.targets, fst.targets)
 
 
 def use_graph(data):
     """Do with a graph what decoding, MMI and alignment do."""
     with contextlib.suppress(CovtoolsError):
-        fst = parse_decoding_graph(Reader.from_bytes(data))
+        fst = parse_decoding_graph(reader_of(data))
         sources, labels, _, targets, costs = fst.graph_arcs()
         check_costs(sources, labels, targets, costs)
-    fst = parse_graph(Reader.from_bytes(data))
+    fst = parse_graph(reader_of(data))
     with contextlib.suppress(CovtoolsError):
         check_tree(fst, _TRANSITIONS)
     graph = as_graph(fst)

@@ -10,6 +10,7 @@ from scipy.stats import multivariate_normal
 
 from covtools._src.acoustic.labels import Labels
 from covtools._src.kaldi.outputs import Outputs, open_output
+from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.table_writer import TableWriter
 from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.transitions import HmmState, TransitionModel
@@ -21,6 +22,11 @@ ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "tests" / "data" / "kaldi"
 DEMO = ROOT / "covtools" / "_src" / "demo" / "data"
 AN4 = Path(os.environ.get("COVTOOLS_AN4", ROOT.parent / "shared" / "an4"))
+
+
+def reader_of(data):
+    """A reader of bytes in memory."""
+    return Reader("<bytes>", lambda offset, count: data[offset : offset + count], len(data))
 
 
 def write_feats(path, table):

@@ -102,7 +102,9 @@ KIND = registry.Kind(
     "a spherical model",
     registry.Format(SphericalModel, TOKEN, read, write),
     "spherical statistics",
-    registry.plain_stats_format(SphericalStats, "<SphericalStats>", "spherical-stats"),
+    registry.plain_stats_format(
+        SphericalStats, "<SphericalStats>", lambda _: {"kind": "spherical-stats"}
+    ),
     {"ebw": update_by_mmi},
 )
 

@@ -11,7 +11,6 @@ from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.fsts import parse_graph, parse_lattice
 from covtools._src.kaldi.posteriors import PosteriorParser
-from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.tables import read_table
 from covtools._src.search import alignment as _alignment
 from covtools._src.store.describe import read_any
@@ -23,7 +22,7 @@ from tests.fsts import (
     save,
     write_table,
 )
-from tests.helpers import read_feats, write_feats
+from tests.helpers import read_feats, reader_of, write_feats
 
 INPUTS = ("0.mdl", "ark:feats.ark", "ark:ali.txt", "ark:lat.ark")
 
@@ -46,7 +45,7 @@ def test_rescored_arcs_have_the_dense_scores(run, tmp_path, rng, kind):
             for source, at, size in zip(new.sources, new.id_starts, new.lengths, strict=True)
         ]
         np.testing.assert_allclose(new.acoustic_costs, expected, rtol=1e-4)
-        old = parse_lattice(Reader.from_bytes(speech.lattices[key]))
+        old = parse_lattice(reader_of(speech.lattices[key]))
         np.testing.assert_array_equal(new.costs, old.costs)
 
 
@@ -234,7 +233,7 @@ def test_damaged_fsts_give_an_error_or_a_result(run, tmp_path, rng):
     for data, parse, command in jobs:
         for length in range(len(data)):
             with pytest.raises(CovtoolsError):
-                parse(Reader.from_bytes(data[:length]))
+                parse(reader_of(data[:length]))
         statuses = set()
         for _ in range(150):
             damaged = np.frombuffer(data, np.uint8).copy()

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from covtools._src.errors import CovtoolsError
+from covtools._src.kaldi.fsts import encoded_fst
 from covtools._src.kaldi.graph_checks import check_costs, check_graph_fits
 from covtools._src.kaldi.graphs import parse_decoding_graph
-from covtools._src.kaldi.reader import Reader
 from covtools._src.store.models import read_transitions
-from tests.helpers import DEMO, toy_transitions
+from tests.helpers import DEMO, reader_of, toy_transitions
 
 
 def arcs_of(path):
-    graph = parse_decoding_graph(Reader.from_bytes(path.read_bytes()))
+    graph = parse_decoding_graph(reader_of(path.read_bytes()))
     sources, labels, _, targets, _ = graph.graph_arcs()
     return sources, labels, targets
 
@@ -55,5 +55,10 @@ def test_only_a_negative_cycle_of_epsilons_is_refused():
     check([-1, -1, -1], labels=(0, 0, 5))
     with pytest.raises(CovtoolsError, match="cycle of epsilon arcs with a negative cost"):
         check([-1, -1, 1.99])
-    with pytest.raises(CovtoolsError, match="NaN"):
-        check([0, np.nan, 0])
+
+
+def test_a_graph_with_a_cost_that_is_no_number_is_refused():
+    labels = np.array([1, 0])
+    data = encoded_fst(np.arange(2), labels, labels, (np.array([np.nan, 0]),), np.array([1, 2]))
+    with pytest.raises(CovtoolsError, match="a cost is NaN"):
+        parse_decoding_graph(reader_of(data))

@@ -11,14 +11,13 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import read_int_vector, read_matrix, read_vector
-from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.writer import Writer
-from tests.helpers import SAMPLES, read_feats, write_feats
+from tests.helpers import SAMPLES, read_feats, reader_of, write_feats
 
 
 def parse(data, parser=read_matrix):
-    reader = Reader.from_bytes(data)
+    reader = reader_of(data)
     reader.start_object()
     return parser(reader)
 

@@ -9,11 +9,10 @@ from covtools._src.kaldi import accumulators
 from covtools._src.kaldi.gmm import read_diagonal_gmms, read_ubm, write_diagonal_gmms
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.posteriors import PosteriorParser
-from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.tables import read_table
 from covtools._src.kaldi.transitions import read_transition_model, write_transition_model
 from covtools._src.kaldi.writer import Writer
-from tests.helpers import SAMPLES
+from tests.helpers import SAMPLES, reader_of
 
 
 def read_gmm(reader):
@@ -84,6 +83,6 @@ def test_lda_accumulators_give_the_raw_second_moment():
 def test_a_class_whose_signed_count_nearly_cancels_does_not_swamp_the_scatter():
     counts, sums, scatter = np.array([100, 1e-5]), np.array([[1.0, 2], [30, -70]]), 90 * np.eye(2)
     accumulators.write_lda_accs(Writer(sink := io.BytesIO()), counts, sums, scatter)
-    reader = Reader.from_bytes(sink.getvalue())
+    reader = reader_of(sink.getvalue())
     reader.start_object()
     np.testing.assert_allclose(accumulators.read_lda_accs(reader)[2], scatter, atol=1e-5)

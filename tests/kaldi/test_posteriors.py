@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.posteriors import PosteriorParser
-from covtools._src.kaldi.reader import FST_MAGIC, Reader
+from covtools._src.kaldi.reader import FST_MAGIC
 from covtools._src.kaldi.tables import read_table
-from tests.helpers import SAMPLES
+from tests.helpers import SAMPLES, reader_of
 
 
 def as_lists(posterior):
@@ -70,7 +70,7 @@ def test_any_posterior_of_a_double_precision_kaldi(tmp_path_factory, utterances)
 def test_a_double_precision_posterior_cut_anywhere():
     data = in_double_precision([[(1, 0.5), (2, 0.5)], [], [(4, 1.0)]])
     for end in range(2, len(data)):
-        reader = Reader.from_bytes(data[:end])
+        reader = reader_of(data[:end])
         reader.start_object()
         with pytest.raises(CovtoolsError, match="cut short"):
             PosteriorParser()(reader)
@@ -114,4 +114,4 @@ def test_a_long_alignment(tmp_path, rng):
 )
 def test_bad_text(text, cause):
     with pytest.raises(CovtoolsError, match=cause):
-        PosteriorParser()(Reader.from_bytes(text))
+        PosteriorParser()(reader_of(text))

@@ -12,7 +12,8 @@ import covtools
 from covtools._src.errors import CovtoolsError, Skip
 from covtools._src.experiment.fit import are_paths
 from covtools._src.experiment.topologies import short_topology
-from covtools._src.kaldi.resampling import Resampler, phone_ends
+from covtools._src.kaldi.phones import phone_starts
+from covtools._src.kaldi.resampling import Resampler
 from covtools._src.store.models import read_transitions
 from tests.helpers import DEMO
 
@@ -27,6 +28,10 @@ def monophones(model):
     count = sum(len(model.state(*pair).arcs) for pair in pairs.tolist())
     tuples = np.column_stack([pairs, pdfs, pdfs]).astype(np.int32)
     return replace(model, tuples=tuples, log_probs=np.zeros(count + 1, np.float32))
+
+
+def phone_ends(ids, model):
+    return np.append(phone_starts(model, ids)[1:], len(ids))
 
 
 @pytest.mark.parametrize("ratio", [0.8, 1, 2])
@@ -49,6 +54,13 @@ def test_too_few_frames_skip_the_utterance_and_a_tree_is_refused():
         Resampler(OLD, monophones(OLD))(next(iter(ALIGNMENTS.values())), 5)
     with pytest.raises(CovtoolsError, match="monophones"):
         Resampler(OLD, OLD)
+
+
+def test_an_alignment_that_stops_inside_a_phone_is_skipped():
+    ids = next(iter(ALIGNMENTS.values()))
+    for length in (0, phone_starts(OLD, ids)[2] + 1):
+        with pytest.raises(Skip, match="does not end with a whole phone"):
+            Resampler(OLD, monophones(OLD))(ids[:length], 100)
 
 
 @pytest.mark.skipif(not shutil.which("ali-to-phones"), reason="Kaldi is not on PATH")

@@ -8,13 +8,12 @@ import pytest
 
 from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.writer import Writer
 from covtools._src.store.checkpoints import read_checkpoint
 from covtools._src.store.describe import parse_any, read_any
 from covtools._src.store.models import ModelFile, write_model
 from covtools._src.store.statistics import write_stats
-from tests.helpers import ROOT, SAMPLES, read_feats
+from tests.helpers import ROOT, SAMPLES, read_feats, reader_of
 
 V1 = ROOT / "tests" / "data" / "v1"
 MODELS = ["semi-tied.mdl", "shared-correlation.mdl", "full.mdl", "background.mdl", "mfa.mdl"]
@@ -78,7 +77,7 @@ def test_a_stored_checkpoint():
 def test_a_newer_version_says_so(name):
     text = (V1 / f"{name}.txt").read_bytes().replace(b"<Version> 1", b"<Version> 3")
     with pytest.raises(CovtoolsError, match="format version 3 is newer"):
-        parse_any(Reader.from_bytes(text))
+        parse_any(reader_of(text))
 
 
 def test_reading_a_file_never_runs_a_command(tmp_path):

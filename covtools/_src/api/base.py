@@ -41,16 +41,16 @@ class Batch:
 
     feats: Floats
     labels: Labels
-    """Of the rows that have weight."""
+    """The labels of the rows whose weight is not zero."""
     seen: Seen
-    """With this batch."""
+    """What the estimator knows once this batch is added."""
     earlier: Ints
     """Where the labels of the earlier batches now are in `seen.classes`."""
 
 
 @contextmanager
 def input_errors() -> Iterator[None]:
-    """Raise what the core refuses as a `ValueError` too; there and in warnings, speak of rows."""
+    """Make the core's errors `ValueError`s too, and reword its messages for rows and labels."""
     token = wording.set(in_table_terms)
     try:
         yield
@@ -126,7 +126,7 @@ class Estimator(Routed):
         return names
 
     def _rows(self, X: ArrayLike) -> Floats:
-        """`X`, checked against what was fitted."""
+        """Give `X` as an array, provided that it has the columns that were fitted."""
         seen, feats, names = self._fitted(), inputs.as_rows(X), inputs.column_names(X)
         if feats.shape[1] != len(seen.origin):
             raise InputError(

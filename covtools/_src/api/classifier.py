@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.acoustic.model import MixtureModel
 from covtools._src.api import inputs
 from covtools._src.api.base import Estimator
@@ -16,7 +17,7 @@ from covtools._src.store.models import ModelFile
 
 
 class Classifier(Estimator):
-    """A subclass supplies `log_likelihoods` and `model_`, and has `priors` and `gmm`."""
+    """A subclass supplies `model_`, and has `priors` and `gmm`."""
 
     _estimator_type = "classifier"  # what scikit-learn read before it had tags
     priors: ArrayLike | None
@@ -31,7 +32,7 @@ class Classifier(Estimator):
 
     def log_likelihoods(self, X: ArrayLike) -> Floats:
         """Return log p(row | label) for each row of `X`, without the priors: (rows, classes)."""
-        raise NotImplementedError
+        return DenseScorer(self.model_, exact=True)(self._rows(X))
 
     @property
     def model_(self) -> MixtureModel:
@@ -39,7 +40,7 @@ class Classifier(Estimator):
         raise NotImplementedError
 
     def _for_pdfs(self, num_pdfs: int) -> MixtureModel:
-        """`model_`, whose labels are among so many pdfs, with a mixture for each of those."""
+        """Give `model_` a mixture for each of `num_pdfs` pdfs, of which the labels are some."""
         return self.model_
 
     def save(self, wxfilename: str | os.PathLike[str], *, binary: bool = True) -> None:

@@ -1,4 +1,4 @@
-"""`CovtoolsError`, in the guises that code written for scikit-learn catches."""
+"""Subclasses of `CovtoolsError` that code written for scikit-learn also catches."""
 
 import functools
 import re
@@ -38,6 +38,6 @@ def _joined(ours: type, theirs: type) -> type:
 
 
 def also_sklearns(ours: type) -> type:
-    """`ours`, which is also scikit-learn's class of that name if the program has imported it."""
+    """Join `ours` to scikit-learn's class of the same name, if the program has imported that."""
     theirs = getattr(sys.modules.get("sklearn.exceptions"), ours.__name__, None)
     return ours if theirs is None else _joined(ours, theirs)

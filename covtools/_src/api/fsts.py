@@ -19,7 +19,7 @@ class _Entry:
 
     @property
     def graph_costs(self) -> Floats:
-        """Of each arc and each final state."""
+        """The graph's cost of each arc and each final state."""
         return self._fst.costs
 
     def __repr__(self) -> str:

@@ -153,7 +153,8 @@ def groups_of_labels(name: str, given: Any, labels: list[Any]) -> Ints:
         if missing := [label for label in labels if label not in given]:
             raise InputError(f"{name} has no entry for the label {missing[0]!r}")
         given = [given[label] for label in labels]
-    if len(given := as_labels(given, None, name)) != len(labels):
+    given = as_labels(given, None, name)
+    if len(given) != len(labels):
         raise InputError(f"{name} has {len(given)} entries, but y has {len(labels)} labels")
     return encoded(given)[1][0]
 

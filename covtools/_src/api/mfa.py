@@ -267,7 +267,8 @@ class MFA(Classifier):
             batch = self._batch(X, y, sample_weight)
             self._seen = batch.seen
             self._checked_priors()
-            if (count := batch.seen.counts.sum()) < (dim := batch.feats.shape[1]):
+            count, dim = batch.seen.counts.sum(), batch.feats.shape[1]
+            if count < dim:
                 warn(f"too few rows ({count:g}, counting their weights) for {dim} columns")
             self._model = self._estimate(batch)
         return self
@@ -294,7 +295,3 @@ class MFA(Classifier):
             weights=normalised(weights[order], offsets),
             coordinates=np.pad(model.coordinates, ((0, len(added)), (0, 0)))[order],
         )
-
-    def log_likelihoods(self, X: ArrayLike) -> Floats:
-        """Return log p(row | label) for each row of `X`, without the priors: (rows, classes)."""
-        return DenseScorer(self.model_, exact=True)(self._rows(X))

@@ -91,7 +91,7 @@ class AcousticModel:
 
     @cached_property
     def _adaptive(self) -> PairScorer:
-        """Of the model with speaker parameters: its own, or else those of ``make-adaptive``."""
+        """A scorer with speaker parameters: the model's, or else those of ``make-adaptive``."""
         if self.model.adaptation:
             return PairScorer(self.model)
         families = state_families(self._file.transitions)
@@ -107,9 +107,10 @@ class AcousticModel:
             raise InputError("feats has absurd values")
         return frames
 
-    def _paired_frames(self, feats: ArrayLike) -> Floats:
-        """For the kernels, which need a frame at least."""
-        if not len(frames := self._frames(feats)):
+    def _nonempty_frames(self, feats: ArrayLike) -> Floats:
+        """Check features for the compiled loops, which need at least one frame."""
+        frames = self._frames(feats)
+        if not len(frames):
             raise InputError("feats has no frames")
         if not self.model.tells_pdfs_apart:
             warn("the states of this model are not trained yet, so every pdf scores the same")
@@ -134,7 +135,8 @@ class AcousticModel:
         ndarray of shape (frames, pdfs)
             The log-likelihoods, unscaled.
         """
-        scores = np.asarray(self._scorer(frames := self._frames(feats)))
+        frames = self._frames(feats)
+        scores = np.asarray(self._scorer(frames))
         self._check_fit(frames, scores.max(axis=1))
         return scores
 
@@ -249,9 +251,10 @@ class AcousticModel:
         costs = scaled_costs(transitions, transition_scale, self_loop_scale)
         aligner = Aligner(transitions.pdf_of_id, costs, acoustic_scale, beams)
         with about(graph._place):
-            frames, searched = self._paired_frames(feats), as_graph(graph._fst)
+            frames, searched = self._nonempty_frames(feats), as_graph(graph._fst)
             check_tree(graph._fst, transitions)
-            if not len((path := aligner(self._pairs, frames, searched)).ids):
+            path = aligner(self._pairs, frames, searched)
+            if not len(path.ids):
                 raise CovtoolsError(searched.why_no_path(len(frames), beams[-1]))
         warn_of_misfit(
             f"{graph._place}: feats", "the model", self.model, path.log_likelihood, len(frames)
@@ -278,7 +281,7 @@ class AcousticModel:
                 f"lattice must come from read_lattices, not be a {type(lattice).__name__}"
             )
         with about(lattice._place):
-            fst, frames = lattice._fst, self._paired_frames(feats)
+            fst, frames = lattice._fst, self._nonempty_frames(feats)
             live = as_lattice(fst, self._file.transitions, len(frames))
         of_pairs = self._pairs(frames, live.frames, live.pdfs)
         self._check_fit(
@@ -318,7 +321,7 @@ class AcousticModel:
             The model for this speaker.
         """
         inputs.check_number("min_count", min_count)
-        frames, labels, scorer = self._paired_frames(feats), np.asarray(pdfs), self._adaptive
+        frames, labels, scorer = self._nonempty_frames(feats), np.asarray(pdfs), self._adaptive
         is_pdfs = labels.shape == (len(frames),) and labels.dtype.kind in "iu"
         if not is_pdfs or labels.min() < 0 or labels.max() >= self.num_pdfs:
             raise InputError(

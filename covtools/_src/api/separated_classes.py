@@ -30,7 +30,7 @@ def lda_of_separated_classes(stats: LdaStats) -> LdaSolution | None:
 
 
 def drawn_together(stats: GaussianStats, lda: LdaSolution) -> GaussianStats:
-    """In the coordinates of `lda`, with the means drawn in along each axis where they are far."""
+    """Move `stats` to the axes of `lda`, and draw the means together where they are far apart."""
     rows, counts = lda.rows[: lda.rank], stats.counts[:, None]
     excess = np.maximum(lda.eigenvalues[: lda.rank] / _FAR, 1)
     means = stats.sums / np.where(counts > 0, counts, 1)

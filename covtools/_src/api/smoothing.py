@@ -23,17 +23,17 @@ S = TypeVar("S", GaussianStats, MfaStats)
 RIDGE = 0.3
 """The default ridge of `Ranges.noise`, where the data do not choose one."""
 POOLING = 10.0
-"""Likewise, the pooling of `smoothed_gaussians`."""
+"""The default pooling of `smoothed_gaussians`, where the data do not choose one."""
 ROUNDING = 1e-13
 """A variance below this fraction of a mean square cannot be told from rounding."""
 
 
 def gaussian_variances(stats: GaussianStats) -> Floats:
-    """Of each Gaussian about its own mean; zero for what is only rounding: (G, D)."""
+    """Each Gaussian's (G, D) variances, with zero where they are only rounding errors."""
     counts = np.maximum(stats.counts, 1e-100)[:, None]
     squares = packed_diagonal(stats.scatters) / counts
     variances = squares - (stats.sums / counts) ** 2
-    return np.where(variances > 1e-13 * squares, variances, 0)
+    return np.where(variances > ROUNDING * squares, variances, 0)
 
 
 def above_rounding(stats: S) -> S:
@@ -46,7 +46,7 @@ def above_rounding(stats: S) -> S:
 
 
 def typical_variances(stats: GaussianStats, ranges: Ranges) -> Floats:
-    """Each column's lower median over the Gaussians in which it varies; else by its range: (D,)."""
+    """Each column's median variance in the Gaussians where it varies, or else its scale squared."""
     variances = gaussian_variances(stats) * (ranges.varies & (stats.counts[:, None] > 1e-10))
     varying = np.count_nonzero(variances, axis=0)
     medians = np.sort(variances, axis=0)[-1 - varying // 2, np.arange(stats.dim)]
@@ -104,7 +104,7 @@ def within_basis(stats: LdaStats) -> tuple[Floats, Floats]:
 def check_ridge(stats: LdaStats, noise: Floats) -> None:
     """Warn if `noise` drowns a column in which the classes differ."""
     between, within = map(np.diagonal, class_covariances(stats)[1:])
-    varies = within > 1e-13 * stats.scatter.diagonal() / stats.count
+    varies = within > ROUNDING * stats.scatter.diagonal() / stats.count
     if len(drowned := np.flatnonzero(varies & (np.minimum(noise, between) > 10 * within))):
         warn(
             f"the ridge is far above the variance of column {drowned[0]} within the labels, and "
@@ -121,13 +121,14 @@ def projection_noise(
     within none. A column's range then counts for little more than its spread within them.
     """
     if ridge is not None:
-        check_ridge(stats, noise := ranges.noise(ridge, counts))
+        noise = ranges.noise(ridge, counts)
+        check_ridge(stats, noise)
         return noise
     is_few = stats.count < stats.dim + np.count_nonzero(stats.counts)
     if not is_few and len(within_basis(stats)[0]) >= len(varying_basis(stats)):
         return np.zeros(stats.dim)
     within = class_covariances(stats)[2].diagonal()
-    varies = ranges.varies & (within > 1e-13 * stats.scatter.diagonal() / stats.count)
+    varies = ranges.varies & (within > ROUNDING * stats.scatter.diagonal() / stats.count)
     limits = np.where(varies, np.minimum(4 * within / ranges.scales**2, 1), 1)
     return np.asarray(ranges.noise(RIDGE, counts) * limits)
 
@@ -145,5 +146,5 @@ def rare_column_noise(stats: GaussianStats, ranges: Ranges) -> Floats:
 
 
 def pooled(stats: GaussianStats) -> LdaStats:
-    """With the Gaussians as classes."""
+    """Give LDA's statistics, with each Gaussian as a class."""
     return LdaStats(stats.counts, stats.sums, unpack(stats.scatters.sum(axis=0)))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covtools._src.acoustic.dense import DenseScorer
 from covtools._src.api import inputs
 from covtools._src.api.base import Batch
 from covtools._src.api.classifier import Classifier
@@ -18,9 +17,7 @@ from covtools._src.api.few_rows import in_span
 from covtools._src.api.gaussians import GaussianEstimator
 from covtools._src.api.models import AcousticModel, checked_gmm
 from covtools._src.api.sample import Sample
-from covtools._src.api.smoothing import (
-    rescaled_gaussians,
-)
+from covtools._src.api.smoothing import rescaled_gaussians
 from covtools._src.api.tuning import Smoothing, best_smoothing
 from covtools._src.api.units import semi_tied_in_units
 from covtools._src.numerics.arrays import Floats, Ints, owners
@@ -188,7 +185,8 @@ class STC(Classifier, GaussianEstimator):
             scales = np.sqrt(smoothing.noise)
             model = in_span(rescaled_gaussians(stats, scales), tied)
         else:
-            model = tied(rescaled_gaussians(stats, scales := smoothing.scales))
+            scales = smoothing.scales
+            model = tied(rescaled_gaussians(stats, scales))
         return semi_tied_in_units(model, seen.origin, scales)
 
     @property
@@ -196,7 +194,3 @@ class STC(Classifier, GaussianEstimator):
         """The weights, means, variances and transforms, and the class of each Gaussian."""
         model: SemiTiedModel = self._estimated()
         return model
-
-    def log_likelihoods(self, X: ArrayLike) -> Floats:
-        """Return log p(row | label) for each row of `X`, without the priors: (rows, classes)."""
-        return DenseScorer(self.model_, exact=True)(self._rows(X))

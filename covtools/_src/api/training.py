@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
+from covtools._src.recordings.reading import Place
 from covtools._src.trainer.corpus import CorpusFiles
 from covtools._src.trainer.front_end import USUAL_ENCODER
 from covtools._src.trainer.reporting import TrainingResult
 from covtools._src.trainer.run import TrainingOptions, run_training
 
 __all__ = ["TrainingResult", "train"]
-
-Place = str | os.PathLike[str]
 
 
 def train(

@@ -31,7 +31,7 @@ from covtools._src.stc.stats import GaussianStats
 _POOLINGS = (1e9, 300.0, 60.0, POOLING, 1.0, 0.0)
 _RIDGES = (3.0, RIDGE, 0.03)
 _SHARES = (1.0, 0.1, 0.01, 1e-5)
-"""Of a column's typical variance within a Gaussian: ridges that no distant row inflates."""
+"""Ridges as shares of a column's typical variance in a Gaussian, which no outlier inflates."""
 _MOST_LABELS = 40
 _DENSITY_WEIGHT = 2e-3
 """Where all choices classify well, the one with the best density wins."""
@@ -45,13 +45,13 @@ class Smoothing:
     pooling: float
     scales: Floats
     is_chosen: bool = False
-    """By the rows. No covariance is then singular, so none needs a floor."""
+    """Whether the rows chose it. No covariance is then singular, so none needs a floor."""
 
     @classmethod
     def given(
         cls, ranges: Ranges, counts: Floats, ridge: float | None, pooling: float | None
     ) -> "Smoothing":
-        """What the parameters say, for Gaussians of `counts`."""
+        """Take the estimator's parameters, or their defaults, for Gaussians of `counts`."""
         noise = ranges.noise(RIDGE if ridge is None else ridge, counts)
         return cls(noise, POOLING if pooling is None else pooling, ranges.scales)
 
@@ -92,7 +92,7 @@ class _Trial:
     """The count behind the `average` covariance."""
 
     def times(self, basis: Floats) -> "_Trial":
-        """The same of the rows times a (D, N) `basis`."""
+        """Give the trial of the rows multiplied by a (D, N) `basis`."""
         return replace(
             self,
             feats=self.feats @ basis,
@@ -135,7 +135,7 @@ def _own_gaussians(stats: GaussianStats, feats: Floats, pdfs: Ints, noise: Float
 
 
 def _trial(stats: GaussianStats, feats: Floats, own: Ints, removed: Floats, kept: Ints) -> _Trial:
-    """Rows of the Gaussians `own`, to be told apart among those that are `kept`."""
+    """Set up the classification of rows, whose Gaussians are `own`, among the Gaussians `kept`."""
     counts, sums = stats.counts[kept], stats.sums[kept]
     means = sums / counts[:, None]
     scatters = unpack(stats.scatters[kept]) - sums[:, :, None] * means[:, None]

@@ -1,4 +1,4 @@
-"""A model of the features (x - origin) / scales, as the same model of x itself."""
+"""Turning a model of the features (x - origin) / scales into the same model of x itself."""
 
 from dataclasses import replace
 
@@ -10,7 +10,6 @@ from covtools._src.stc.model import SemiTiedModel
 
 
 def semi_tied_in_units(model: SemiTiedModel, origin: Floats, scales: Floats) -> SemiTiedModel:
-    """`origin` and `scales` are (D,)."""
     means = model.means * scales + origin
     if model.form == "shared-correlation" or model.is_diagonal:
         return replace(model, means=means, variances=model.variances * scales**2)
@@ -18,7 +17,6 @@ def semi_tied_in_units(model: SemiTiedModel, origin: Floats, scales: Floats) -> 
 
 
 def mfa_in_units(model: MfaModel, origin: Floats, scales: Floats) -> MfaModel:
-    """`origin` and `scales` are (D,)."""
     shared = model.analyzers
     analyzers = replace(
         shared,

@@ -53,7 +53,7 @@ class BatchGraphs:
         size = options.batch_size or int(np.clip(_NODES_PER_CLASS * num_classes, *_BATCH_SIZES))
         self._batches = partial(random_batches, training, chances, size, options.seed)
         self.rho = 0.0
-        """That of the projected frames, once an ascent has begun."""
+        """The kernel's scale for the projected frames, once an ascent has begun."""
         self.reports: list[IndexReport] = []
 
     def _scale(self, points: Floats, classes: Ints) -> float:

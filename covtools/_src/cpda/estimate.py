@@ -40,7 +40,7 @@ class ProjectionEstimate:
     matrix: Floats
     rho: float
     num_nodes: int
-    """Those that were trained on."""
+    """How many nodes were trained on."""
     searches: list[IndexReport]
     start: str = "graph"
     start_scores: dict[str, Score] = field(default_factory=dict)
@@ -76,11 +76,6 @@ def _check_nodes(classes: Ints, feature_dim: int, options: CpdaOptions) -> None:
         )
 
 
-def _check_initial(initial: Floats, whitener: Whitener) -> None:
-    if whitener.condition_number(initial) > _ILL_CONDITIONED**2:
-        raise CovtoolsError("the rows of the initial matrix are not independent on these features")
-
-
 def _follow(
     steps: Iterator[Step], held_out: HeldOut | None, whitener: Whitener, patience: int
 ) -> tuple[Step, list[Check]]:
@@ -101,7 +96,7 @@ def _follow(
 
 def estimate_projection(
     nodes: Nodes,
-    options: CpdaOptions | None = None,
+    options: CpdaOptions,
     *,
     initial: Floats | None = None,
     progress: Progress = no_progress,
@@ -110,15 +105,14 @@ def estimate_projection(
 
     `initial` is an (m, D) matrix for CPDA to start from, in place of `options.start`.
     """
-    options = options or CpdaOptions()
     is_cpda, rng = options.method == "cpda", np.random.default_rng(options.seed)
     training, held = split_utterances(nodes, options.held_out * is_cpda, rng)
     classes = nodes.classes[training]
     _check_nodes(classes, nodes.feats.shape[1], options)
     stats = class_stats(nodes.feats, Labels(training, classes, class_weights(classes)))
     whitener = Whitener.of(stats, options.dim, centred=not is_cpda)
-    if initial is not None:
-        _check_initial(initial, whitener)
+    if initial is not None and whitener.condition_number(initial) > _ILL_CONDITIONED**2:
+        raise CovtoolsError("the rows of the initial matrix are not independent on these features")
     if not is_cpda:
         graphs = WholeGraphs(nodes, whitener, options, progress)
         return ProjectionEstimate(graphs.embedding(), graphs.rho, len(nodes), graphs.reports)

@@ -28,7 +28,7 @@ def no_progress(_label: str, _total: int) -> Iterator[Advance]:
 
 @dataclass(frozen=True)
 class CpdaOptions:
-    """How `estimate_projection` goes about it. None takes the default of the graph's scope."""
+    """The settings of `estimate_projection`. None takes the default of the graph's scope."""
 
     method: Method = "cpda"
     dim: int = 40

@@ -1,4 +1,4 @@
-"""How many dimensions nodes span, and fewer of them for nodes that are too few."""
+"""The rank of the nodes, and their principal directions for when they are too few."""
 
 import numpy as np
 

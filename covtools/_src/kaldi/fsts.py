@@ -66,7 +66,8 @@ class Fst:
 
 def _string(reader: Reader) -> bytes:
     size = reader.read(4)
-    reader.check_size(length := struct.unpack("<i", size)[0], limit=MAX_TOKEN_BYTES)
+    length = struct.unpack("<i", size)[0]
+    reader.check_size(length, limit=MAX_TOKEN_BYTES)
     return size + reader.read(length)
 
 
@@ -92,7 +93,8 @@ def _vector_body(reader: Reader, num_states: int, weight_size: int) -> tuple[NDA
         if len(data) < wanted:
             reader.fail_cut()
         wanted *= 2
-    fst_kernel.index_body(words, num_states, weight_size, index := np.empty((3, count), np.intp))
+    index = np.empty((3, count), np.intp)
+    fst_kernel.index_body(words, num_states, weight_size, index)
     return np.frombuffer(reader.read(4 * used), "<i4"), index
 
 

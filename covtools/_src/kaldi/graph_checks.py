@@ -73,9 +73,6 @@ def check_costs(sources: _Ints, labels: _Ints, targets: _Ints, costs: NDArray[np
 
     This is Bellman and Ford's test: without such a cycle, the cheapest paths stop improving.
     """
-    with np.errstate(invalid="ignore"):
-        if not (costs > -np.inf).all():
-            raise CovtoolsError("the graph is damaged: an arc costs NaN or minus infinity")
     free = np.flatnonzero(labels == 0)
     states, ends = np.unique(np.append(sources[free], targets[free]), return_inverse=True)
     sources, targets, costs = ends[: len(free)], ends[len(free) :], costs[free]

@@ -14,7 +14,7 @@ from covtools._src.kaldi.transitions import TransitionModel
 
 
 def parse_decoding_graph(reader: Reader) -> Fst:
-    """A graph that a search can start in and go through."""
+    """Read a graph, and refuse one that is empty or has a bad cost or label."""
     reader.skip_byte_order_mark()
     if reader.peek(4) != FST_MAGIC:
         reader.fail("this is not an OpenFst file, such as HCLG.fst; are the arguments in order?")

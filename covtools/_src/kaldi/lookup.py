@@ -55,7 +55,7 @@ class _ArchiveLookup(Generic[T]):
         forward_only = {"s", "cs"} <= specifier.flags
         self._earlier = None if forward_only else _second_reader(self._reader, stack)
         self._entries = archive_entries(self._reader, specifier, parse)
-        self._offsets: dict[str, int] = {}
+        self._positions: dict[str, int] = {}
         self._latest: tuple[str, T] | None = None
         self._last_asked: str | None = None
         self._on_key = on_key
@@ -65,10 +65,10 @@ class _ArchiveLookup(Generic[T]):
         if entry is None:
             return False
         key, offset, value = entry
-        if key in self._offsets or (self._latest and self._latest[0] == key):
+        if key in self._positions or (self._latest and self._latest[0] == key):
             self._reader.fail("repeated key")
         if self._earlier is not None:
-            self._offsets[key] = offset
+            self._positions[key] = offset
         self._latest = key, value
         self._on_key(key)
         return True
@@ -84,9 +84,9 @@ class _ArchiveLookup(Generic[T]):
     def get(self, key: str) -> T | None:
         self._check_call_order(key)
         while not (self._latest and self._latest[0] == key):
-            if self._earlier is not None and key in self._offsets:
+            if self._earlier is not None and key in self._positions:
                 self._earlier.key, self._earlier.in_table = key, True
-                self._earlier.seek(self._offsets[key])
+                self._earlier.seek(self._positions[key])
                 self._earlier.start_object()
                 return self._parse(self._earlier)
             is_sorted = "s" in self._specifier.flags

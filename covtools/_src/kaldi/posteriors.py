@@ -84,12 +84,11 @@ def _peek_cells(reader: Reader) -> NDArray[np.int32]:
         if count < wanted:
             break
         wanted *= 5
-    if _double_follows(reader, count):
-        return np.frombuffer(data, CELL, count)["value"].copy()
-    if count * CELL.itemsize > len(data) or (count <= num_frames and count == len(marks)):
-        reader.fail_cut()
-    if count <= num_frames:
-        reader.fail(f"expected {_EXPECTED} of {num_frames} frames, found other data")
+    if not _double_follows(reader, count):
+        if count * CELL.itemsize > len(data) or (count <= num_frames and count == len(marks)):
+            reader.fail_cut()
+        if count <= num_frames:
+            reader.fail(f"expected {_EXPECTED} of {num_frames} frames, found other data")
     return np.frombuffer(data, CELL, count)["value"].copy()
 
 

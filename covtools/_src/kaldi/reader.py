@@ -1,5 +1,6 @@
 """A buffered reader of Kaldi's tokens and numbers, in binary or text."""
 
+import math
 import re
 import struct
 from collections.abc import Callable
@@ -49,16 +50,9 @@ class Reader:
         self.in_table = False
         self.key: str | None = None
         self.binary = False
-        self.cut_cause = "unexpected end of input: the data are cut short"
-        """What it means if more is read than there is."""
         self._buffer = b""
         self._buffer_offset = 0
         self._at = 0
-
-    @classmethod
-    def from_bytes(cls, data: bytes, name: str = "<bytes>") -> "Reader":
-        """Read from memory."""
-        return cls(name, lambda offset, count: data[offset : offset + count], len(data))
 
     def fail(self, cause: str) -> NoReturn:
         """Raise the error for this place in the stream."""
@@ -67,8 +61,9 @@ class Reader:
 
     def fail_cut(self) -> NoReturn:
         """Raise the error for data that end too early."""
-        is_empty = self._buffer_offset + len(self._buffer) == 0
-        self.fail("the input is empty" if is_empty else self.cut_cause)
+        if self._buffer_offset + len(self._buffer) == 0:
+            self.fail("the input is empty")
+        self.fail("unexpected end of input: the data are cut short")
 
     # Bytes
 
@@ -157,10 +152,7 @@ class Reader:
 
     def check_size(self, *sizes: int, limit: int = MAX_ELEMENTS) -> None:
         """Refuse a header whose sizes are negative, or whose product exceeds `limit`."""
-        total = 1
-        for size in sizes:
-            total *= max(size, 1)
-        if min(sizes) < 0 or total > limit:
+        if min(sizes) < 0 or math.prod(max(size, 1) for size in sizes) > limit:
             claim = " x ".join(map(str, sizes))
             self.fail(f"a header claims a size of {claim}, outside the limit of 0 to {limit}")
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covtools._src.errors import CovtoolsError, Skip
+from covtools._src.kaldi.phones import phone_starts
 from covtools._src.kaldi.transitions import HmmState, TransitionModel
 from covtools._src.numerics.arrays import Ints
 
@@ -15,21 +16,6 @@ _LONGEST_SEARCH = 64
 def is_about(count: int, expected: float) -> bool:
     """Whether two numbers of frames differ only as front ends do at the edges of an utterance."""
     return abs(count - expected) <= 4 + 0.03 * expected
-
-
-def _is_reordered(ids: Ints, model: TransitionModel) -> bool:
-    """Whether a state's self-loops follow the transition that leaves it, as by Kaldi's default."""
-    changes = np.append(model.tuple_of_id[ids[1:]] != model.tuple_of_id[ids[:-1]], True)
-    return bool((changes & ~model.moves_on[ids]).any())
-
-
-def phone_ends(ids: Ints, model: TransitionModel) -> Ints:
-    """The frame after each phone of an alignment, whether or not its self-loops come last."""
-    exits = np.flatnonzero(~model.stays_in_phone[ids])
-    if not _is_reordered(ids, model):
-        return exits + 1
-    moves = np.append(np.flatnonzero(model.moves_on[ids]), len(ids))
-    return moves[np.searchsorted(moves, exits, "right")]
 
 
 @cache
@@ -57,10 +43,7 @@ class Resampler:
         if lacking := sorted(old.topology_of_phone.keys() - new.topology_of_phone.keys()):
             raise CovtoolsError(f"the new model lacks phone {lacking[0]}")
         self._old, self._new = old, new
-        arcs = zip(
-            *(each.tolist() for each in (new.phone_of_id, new.state_of_id, new.destination_of_id)),
-            strict=True,
-        )
+        arcs = zip(new.phone_of_id, new.state_of_id, new.destination_of_id, strict=True)
         self._id_of_arc = {arc: number for number, arc in enumerate(arcs)}
         self._ids_of = cache(self._make_ids)
         self._shortest = np.zeros(max(new.topology_of_phone) + 1, int)
@@ -87,10 +70,10 @@ class Resampler:
 
     def __call__(self, ids: Ints, num_frames: int) -> tuple[NDArray[np.int32], Ints]:
         """The new alignment, and the old transition-id that lies at each of its frames."""
-        ends = phone_ends(ids, self._old)
-        if not len(ends) or ends[-1] != len(ids):
+        starts = phone_starts(self._old, ids)
+        if not len(starts) or self._old.stays_in_phone[ids[starts[-1] :]].all():
             raise Skip("its alignment does not end with a whole phone")
-        phones = self._old.phone_of_id[ids[ends - 1]]
+        phones, ends = self._old.phone_of_id[ids[starts]], np.append(starts[1:], len(ids))
         least = np.cumsum(self._shortest[phones])
         if least[-1] > num_frames:
             raise Skip(f"its {len(phones)} phones need {least[-1]} frames, and it has {num_frames}")

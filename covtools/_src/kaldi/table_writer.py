@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.compression import write_compressed
+from covtools._src.kaldi.compressed import write_compressed
 from covtools._src.kaldi.outputs import Output, Outputs
 from covtools._src.kaldi.scripts import read_script
 from covtools._src.kaldi.specifiers import parse_specifier

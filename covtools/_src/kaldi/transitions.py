@@ -197,11 +197,6 @@ def read_transition_model(reader: Reader) -> TransitionModel:
         log_probs = read_vector(reader).astype(np.float32)
     reader.expect("</LogProbs>")
     reader.expect("</TransitionModel>")
-    if not reader.skip_space():
-        reader.cut_cause = (
-            "this is a transition model alone, as copy-transition-model writes it; no acoustic "
-            "model follows"
-        )
     model = TransitionModel(tuple(topologies), topology_of_phone, tuples, log_probs)
     _check(reader, model)
     return model

@@ -121,7 +121,7 @@ class LdaSolution:
     mean: Floats
     rank: int
     num_classes: int
-    """Those that have frames."""
+    """How many classes have frames."""
 
     def dim_for_share(self, share: float) -> int:
         """The fewest rows whose eigenvalues make up `share` of the sum."""

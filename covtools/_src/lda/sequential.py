@@ -28,7 +28,7 @@ def accumulate_slda(
     num_classes: int,
     weighting: Weighting = "reference",
 ) -> tuple[LdaStats, LdaStats]:
-    """The numerator's and the denominator's statistics, for `lda.sequential_stats`.
+    """The numerator's and the denominator's statistics, for `linear.sequential_stats`.
 
     With ``reference`` the denominator holds min(γ_num, γ_den); with ``literal``, γ_den.
     """

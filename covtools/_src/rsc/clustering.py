@@ -108,9 +108,8 @@ def _split_classes(samples: _Samples, num_classes: int) -> Ints:
     logs, weights = samples.logs, samples.weights
     classes = np.zeros(len(logs), np.intp)
     mean = (weights.astype(np.float32) @ logs)[None].astype(float)
-    basis = packed_outer(samples.refit(classes, eigenvector_rows(mean), _FIRST_STEPS)[0]).astype(
-        np.float32
-    )
+    rotation = samples.refit(classes, eigenvector_rows(mean), _FIRST_STEPS)[0]
+    basis = packed_outer(rotation).astype(np.float32)
     scales = multiplicity(packed_dim(logs)).astype(np.float32)
     residuals = (logs - logs @ (basis * scales).T @ basis) * np.sqrt(scales)
     cuts = [_best_cut(residuals, weights, samples.rng)]

@@ -47,7 +47,7 @@ def choose_tying(
     tune_tau: bool = False,
     climb: bool = False,
     first_only: bool = False,
-    on_score: Callable[[int, float, float], object] | None = None,
+    on_score: Callable[[int, float, float], object],
 ) -> tuple[int, float]:
     """The number of classes, among ascending `sizes`, and the τ that cross-validate best.
 
@@ -60,22 +60,20 @@ def choose_tying(
     def score(size: int, tau: float) -> float:
         train = functools.partial(_trial_model, size, replace(options, tau=tau))
         value = validation.cross_validated_likelihood(folds, train, first_only=first_only)
-        if on_score:
-            on_score(size, tau, value)
+        on_score(size, tau, value)
         return value
+
+    def climb_sizes(start: int, tau: float) -> int:
+        return validation.climb_grid(sizes, start, lambda each: score(each, tau))
 
     tau = options.tau
     if climb:
         likely = likely_size(sum(fold.count for fold in folds))
-        start = min(sizes, key=lambda each: abs(each - likely))
-        size = validation.climb_grid(sizes, start, lambda each: score(each, tau))
+        size = climb_sizes(min(sizes, key=lambda each: abs(each - likely)), tau)
     else:
         size = max(sizes, key=lambda each: score(each, tau))
     while tune_tau:
         tau = validation.climb_grid(validation.TAU_GRID, tau, functools.partial(score, size))
-        size, previous = (
-            validation.climb_grid(sizes, size, functools.partial(lambda t, k: score(k, t), tau)),
-            size,
-        )
+        size, previous = climb_sizes(size, tau), size
         tune_tau = size != previous
     return size, tau

@@ -73,9 +73,8 @@ def fit_rotation(
     captured = weights @ np.square(diagonals).sum(axis=1)
     for _ in range(num_steps):
         weighted = weights * diagonals.T
-        pulls = (unpack(weighted.astype(logs.dtype) @ logs) @ rotation[:, :, None])[
-            :, :, 0
-        ] @ rotation.T
+        sums = unpack(weighted.astype(logs.dtype) @ logs)
+        pulls = (sums @ rotation[:, :, None])[:, :, 0] @ rotation.T
         products = weighted @ diagonals
         curvatures = products.diagonal() + products.diagonal()[:, None] - 2 * products
         angles = np.clip(

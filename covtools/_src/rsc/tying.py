@@ -29,7 +29,7 @@ _GLOBAL_ITERS = 30
 
 @dataclass(frozen=True)
 class RscOptions:
-    """How `tie_rotations` goes about it."""
+    """The settings of `tie_rotations`."""
 
     tau: float = TAU
     start: Start = "best"
@@ -54,7 +54,7 @@ class Tying:
     """The result of `tie_rotations`."""
 
     model: SemiTiedModel
-    """With the classes, and with the transforms that reassignment reached or else the rotations."""
+    """Its transforms are those that reassignment reached, or else the rotations."""
     rotations: Floats
     """Uᵀ for each class: (K, D, D). With `decorrelate`, the model's transforms."""
     distortions: Floats
@@ -140,12 +140,8 @@ def tie_rotations(
         num_restarts=options.num_restarts,
         seed=options.seed,
     )
-    classes, rotations, transforms, objectives = (
-        clustering.classes,
-        clustering.rotations,
-        clustering.rotations,
-        np.zeros(0),
-    )
+    classes, rotations = clustering.classes, clustering.rotations
+    transforms, objectives = rotations, np.zeros(0)
     if options.reassign_rounds:
         fit = fit_transforms(counts, covariances, classes, rotations, num_iters=_ITERS_PER_ROUND)
         fit = reassign(

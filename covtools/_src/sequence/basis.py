@@ -64,7 +64,7 @@ class Basis:
         return columns.reshape(len(columns), self.sizes.num_analyzers, -1, 2)
 
     def parameters(self, free: Floats) -> Parameters:
-        """Apply the map."""
+        """Turn free values into parameters."""
         split = len(free) - self.num_shared
         found = Parameters(self.sizes, free[:split].copy())
         self._damp(found)
@@ -77,7 +77,7 @@ class Basis:
         return found
 
     def free_gradient(self, gradient: Floats) -> Floats:
-        """Apply its transpose to a gradient, which is changed."""
+        """Turn a gradient for the parameters, which is overwritten, into one for free values."""
         found = Parameters(self.sizes, gradient)
         self._damp(found)
         own = self._by_phone(found).reshape(-1, 2 * self.sizes.num_phones)

@@ -22,7 +22,7 @@ def phone_scorer(
 ) -> Floats:
     """Train on the leading principal components of some utterances, whose mean is about zero.
 
-    Gives the affine map from a frame to its phones' scores, with the offsets in its last row.
+    Gives the affine map from a frame to its phones' scores, with the biases in its last row.
     """
     scatter = sum(frames.T @ frames for frames in (read() for read in reads))
     directions = np.linalg.eigh(np.asarray(scatter, float))[1][:, -_DIM:].astype(np.float32)
@@ -30,13 +30,11 @@ def phone_scorer(
     count = sum(map(len, utterances))
     total = directions.T @ scatter @ directions / count
     total += 1e-4 * np.trace(total) / len(total) * np.eye(len(total))
-    slopes, offsets = (
-        np.zeros((len(total), num_phones), np.float32),
-        np.zeros(num_phones, np.float32),
-    )
+    slopes = np.zeros((len(total), num_phones), np.float32)
+    biases = np.zeros(num_phones, np.float32)
 
     def statistics(at: int) -> Floats:
-        scores = np.repeat(utterances[at] @ slopes + offsets, 2, axis=1)
+        scores = np.repeat(utterances[at] @ slopes + biases, 2, axis=1)
         weights = np.zeros(len(transcripts[at].sources))
         chances = transcript_posteriors(scores, transcripts[at], weights)[1]
         chances = chances[:, ::2] + chances[:, 1::2]
@@ -47,5 +45,5 @@ def phone_scorer(
         means = sums[:, :-1] / (sums[:, -1:] + _PRIOR_FRAMES)
         within = total - means.T @ sums[:, :-1] / count
         slopes[:] = _ACOUSTIC_SCALE * np.linalg.solve(within, means.T)
-        offsets[:] = -0.5 * (means.T * slopes).sum(axis=0)
-    return np.vstack([directions @ slopes, offsets])
+        biases[:] = -0.5 * (means.T * slopes).sum(axis=0)
+    return np.vstack([directions @ slopes, biases])

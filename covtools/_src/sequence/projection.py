@@ -82,7 +82,7 @@ class ProjectionCriterion:
     origin: Floats
     means: Floats
     covariances: Floats
-    """Like the means, in those coordinates."""
+    """The pdfs' smoothed covariances. They and the means are in those coordinates."""
     bigram: StateBigram
     schedule: ProjectionSchedule
 

@@ -47,7 +47,7 @@ class DescentSchedule:
     dropout: float = 0.2
     """The share of reduced and of projected values that is set to zero."""
     masked_dims: float = 0.4
-    """The share of an utterance's dimensions that is."""
+    """The share of an utterance's input dimensions that is set to zero."""
     mixing: float = 0.45
     """Another utterance's frames are added, with a random weight up to this."""
     frame_weight: float = 0.1

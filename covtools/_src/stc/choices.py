@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from covtools._src.errors import CovtoolsError
 from covtools._src.numerics.arrays import Floats, Ints, owners
 from covtools._src.stc import validation
 from covtools._src.stc.classes import phone_classes
@@ -26,7 +25,7 @@ def named_classes(
     phone_names: Mapping[int, str] | None = None,
     phone_sets: Sequence[Sequence[int]] | None = None,
 ) -> Ints:
-    """A class for each Gaussian, by one of `NAMED_CLASSES`. None: those of `previous`, or one."""
+    """Give each Gaussian's class. Without a `name`, it is that of `previous`, or else 0."""
     pdfs = owners(stats.offsets)
     if not name and previous is not None and previous.form != "full":
         return previous.classes
@@ -34,8 +33,6 @@ def named_classes(
         return np.zeros_like(pdfs)
     if name == "state":
         return pdfs
-    if name != "phone":
-        raise CovtoolsError(f"the classes '{name}' are none of {', '.join(NAMED_CLASSES)}")
     return phone_classes(
         stats.phone_pdf_pairs, len(stats.offsets) - 1, phone_names, sets=phone_sets
     )[pdfs]
@@ -75,7 +72,7 @@ def choose_tau(
     folds: Sequence[GaussianStats],
     classes: Ints,
     options: StcOptions,
-    on_score: Callable[[float, float], object] | None = None,
+    on_score: Callable[[float, float], object],
 ) -> float:
     """The τ with the best cross-validated likelihood. `on_score` gets each τ and its score.
 
@@ -87,8 +84,7 @@ def choose_tau(
         value = validation.cross_validated_likelihood(
             folds, lambda rest: estimate_stc(rest, classes, trial).model
         )
-        if on_score:
-            on_score(tau, value)
+        on_score(tau, value)
         return value
 
     return validation.climb_grid(validation.TAU_GRID, TAU, score)

@@ -12,7 +12,7 @@ from covtools._src.stc.model import SemiTiedModel
 _GROWTH = 1.1
 _MOST_GROWTHS = 300
 _LEAST_RATIO = 0.01
-"""Of a new variance to the old. Without I-smoothing, a Gaussian could collapse on a few frames."""
+"""The least ratio of a new variance to the old, without which a Gaussian could collapse."""
 
 
 def _variance_ratios(counts: Floats, firsts: Floats, seconds: Floats, constants: Floats) -> Floats:
@@ -47,9 +47,8 @@ def update_semi_tied(
         about_zero = unpack(raw - counts[part, None] * packed_outer(means))
         firsts[part] = (whiteners @ errors[part, :, None])[:, :, 0]
         centres = (whiteners @ means[:, :, None])[:, :, 0]
-        seconds[part] = (whiteners @ about_zero * whiteners).sum(axis=2) - 2 * centres * firsts[
-            part
-        ]
+        spreads = (whiteners @ about_zero * whiteners).sum(axis=2)
+        seconds[part] = spreads - 2 * centres * firsts[part]
     wanted = options.tau + options.denominator_scale * denominator.counts
     constants = _constants(counts, firsts, seconds, wanted)
     means, variances = model.means, model.variances

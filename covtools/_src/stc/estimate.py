@@ -38,7 +38,7 @@ FRAMES_PER_DIM = 10
 
 @dataclass(frozen=True)
 class StcOptions:
-    """How `estimate_stc` goes about it."""
+    """The settings of `estimate_stc`."""
 
     method: Method = "ml"
     tau: float | None = None
@@ -92,12 +92,6 @@ def _start(
     """The (K, D, D) transforms to start from: those given, the model's, or the identity."""
     num_classes = int(classes.max()) + 1
     if initial is not None:
-        check_transforms(initial, blocks)
-        if len(initial) not in (1, num_classes):
-            raise CovtoolsError(
-                f"{len(initial)} initial transforms do not fit {num_classes} classes; give one, or "
-                "one for each class"
-            )
         return np.repeat(initial, num_classes, axis=0) if len(initial) == 1 else initial
     if previous is not None and previous.form == "semi-tied" and not stats.new_features:
         if np.array_equal(classes, previous.classes):
@@ -176,9 +170,9 @@ def estimate_stc(
 ) -> StcEstimate:
     """Estimate weights, means, variances, and a transform for each of `classes` (default: one).
 
-    `initial` holds one starting transform, or one for each class. `previous` is the model that
-    `stats` came from: it supplies the start where `initial` does not, and the parameters of
-    Gaussians with too few frames.
+    `initial` holds one starting transform, or one for each class, that `check_transforms` accepts.
+    `previous` is the model that `stats` came from: it supplies the start where `initial` does not,
+    and the parameters of Gaussians with too few frames.
     """
     options = options or StcOptions()
     method, num_gaussians = options.method, len(stats.counts)
@@ -186,8 +180,6 @@ def estimate_stc(
         classes = np.arange(num_gaussians)
     elif classes is None or method == "diagonal":
         classes = np.zeros(num_gaussians, int)
-    if classes.shape != (num_gaussians,) or classes.min() < 0:
-        raise CovtoolsError(f"expected a class, from 0, for each of the {num_gaussians} Gaussians")
     if previous is not None:
         stats.check_model(previous)
     default_tau = TAU if classes.any() or method == "full" else 0.0

@@ -26,7 +26,7 @@ _BATCH_GAUSSIANS = 8192
 
 @dataclass(frozen=True, eq=False)
 class TransformFit:
-    """Transforms, who uses them, and how they came about."""
+    """The transforms, each Gaussian's class, and the objective's history."""
 
     transforms: Floats
     """(K, D, D)"""

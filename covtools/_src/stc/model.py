@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from covtools._src.numerics.arrays import (
 from covtools._src.stc.stats import GaussianStats
 
 Form = Literal["semi-tied", "shared-correlation", "full"]
-FORMS: tuple[Form, ...] = ("semi-tied", "shared-correlation", "full")
+FORMS: tuple[Form, ...] = get_args(Form)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,6 @@ class SemiTiedModel(MixtureModel[GaussianStats]):
 
     @property
     def dim(self) -> int:
-        """D."""
         return int(self.means.shape[1])
 
     @cached_property
@@ -92,7 +91,6 @@ class SemiTiedModel(MixtureModel[GaussianStats]):
 
     @property
     def scoring_cost(self) -> int:
-        """See `MixtureModel`."""
         gaussians, dim = self.means.shape
         if self.form != "semi-tied":
             return gaussians * packed_size(dim + 1)
@@ -128,17 +126,12 @@ class SemiTiedModel(MixtureModel[GaussianStats]):
             return transforms * scales[:, None, :]
         return transforms * scales[:, :, None]
 
-    def precisions(self, gaussians: Ints | slice = slice(None)) -> Floats:
-        """The dense inverse covariances: (N, D, D)."""
-        return super().precisions(gaussians)
-
     def covariances(self, gaussians: Ints | slice = slice(None)) -> Floats:
         """The dense covariances: (N, D, D)."""
         factors = np.linalg.inv(self.whiteners(gaussians))
         return factors @ transposed(factors)
 
     def component_means(self) -> Floats:
-        """`means`."""
         return self.means
 
     @property
@@ -148,11 +141,9 @@ class SemiTiedModel(MixtureModel[GaussianStats]):
 
     @property
     def num_covariances(self) -> int:
-        """G."""
         return len(self.weights)
 
     def diagonal_classes(self) -> DiagonalClasses | None:
-        """See `MixtureModel`."""
         if self.form != "semi-tied":
             return None
         return DiagonalClasses(self.transforms, self.classes, self.variances)
@@ -166,14 +157,13 @@ class SemiTiedModel(MixtureModel[GaussianStats]):
         phone_pdf_pairs: Ints | None = None,
         new_features: bool = False,
     ) -> GaussianStats:
-        """See `MixtureModel`. `phone_pdf_pairs` defaults to one phone for each pdf."""
+        """Without `phone_pdf_pairs`, each pdf is taken for a phone of its own."""
         if phone_pdf_pairs is None:
             phone_pdf_pairs = np.arange(self.num_pdfs)[:, None] + np.array([1, 0])
         totals = log_likelihood, counts, sums, scatters
         return GaussianStats(self.offsets, phone_pdf_pairs, self.signature, new_features, *totals)
 
     def facts(self) -> dict[str, Any]:
-        """See `MixtureModel`."""
         facts: dict[str, Any] = {"num_gaussians": len(self.weights), "form": self.form}
         facts["num_classes"] = len(self.transforms)
         if self.form != "full":

@@ -31,9 +31,8 @@ def state_covariances(stats: GaussianStats, overall: Floats) -> Floats:
     totals = np.bincount(pdfs, counts)
     phones = phone_classes(stats.phone_pdf_pairs, num_pdfs)
     of_phones = sum_by_label(scatters, np.ones(num_pdfs), phones, int(phones.max()) + 1)
-    of_phones = (of_phones + _PHONE_TAU * overall) / (np.bincount(phones, totals) + _PHONE_TAU)[
-        :, None
-    ]
+    phone_totals = np.bincount(phones, totals)[:, None]
+    of_phones = (of_phones + _PHONE_TAU * overall) / (phone_totals + _PHONE_TAU)
     return np.asarray((scatters + _PHONE_TAU * of_phones[phones]) / (totals[:, None] + _PHONE_TAU))
 
 

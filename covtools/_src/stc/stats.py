@@ -20,11 +20,11 @@ class GaussianStats(ModelStats):
     phone_pdf_pairs: Ints
     """Each (phone, pdf) of the model: (pairs, 2)."""
     signature: Signature
-    """Of the model that shared the frames out."""
+    """The signature of the model that shared the frames out."""
     new_features: bool
     """Whether the accumulated features are others than those that the model scored."""
     log_likelihood: float
-    """Of the scored features along the labels, summed."""
+    """The total log-likelihood of the scored features, given their labels."""
     counts: Floats
     """Σ γ: (G,)"""
     sums: Floats

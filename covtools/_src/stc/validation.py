@@ -1,8 +1,7 @@
 """Choosing settings by cross-validation, with the statistics of parallel jobs as the folds."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import TypeVar
 
 from covtools._src.errors import CovtoolsError
@@ -45,11 +44,6 @@ def without(total: GaussianStats, part: GaussianStats) -> GaussianStats:
     )
 
 
-def _splits(folds: Sequence[GaussianStats]) -> Iterator[tuple[GaussianStats, GaussianStats]]:
-    for held_out, fold in enumerate(folds):
-        yield total_of([*folds[:held_out], *folds[held_out + 1 :]]), fold
-
-
 def cross_validated_likelihood(
     folds: Sequence[GaussianStats],
     train: Callable[[GaussianStats], SemiTiedModel],
@@ -65,9 +59,10 @@ def cross_validated_likelihood(
     folds = [fold for fold in folds if fold.count > 0]
     if len(folds) < 2:
         raise CovtoolsError("cross-validation needs two or more statistics files with frames")
-    scored = folds[:1] if first_only else folds
-    splits = islice(_splits(folds), len(scored))
-    total = sum(fold.count * expected_log_likelihood(train(rest), fold) for rest, fold in splits)
+    scored, total = folds[:1] if first_only else folds, 0.0
+    for at, fold in enumerate(scored):
+        model = train(total_of(folds[:at] + folds[at + 1 :]))
+        total += fold.count * expected_log_likelihood(model, fold)
     return total / sum(fold.count for fold in scored)
 
 

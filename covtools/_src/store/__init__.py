@@ -1,1 +1,1 @@
-"""Models, statistics and transforms as files: the bridge between `kaldi` and `core`."""
+"""Our models, statistics and transforms as files, in the syntax of Kaldi's streams."""

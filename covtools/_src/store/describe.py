@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from covtools._src.acoustic.statistics import ModelStats
 from covtools._src.kaldi.gmm import FullGmm, read_ubm
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.matrices import fail_wrong_kind, read_int_vector, read_matrix, read_vector
@@ -71,6 +72,9 @@ def _model_facts(file: ModelFile) -> Facts:
 
 def _stats_facts(stats: Stats) -> Facts:
     facts = {"kind": None, "dim": stats.dim, "count": stats.count}
+    if isinstance(stats, ModelStats):
+        per_frame = stats.log_likelihood / stats.count if stats.count else None
+        facts["log_likelihood_per_frame"] = per_frame
     return facts | stats_formats()[type(stats)].facts(stats)
 
 

@@ -99,9 +99,9 @@ def read_offsets(reader: Reader) -> NDArray[np.intp]:
     return np.concatenate([[0], np.cumsum(sizes)])
 
 
-def read_stack(reader: Reader, token: str, count: int, dim: int) -> NDArray[np.float64]:
-    """`count` (-1: any number of) square matrices, stacked as one: (count, dim, dim)."""
-    stack = read_field(reader, token, max(count * dim, -1), dim)
+def read_stack(reader: Reader, token: str, dim: int) -> NDArray[np.float64]:
+    """Read square matrices that are stacked as one tall matrix: (K, dim, dim)."""
+    stack = read_field(reader, token, -1, dim)
     if not stack.size or len(stack) % dim:
         reader.fail(f"{token} has {len(stack)} rows, which is no multiple of {dim}")
     return stack.reshape(-1, dim, dim)

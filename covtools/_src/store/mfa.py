@@ -10,7 +10,7 @@ from covtools._src.kaldi.writer import Writer
 from covtools._src.mfa.model import Analyzers, MfaModel
 from covtools._src.mfa.stats import MfaStats
 from covtools._src.numerics.arrays import owners, pack, packed_size, unpack
-from covtools._src.store import fields, plain
+from covtools._src.store import fields
 from covtools._src.store.preamble import read_preamble, write_preamble
 
 MODEL_TOKEN = "<CovtoolsMfaModel>"
@@ -74,20 +74,9 @@ def read_model(reader: Reader) -> MfaModel:
     )
 
 
-def write_stats(writer: Writer, stats: MfaStats) -> None:
-    """Write MFA statistics."""
-    plain.write_stats(writer, stats, STATS_TOKEN)
-
-
-def read_stats(reader: Reader) -> MfaStats:
-    """Read what `write_stats` writes."""
-    return plain.read_stats(reader, MfaStats, STATS_TOKEN)
-
-
 def stats_facts(stats: MfaStats) -> dict[str, Any]:
     return {
         "kind": "mfa-stats",
-        "log_likelihood_per_frame": stats.log_likelihood / stats.count if stats.count else None,
         "num_analyzers": len(stats.scatters),
         "num_components": len(stats.counts),
     }

@@ -42,7 +42,10 @@ def parse_model(reader: Reader) -> ModelFile[MixtureModel]:
     """Read any model from an open stream."""
     transitions = _parse_transitions(reader)
     if not reader.skip_space():
-        reader.fail("this is a transition model alone, with no acoustic model after it")
+        reader.fail(
+            "this is a transition model alone, as copy-transition-model writes it; no acoustic "
+            "model follows"
+        )
     token = reader.peek_token()
     formats = {kind.model.token: kind.model for kind in registry.KINDS}
     model: MixtureModel

@@ -31,12 +31,3 @@ def read_stats(reader: Reader, cls: type[P], token: str) -> P:
     if not sums.size or not scatters.size:
         reader.fail("the statistics have no components")
     return cls(signature, log_likelihood, counts, sums, scatters)
-
-
-def stats_facts(stats: PlainStats, kind: str) -> dict[str, object]:
-    """What ``cov-info`` says of them."""
-    return {
-        "kind": kind,
-        "log_likelihood_per_frame": stats.log_likelihood / stats.count if stats.count else None,
-        "num_components": len(stats.counts),
-    }

@@ -22,6 +22,8 @@ from covtools._src.stc.model import SemiTiedModel
 from covtools._src.stc.stats import GaussianStats
 from covtools._src.store import mfa, plain, stc
 
+FactsOf = Callable[[Any], dict[str, Any]]
+
 
 @dataclass(frozen=True)
 class Format:
@@ -31,19 +33,14 @@ class Format:
     token: str
     read: Callable[[Reader], Any]
     write: Callable[[Writer, Any], None]
-    facts: Callable[[Any], dict[str, Any]] = lambda _: {}
+    facts: FactsOf = lambda _: {}
     """What ``cov-info`` says of statistics, with their ``kind``. A model has its own method."""
 
 
-def plain_stats_format(cls: type[PlainStats], token: str, kind: str) -> Format:
-    """The format of a subclass of `PlainStats` that adds no field. ``cov-info`` calls it `kind`."""
-    return Format(
-        cls,
-        token,
-        partial(plain.read_stats, cls=cls, token=token),
-        partial(plain.write_stats, token=token),
-        partial(plain.stats_facts, kind=kind),
-    )
+def plain_stats_format(cls: type[PlainStats], token: str, facts: FactsOf) -> Format:
+    """Give the format of a subclass of `PlainStats` that adds no field."""
+    read = partial(plain.read_stats, cls=cls, token=token)
+    return Format(cls, token, read, partial(plain.write_stats, token=token), facts)
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ KINDS: tuple[Kind, ...] = (
         "an MFA model",
         Format(MfaModel, mfa.MODEL_TOKEN, mfa.read_model, mfa.write_model),
         "MFA statistics (acc-mfa)",
-        Format(MfaStats, mfa.STATS_TOKEN, mfa.read_stats, mfa.write_stats, mfa.stats_facts),
+        plain_stats_format(MfaStats, mfa.STATS_TOKEN, mfa.stats_facts),
         {"ebw": update_mfa, "newton": estimate_mfa_mmi},
     ),
 )

@@ -45,7 +45,7 @@ def read_model(reader: Reader) -> SemiTiedModel:
     weights = read_field(reader, "<Weights>", size)
     means = read_field(reader, "<Means>", size, -1)
     variances = read_field(reader, "<Variances>", *means.shape)
-    transforms = fields.read_stack(reader, "<Transforms>", -1, means.shape[1])
+    transforms = fields.read_stack(reader, "<Transforms>", means.shape[1])
     classes = fields.read_integers(reader, "<Classes>", size=size, below=len(transforms))
     reader.expect(fields.closing(MODEL_TOKEN))
     if weights.min() < 0 or variances.min() <= 0:
@@ -100,7 +100,6 @@ def read_stats(reader: Reader) -> GaussianStats:
 def stats_facts(stats: GaussianStats) -> dict[str, Any]:
     return {
         "kind": "gaussian-stats",
-        "log_likelihood_per_frame": stats.log_likelihood / stats.count if stats.count else None,
         "num_pdfs": len(stats.offsets) - 1,
         "num_gaussians": len(stats.counts),
         "posterior_feats": stats.new_features,
