@@ -135,3 +135,23 @@ def test_a_1_is_a_probability_only_in_a_column_of_them(tmp_path, text, phones):
 def test_a_lexicon_that_a_spreadsheet_saved(tmp_path, text):
     (path := tmp_path / "dict").write_text(text)
     assert read_pronunciations(path) == {"wa": [('"w', "a")], "bo": [("b", "o")]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "word\tpronunciation\nwa\tw a\n",
+        '# my words\n"Word", "IPA transcription"\nwa,w a\n',
+        "word probability phones\nwa 1 w a\n",
+        "mot;prononciation\nwa;w a\n",
+    ],
+)
+def test_a_row_of_titles_is_no_word(tmp_path, text):
+    (path := tmp_path / "dict").write_text(text)
+    assert read_pronunciations(path) == {"wa": [("w", "a")]}
+
+
+@pytest.mark.parametrize("line", ["word w 3 d", "phones f o n z", "ipa ipa", "x-ipa i p a"])
+def test_a_first_word_that_is_like_a_title_is_kept(tmp_path, line):
+    (path := tmp_path / "dict").write_text(f"{line}\nwa w a\n")
+    assert list(read_pronunciations(path)) == [line.split()[0], "wa"]

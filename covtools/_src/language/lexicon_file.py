@@ -13,6 +13,17 @@ _FRACTION = re.compile(r"[0-9]*[.,][0-9]+(e-?[0-9]+)?|[0-9]e-[0-9]+")
 _COMMENT = re.compile(r"(?<!\S)(#|;;;)(?!\S).*")
 _QUOTED_CELL = re.compile(r'(?<![^\t])"((?:[^"\t]|"")+)"(?![^\t])')
 _RESERVED = re.compile(r"<eps>|</?s>|#[0-9]+")
+_TITLE_OF_PHONES = re.compile(
+    r"pron[ouú]+n[cz]\w+|prons?|(ph|f)on(es?|[eéè][mt]\w+)|trans[ck]ri\w+"
+    r"|ipa|sampa|arpabet|aussprache"
+)
+
+
+def _is_title(entry: str) -> bool:
+    """Whether a line names columns. No phone is called ``pronunciation`` or the like."""
+    word, *rest = re.split(r"[\s,;]+", normalize("NFC", entry).casefold())
+    names = re.findall(r"[^\W_]+", " ".join(rest))
+    return any(_TITLE_OF_PHONES.fullmatch(each) and each != word for each in names)
 
 
 def _without_cells(entries: dict[int, str]) -> dict[int, str]:
@@ -44,9 +55,9 @@ def _leading_numbers(fields: list[str]) -> int:
 def read_pronunciations(path: Path) -> dict[str, list[tuple[str, ...]]]:
     """Read lines of a word and its phones. The words stay as they are typed.
 
-    Probabilities before the phones, a ``(2)`` after the word, slashes around the phones and
-    comments are passed over. So is an entry of silence or noise: such a word is trained as any
-    unknown one is.
+    A row of titles, probabilities before the phones, a ``(2)`` after the word, slashes around the
+    phones and comments are passed over. So is an entry of silence or noise: such a word is trained
+    as any unknown one is.
     """
     entries = {}
     for number, line in read_lines(str(path)):
@@ -54,6 +65,8 @@ def read_pronunciations(path: Path) -> dict[str, list[tuple[str, ...]]]:
             raise CovtoolsError(f"{path}, line {number}: this is not UTF-8; save the file as UTF-8")
         if entry := _COMMENT.sub("", line).strip():
             entries[number] = entry
+    if entries and _is_title(entries[min(entries)]):
+        del entries[min(entries)]
     entries = _without_cells(entries)
     num_columns = _probability_columns([entry.split()[1:] for entry in entries.values()])
     lexicon: dict[str, list[tuple[str, ...]]] = {}
