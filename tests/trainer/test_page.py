@@ -14,12 +14,15 @@ import numpy as np
 import pytest
 
 from covtools._src.language.orthography import PLAIN
+from covtools._src.recognizer.aligning_job import DoubtfulWord
 from covtools._src.recognizer.evaluation import score_transcripts
+from covtools._src.recognizer.manifest import Manifest
 from covtools._src.recognizer.results import Word
 from covtools._src.recordings.findings import Findings
 from covtools._src.recordings.model import Recording
 from covtools._src.recordings.samples import array_segment
-from covtools._src.trainer.page import DoubtfulWord, TrainingReport, TrialScore, training_page
+from covtools._src.trainer.choosing import Trial
+from covtools._src.trainer.page import TrainingReport, training_page
 
 av = pytest.importorskip("av")
 pytest.importorskip("kaldialign")
@@ -89,6 +92,11 @@ def test_advice_rests_on_the_facts():
         assert text in page
 
 
+def test_the_page_says_that_the_speech_chose_the_weights_of_a_single_ngram():
+    page = training_page(report_of(PAIRS[:1], trials=[Trial("words", Manifest(None, 1), 2, 3)]))
+    assert "also chose the weights" in page and "words (chosen)" in page
+
+
 def test_the_earlier_model_is_compared():
     report = report_of([(f"word{at} b", f"word{at} b") for at in range(8)])
     segments = [each.segment for each in report.evaluation.utterances]
@@ -105,15 +113,18 @@ def test_differences_are_marked_without_cutting_through_a_shape():
     assert ">◌ു</text>" in page
 
 
-def test_a_doubtful_word_is_played_and_shown_in_its_place():
-    words = [Word(f"w{at}", at, at + 1, 0.1) for at in range(40)]
-    doubt = DoubtfulWord(spoken("long", "unused", 40), words[20], words)
+@pytest.mark.parametrize(("is_verbatim", "origin"), [(False, 10), (True, 0)])
+def test_a_doubtful_word_is_played_and_shown_in_its_place(is_verbatim, origin):
+    """The times of an utterance of a Kaldi data directory count from its own start."""
+    words = [Word(f"w{at}", origin + at, origin + at + 1, 0.1) for at in range(40)]
+    segment = replace(spoken("long", "unused", 50), start=10, is_verbatim=is_verbatim)
+    doubt = DoubtfulWord(segment, words[20], words)
     page = training_page(report_of(PAIRS[:1], doubtful_words=[doubt]))
     clip = list(clips_of(page))[1]
     middle = clip[7 * RATE : 8 * RATE]
     assert len(clip) / RATE == pytest.approx(15, abs=0.1)
-    assert np.abs(np.fft.rfft(middle)).argmax() == pytest.approx(200 + 100 * 20.5, abs=60)
-    assert "<mark>w20</mark>" in page
+    assert np.abs(np.fft.rfft(middle)).argmax() == pytest.approx(200 + 100 * 30.5, abs=60)
+    assert "<mark>w20</mark>" in page and "at 30.0 s" in page
     assert ">w14<" in page
     assert ">w5<" not in page
 
@@ -122,12 +133,13 @@ def test_users_text_stays_text_and_lost_audio_is_told():
     lost = Recording("lost", Path("no such file.wav"), Path("lost"))
     odd = replace(spoken("odd", HOSTILE), recording=lost, speaker=HOSTILE, place="\udcff" + HOSTILE)
     (findings := Findings()).skip(HOSTILE, HOSTILE)
+    word = Word(HOSTILE, 0, 1, 0.1)
     report = report_of(
         shared=[HOSTILE],
         facts=[(HOSTILE, HOSTILE)],
         findings=findings,
-        trials=[TrialScore(HOSTILE, 1, 0, 2, 3, True)],
-        doubtful_words=[DoubtfulWord(odd, Word(HOSTILE, 0, 1, 0.1))],
+        trials=[Trial(HOSTILE, Manifest(None, 1), 2, 3)],
+        doubtful_words=[DoubtfulWord(odd, word, [word])],
         misfits=[odd],
     )
     page = training_page(report).encode().decode()
@@ -139,7 +151,8 @@ def test_users_text_stays_text_and_lost_audio_is_told():
 def test_the_size_is_bounded():
     long = spoken("long", "", 20)
     many = [replace(long, name=f"u{at}", text="ശബ്ദം" * 5000) for at in range(50)]
-    doubts = [DoubtfulWord(each, Word("a", 1, 2, 0.1)) for each in many]
+    word = Word("ശബ്ദം" * 5000, 1, 2, 0.1)
+    doubts = [DoubtfulWord(each, word, [word] * 100) for each in many]
     report = report_of(PAIRS * 10, doubtful_words=doubts, misfits=many, facts=[("a", "b" * 10**7)])
     assert len(training_page(report).encode()) < 3e6
 

@@ -116,6 +116,17 @@ def test_the_report_and_the_findings(folder, trained):
     assert re.findall(r"does not fit its audio: .*\W(\w+\.txt)", findings) == ["wrong.txt"]
 
 
+def test_a_check_keeps_the_lists_of_the_finished_run(folder, trained, tmp_path):
+    for name in ("corpus", "work"):
+        shutil.copytree(folder / name, tmp_path / name)
+    record(tmp_path / "other/eve/1.wav", np.random.default_rng(5), ["kama", "sito", "meke"])
+    finish(tmp_path, *documented("train"), "--only-check", "--held-out=other")
+    findings, held_out = (tmp_path / "work" / name for name in ("corpus_check.txt", "held_out.txt"))
+    assert "in 1 utterance by 1 speaker" in findings.read_text("utf-8")
+    assert re.search(r"does not fit its audio: .*wrong\.txt", findings.read_text("utf-8"))
+    assert held_out.read_bytes() == (folder / "work/held_out.txt").read_bytes()
+
+
 @pytest.fixture(scope="module")
 def retrained(folder, trained, tmp_path_factory):
     """Drafts are made of two sessions, and one utterance of them is corrected."""
@@ -144,6 +155,11 @@ def retrained(folder, trained, tmp_path_factory):
 def test_retraining_encodes_and_learns_only_the_corrected_utterance(retrained):
     assert "the frames of 1 utterance\n" in retrained.said
     assert "that nobody has corrected (5)" in retrained.said
+
+
+def test_retraining_forgets_what_the_earlier_run_left_out(retrained):
+    findings = (retrained.folder / "work/corpus_check.txt").read_text("utf-8")
+    assert not re.search(r"does not fit its audio: .*wrong\.txt", findings)
 
 
 def test_retraining_keeps_the_earlier_model_and_compares_the_two(folder, trained, retrained):

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from covtools._src import log
 from covtools._src.errors import counted
 from covtools._src.recognizer.batch import Outcome, align_all
-from covtools._src.recognizer.documents import Document
+from covtools._src.recognizer.documents import Document, recording_of
 from covtools._src.recognizer.jobs import Job
 from covtools._src.recognizer.model import PackedModel
 from covtools._src.recognizer.results import Transcript, Word
@@ -24,14 +25,28 @@ from covtools._src.system.files import encoded
 _WORDS_IN_A_WARNING = 10
 
 
+class DoubtfulWord(NamedTuple):
+    """An aligned word that fits its audio badly, with the times that its output file has."""
+
+    segment: Segment
+    word: Word
+    context: Sequence[Word]
+    """All words of the segment, in order."""
+
+    @property
+    def origin(self) -> float:
+        """The segment's start, as the words' times count. An utterance of Kaldi's starts at 0."""
+        return 0.0 if self.segment.is_verbatim else self.segment.start
+
+
 @dataclass
 class AlignmentReport:
     """What aligning a corpus has shown. Times are those of the recordings."""
 
     job: Job
     """This has the failures, and the last line for a log."""
-    doubtful: list[tuple[str, Segment, Word]] = field(default_factory=list)
-    """The least confident words, the worst first, each after its recording's name and segment."""
+    doubtful: list[DoubtfulWord] = field(default_factory=list)
+    """The least confident words, the worst first."""
     missing: Counter[str] = field(default_factory=Counter)
     """How often each word without a pronunciation was met."""
     misfits: list[str] = field(default_factory=list)
@@ -86,8 +101,8 @@ def _write_lists(report: AlignmentReport, folder: OutputFolder) -> None:
             f"{words}{' …' * (len(counts) > _WORDS_IN_A_WARNING)}; see {path} and --pronunciations"
         )
     doubts = [
-        f"{name} {word.start:.2f} {word.end:.2f} {word.text} {word.confidence:.3f}"
-        for name, _, word in report.doubtful
+        f"{recording_of(segment).name} {start:.2f} {end:.2f} {text} {confidence:.3f}"
+        for segment, (text, start, end, confidence), _ in report.doubtful
     ]
     log.info(f"The most doubtful words are in {write('doubtful_words.txt', doubts)}")
 
@@ -145,12 +160,13 @@ def align_into_folder(
             if complaint := _complaint(segment, found):
                 warn(complaint)
                 report.misfits.append("\n".join([complaint, *_disagreements(found)]))
-            judged = [
-                each for each in (*found.words, *found.unspoken) if each.text not in found.missing
-            ]
-            report.doubtful += [(document.recording.name, segment, each) for each in judged]
+            typed = sorted([*found.words, *found.unspoken], key=lambda each: each.start + each.end)
+            judged = (each for each in typed if each.text not in found.missing)
+            report.doubtful += [DoubtfulWord(segment, each, typed) for each in judged]
     report.doubtful = heapq.nsmallest(
-        num_doubtful, report.doubtful, key=lambda each: (each[2].confidence, each[0], each[2].start)
+        num_doubtful,
+        report.doubtful,
+        key=lambda each: (each.word.confidence, recording_of(each.segment).name, each.word.start),
     )
     _write_lists(report, folder)
     return report

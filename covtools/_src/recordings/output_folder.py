@@ -6,7 +6,6 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from covtools._src.errors import CovtoolsError, Skip
@@ -47,7 +46,9 @@ class OutputFolder:
     def __init__(
         self, path: str | os.PathLike[str], *, overwrite: bool = False, inputs: Iterable[Path] = ()
     ) -> None:
-        self.path, self._overwrite, self._inputs = Path(path), overwrite, list(inputs)
+        self.path, self._overwrite = Path(path), overwrite
+        self._input_identities: set[tuple[int, int]] = set()
+        self.protect(inputs)
         nearest = next(each for each in (self.path, *self.path.parents) if os.path.lexists(each))
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise CovtoolsError(f"{path}: cannot write: {nearest} is not a writable folder")
@@ -61,12 +62,7 @@ class OutputFolder:
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Add files that are never replaced or removed."""
-        self._inputs += inputs
-        self.__dict__.pop("_input_identities", None)
-
-    @cached_property
-    def _input_identities(self) -> set[tuple[int, int] | None]:
-        return set(map(_identity, set(self._inputs))) - {None}
+        self._input_identities.update(filter(None, map(_identity, set(inputs))))
 
     def _is_ours(self, name: str) -> bool:
         path, known = self.path / name, self._digests.get(composed(name))
@@ -104,12 +100,17 @@ class OutputFolder:
             output.write(content)
         self._written.add(composed(name))
 
-    def write_beside(self, name: str, content: bytes) -> Path:
-        """Write a file, as ``NAME.2.txt`` or the like if its name is taken, and give its path."""
+    def free_name(self, name: str) -> str:
+        """Give the name, or ``NAME.2.txt`` or the like if there is an `objection` to it."""
         wanted, number = PurePosixPath(name), 1
         while self.objection(name):
             number += 1
             name = str(wanted.with_suffix(f".{number}{wanted.suffix}"))
+        return name
+
+    def write_beside(self, name: str, content: bytes) -> Path:
+        """Write a file under its `free_name`, and give its path."""
+        name = self.free_name(name)
         self.write(name, content)
         return self.path / name
 

@@ -3,16 +3,16 @@
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from covtools._src.errors import counted
+from covtools._src.recognizer.aligning_job import DoubtfulWord
 from covtools._src.recognizer.evaluation import Evaluation, ScoredUtterance
-from covtools._src.recognizer.results import Word
 from covtools._src.recordings.findings import Findings
 from covtools._src.recordings.model import Segment
 from covtools._src.report import markup
 from covtools._src.report.clips import Excerpt, SoundClip, cut_clips
 from covtools._src.report.differences import confusion_picture, marked_differences
+from covtools._src.trainer.choosing import Trial
 
 _MOST_EXAMPLES, _MOST_DOUBTS, _MOST_MISFITS, _MOST_ROWS = 6, 20, 8, 40
 _MOST_WORDS, _MOST_CHARACTERS = 60, 1500
@@ -20,26 +20,6 @@ _NOTICE = (
     "This page holds recorded speech and its transcripts. Share it only with those who may hear "
     "the recordings."
 )
-
-
-class TrialScore(NamedTuple):
-    """One setting of the decoder, with its error rates on held-out speech in percent."""
-
-    units: str
-    lm_weight: float
-    word_penalty: float
-    letter_errors: float
-    word_errors: float
-    is_chosen: bool = False
-
-
-class DoubtfulWord(NamedTuple):
-    """An aligned word that fits its audio badly. Its times count from the segment's start."""
-
-    segment: Segment
-    word: Word
-    context: Sequence[Word] = ()
-    """All aligned words of the segment. With them, the page shows just those that a clip plays."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +40,8 @@ class TrainingReport:
     facts: Sequence[tuple[str, str]] = ()
     """The check's facts, each with its name."""
     findings: Findings = field(default_factory=Findings)
-    trials: Sequence[TrialScore] = ()
+    trials: Sequence[Trial] = ()
+    """The best setting of each kind of unit, with the chosen one first."""
     doubtful_words: Sequence[DoubtfulWord] = ()
     misfits: Sequence[Segment] = ()
     """The segments that training left out, since their transcripts do not fit their audio."""
@@ -93,7 +74,7 @@ def _meaning(report: TrainingReport) -> str:
         verdict = markup.paragraph(change.verdict("the earlier model", "this model"))
         if change.is_respelled:
             remarks.append("The models spell differently; the change is by this model's spelling.")
-    if len(report.trials) > 1:
+    if report.trials:
         remarks.append("This speech also chose the weights, which flatters the figures a little.")
     return (
         markup.paragraph(" ".join(said))
@@ -201,24 +182,22 @@ def _example(utterance: ScoredUtterance, rate: float, clip: SoundClip | None) ->
 
 
 def _doubt(doubt: DoubtfulWord, clip: SoundClip | None) -> str:
+    """Show the words that the clip plays."""
     segment, word, context = doubt
-    if context:
-        start, end = (clip.start, clip.end) if clip else (word.start - 5, word.end + 5)
-        played = [each for each in context if each.end >= start and each.start <= end]
-        words = [[(each.text, each == word)] for each in played]
-    else:
-        words = [
-            [(each, each.strip(".,;:!?") == word.text)] for each in (segment.text or "").split()
-        ]
+    start, end = word.start - 5, word.end + 5
+    if clip:
+        start, end = doubt.origin + clip.start, doubt.origin + clip.end
+    played = [each for each in context if each.end >= start and each.start <= end]
     heading = (
-        f"\u2068{_cut(word.text)}\u2069 at {segment.start + word.start:.1f} s, "
+        f"\u2068{_cut(word.text)}\u2069 at {segment.start + word.start - doubt.origin:.1f} s, "
         f"confidence {word.confidence:.2f}"
     )
+    words = [[(each.text, each == word)] for each in played]
     return _player(heading, segment, clip, _line("Transcript", words))
 
 
 def _excerpt_of(doubt: DoubtfulWord) -> Excerpt:
-    return Excerpt(doubt.segment, (doubt.word.start + doubt.word.end) / 2)
+    return Excerpt(doubt.segment, (doubt.word.start + doubt.word.end) / 2 - doubt.origin)
 
 
 def _worst_doubts(report: TrainingReport) -> list[DoubtfulWord]:
@@ -278,13 +257,17 @@ def _details(report: TrainingReport) -> str:
         parts.append(markup.folded(title, markup.table(header, own)))
     if report.trials:
         header = ("N-gram of", "LM weight", "Word penalty", "Letter errors, %", "Word errors, %")
-        best = sorted(report.trials, key=lambda each: (not each.is_chosen, each.letter_errors))
         tried = [
-            (units + " (chosen)" * is_chosen, f"{weight:g}", f"{penalty:g}", f"{a:.2f}", f"{b:.2f}")
-            for units, weight, penalty, a, b, is_chosen in best[:_MOST_ROWS]
+            (
+                units + " (chosen)" * (number == 0),
+                f"{manifest.lm_weight:g}",
+                f"{manifest.word_penalty:g}",
+                f"{letters:.2f}",
+                f"{words:.2f}",
+            )
+            for number, (units, manifest, letters, words) in enumerate(report.trials)
         ]
-        title = f"Settings that were tried ({len(tried)} of {len(best)})"
-        parts.append(markup.folded(title, markup.table(header, tried)))
+        parts.append(markup.folded("Settings that were tried", markup.table(header, tried)))
     return "".join(parts)
 
 

@@ -17,11 +17,12 @@ from covtools._src.trainer.check import seconds_of
 from covtools._src.trainer.choosing import Trial
 from covtools._src.trainer.corpus import CheckedCorpus
 from covtools._src.trainer.fitting import MOSTLY_WRONG
-from covtools._src.trainer.page import DoubtfulWord, TrainingReport, TrialScore, training_page
+from covtools._src.trainer.page import TrainingReport, training_page
 from covtools._src.trainer.work_folder import WorkFolder
 
 _SURE = 0.9
-_MISFIT = "a transcript that does not fit its audio"
+_FINDINGS = "corpus_check.txt"
+_MISFIT = "a transcript that does not fit its audio: "
 
 
 @dataclass(frozen=True)
@@ -71,21 +72,33 @@ class TrainingResult:
         )
 
 
-def _write_findings(work: WorkFolder, corpus: CheckedCorpus) -> Path:
+def _write_findings(folder: OutputFolder, corpus: CheckedCorpus, left_out: Sequence[str]) -> Path:
     facts = [f"{name}: {text}" for name, text in corpus.facts]
-    lines = encoded([*facts, *corpus.findings.every_line()])
-    return OutputFolder(work.path).write_beside("corpus_check.txt", lines)
+    lines = encoded([*facts, *corpus.findings.every_line(), *left_out])
+    return folder.write_beside(_FINDINGS, lines)
+
+
+def _write_held_out(folder: OutputFolder, corpus: CheckedCorpus) -> None:
+    places = (each.segment.place for each in corpus.split.held_out)
+    folder.write_beside("held_out.txt", encoded(places))
 
 
 def show_check(work: WorkFolder, corpus: CheckedCorpus) -> None:
-    """Say in one summary what there is, what will be skipped, and what looks odd."""
+    """Say in one summary what there is, what will be skipped, and what looks odd.
+
+    What a finished run has listed as left out and as held out stays until another one finishes.
+    """
     for name, text in corpus.facts:
         log.info(f"{name}: {text}")
     for kind, count, examples in corpus.findings.summary():
         log.warning(f"{kind} ({count}): {examples}")
-    log.info(f"All findings are in {_write_findings(work, corpus)}")
-    places = (each.segment.place for each in corpus.split.held_out)
-    OutputFolder(work.path).write_beside("held_out.txt", encoded(places))
+    folder = OutputFolder(work.path)
+    earlier = work.path / folder.free_name(_FINDINGS)
+    text = earlier.read_text("utf-8", "surrogateescape") if earlier.is_file() else ""
+    left_out = [line for line in text.split("\n") if _MISFIT in line]
+    log.info(f"All findings are in {_write_findings(folder, corpus, left_out)}")
+    if not work.held_out():
+        _write_held_out(folder, corpus)
 
 
 def earlier_errors(
@@ -132,14 +145,15 @@ def with_report(
     trials: Sequence[Trial],
     aligned: AlignmentReport,
 ) -> TrainingResult:
-    """Write the page, and add the transcripts that were left out to the findings."""
-    for each in result.left_out:
-        corpus.findings.skip(_MISFIT, each.place)
+    """Write the page, and list the utterances that were left out and those that were held out."""
+    folder = OutputFolder(work.path)
+    left_out = [f"Left out of the last training, {_MISFIT}{each.place}" for each in result.left_out]
+    findings = _write_findings(folder, corpus, left_out)
+    _write_held_out(folder, corpus)
     if result.left_out:
         log.warning(
             f"Transcripts that do not fit their audio were left out of training "
-            f"({len(result.left_out)}), such as {result.left_out[0].place}; see "
-            f"{_write_findings(work, corpus)}"
+            f"({len(result.left_out)}), such as {result.left_out[0].place}; see {findings}"
         )
     held_out = {each.segment for each in corpus.split.held_out}
     if 2 * len(held_out.intersection(result.left_out)) > len(held_out):
@@ -155,21 +169,9 @@ def with_report(
         shared=corpus.split.shared(),
         facts=corpus.facts,
         findings=corpus.findings,
-        trials=[
-            TrialScore(
-                units, own.lm_weight, own.word_penalty, letters, words, units == result.units
-            )
-            for units, own, letters, words in trials
-        ],
-        doubtful_words=[
-            DoubtfulWord(
-                segment,
-                word._replace(start=word.start - segment.start, end=word.end - segment.start),
-            )
-            for _, segment, word in aligned.doubtful
-            if word.confidence < _SURE
-        ],
+        trials=trials,
+        doubtful_words=[each for each in aligned.doubtful if each.word.confidence < _SURE],
         misfits=result.left_out,
     )
     page = training_page(report).encode(errors="replace")
-    return replace(result, report=OutputFolder(work.path).write_beside("report.html", page))
+    return replace(result, report=folder.write_beside("report.html", page))
