@@ -14,7 +14,7 @@ from covtools._src.experiment.record import Record
 from covtools._src.experiment.workspace import write_files
 from covtools._src.recognizer import archive
 from covtools._src.system.files import fingerprint
-from tests.helpers import DEMO, RECORDING
+from tests.helpers import DEMO, RECORDING, ROOT
 
 PACK_BY_DECODE = ("pack", "exp/lang", "exp", "exp", "model.zip")
 PACK = (*PACK_BY_DECODE, "--lmwt=14")
@@ -181,3 +181,13 @@ def test_a_system_that_records_its_mfcc_options_needs_no_file_of_them(run, syste
     run(*PACK)
     assert manifest()["mfcc"].items() >= options.items()
     assert "not have the options" in run.fails(*PACK, "--mfcc-config=exp/conf/mfcc.conf")
+
+
+def test_a_sequence_trained_system_is_known_without_its_record(run, soundfile):
+    packed = zipfile.ZipFile(ROOT / "tests/data/packed/format-2.zip")
+    packed.extractall()
+    shutil.copy("lang/phones.txt", "system")
+    options = json.loads(packed.read("manifest.json"))["mfcc"]
+    Path("mfcc.conf").write_text("".join(f"--{name}={each}\n" for name, each in options.items()))
+    result = run("pack", "--mfcc-config=mfcc.conf", "--lmwt=1", "lang", ".", "system", "model.zip")
+    assert "times of words and phones will be rough" in result.warnings

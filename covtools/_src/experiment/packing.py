@@ -29,6 +29,7 @@ from covtools._src.recognizer.boundary_training import train_boundary_model
 from covtools._src.recognizer.calibration import calibrated, transcribed_segments
 from covtools._src.recognizer.lexicon import lexicon_files
 from covtools._src.recognizer.manifest import Manifest
+from covtools._src.recognizer.phone_states import has_sequence_topology
 from covtools._src.recognizer.spelling import Speller
 from covtools._src.search.generation import Beams
 from covtools._src.system.directory import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
@@ -175,11 +176,6 @@ def _as_decoded(mfcc_options: dict[str, Any] | None, decode: Path, lmwt: float |
     return replace(manifest, beams=beams, select=int(own["select"]))
 
 
-def _is_from_train_sequence(system: ModelDirectory) -> bool:
-    record = system_record(system)
-    return record is not None and record.command.startswith("train_sequence.sh")
-
-
 def _boundary_files(model: layout.PackedModel, data: Path | None) -> Contents:
     """MMI does not hold a state to its place in time, so such a model needs the fine pass."""
     segments = transcribed_segments(data) if data else None
@@ -278,7 +274,9 @@ def pack(
         model = layout.read_packed_model(str(draft), f"{source.folder} cannot be packed")
         held_out = _decoded_data(decode)
         fitted = calibrated(model, held_out) if held_out else manifest
-        boundaries = _boundary_files(model, folder) if _is_from_train_sequence(source) else {}
+        boundaries = (
+            _boundary_files(model, folder) if has_sequence_topology(source.transitions) else {}
+        )
         if fitted != manifest or boundaries:
             with draft.open("wb") as stream:
                 write_archive(stream, fitted, files | boundaries)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covtools._src.acoustic.mixtures import MixtureScorer
+from covtools._src.kaldi.transitions import TransitionModel
 from covtools._src.numerics.arrays import Floats, Ints
 from covtools._src.recognizer import locating_kernels as kernels
 from covtools._src.recognizer.lexicon import Phones
@@ -26,6 +27,14 @@ _WORST_A_SECOND = 400.0
 _MMI_SCALE, _KALDI_SCALE, _LEAST_KALDI_WEIGHT = 0.6, 3.5, 3.0
 """Sequence training fixes a model's scale, and its scores take the first factor. Those of any other
 take the second over its LM weight."""
+
+
+def has_sequence_topology(transitions: TransitionModel) -> bool:
+    """Whether a state has a pdf of its own for its first frame, as after ``train-mfa-sequence``.
+
+    This survives copying and further training, unlike a stage's record and the model's weights.
+    """
+    return not transitions.is_plain_hmm
 
 
 class Hearing(NamedTuple):
@@ -50,7 +59,7 @@ class PhoneStates:
         lexicon, tuples = model.lexicon, model.transitions.tuples.tolist()
         self.frame_shift = model.front_end.frame_shift
         self._scale = _MMI_SCALE / model.main.scale
-        if model.transitions.is_plain_hmm:
+        if not has_sequence_topology(model.transitions):
             self._scale = _KALDI_SCALE / max(model.manifest.lm_weight, _LEAST_KALDI_WEIGHT)
         self.needs_pauses = model.manifest.always_pauses
         names = {"": PAUSE}
