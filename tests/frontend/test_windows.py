@@ -64,17 +64,10 @@ def test_the_number_of_frames(count):
 @both
 def test_a_click_is_in_the_frame_centred_on_it(encoder):
     own, samples = encoder.description, np.zeros(RATE)
-    samples[round((own.first_centre + 17 * own.frame_shift) * RATE)] = 1
+    first_centre = 0 if own.num_mels else own.shortest // 2
+    samples[first_centre + 17 * own.hop] = 1
     peaks = encoder.frames(samples).max(1)
     assert np.flatnonzero(peaks > peaks.min() + 1e-3).tolist() == [17]
-
-
-def test_channels_are_averaged_and_integers_refused():
-    left, right = babble(1), babble(1, seed=1)
-    stereo = SPECTRA.frames(np.column_stack([left, right]))
-    np.testing.assert_allclose(stereo, SPECTRA.frames((left + right) / 2), atol=1e-5)
-    with pytest.raises(CovtoolsError, match="expected floats"):
-        SPECTRA.frames(np.ones(1000, np.int16))
 
 
 @pytest.mark.parametrize(

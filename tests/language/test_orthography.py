@@ -178,7 +178,7 @@ def test_corrections_that_make_no_sense_are_refused(letters):
 
 
 def test_sentences_end_at_stops_that_are_no_letters():
-    rule = settle_orthography(["a"], ["a.m."])
+    rule = settle_orthography(["a"], {"a.m.": [("a", "m")]})
     assert rule.sentences("At 1.10 a.m. we left. “Why?” [a. b] No\n...\nए। 好。好") == [
         "At 1.10 a.m. we left.",
         "“Why?”",
@@ -201,7 +201,7 @@ def test_the_facts_list_the_alphabet_and_what_is_dropped():
 
 
 def test_a_rule_is_stored_and_read_again():
-    rule = settle_orthography(["ka:la ılık baS kaLe o:"], ["a.m."], letters="ng")
+    rule = settle_orthography(["ka:la ılık baS kaLe o:"], {"a.m.": [("a", "m")]}, letters="ng")
     assert rule.words("A.M.") == ("a.m.",)
     assert Orthography.from_dict(json.loads(json.dumps(rule.to_dict()))) == rule != PLAIN
     assert pickle.loads(pickle.dumps(rule)) == rule

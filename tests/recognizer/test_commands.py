@@ -82,7 +82,7 @@ def test_align_lists_what_is_doubtful_missing_or_failed(run, model):
     assert (len(doubtful), name, word) == (3, "wrong", "six")
     assert 1 < float(start) < float(end) < 1.5
     assert Path("out/missing_words.txt").read_text() == "won 2\n"
-    assert "aligned as noise: won" in result.warnings
+    assert "1 word as noise, for want of a pronunciation: won" in result.warnings
     assert Path("out/failed_recordings.txt").read_text().startswith("bare: there is no transcript")
 
     phones = [each["text"] for each in json.loads(Path("out/new.json").read_text())["phones"]]

@@ -48,8 +48,8 @@ def test_the_report_needs_no_logs(run, toy, tmp_path, monkeypatch):
     figures = {each["figure"]: each for each in records("exp/log/update.0.jsonl")}
     assert figures.keys() >= {"cross-validation", "choice", "likelihood", "objectives"}
     (experiment,) = gather(["exp"], {})
-    assert experiment.likelihoods == pytest.approx([figures["likelihood"]["per_frame"]])
-    assert len(experiment.validation) == logged.count("Cross-validated")
+    assert experiment.history.likelihoods == pytest.approx([figures["likelihood"]["per_frame"]])
+    assert len(experiment.history.validation) == logged.count("Cross-validated")
     run("report", "out.html", "exp")
     assert f"{figures['cross-validation']['per_frame']:.4f}" in Path("out.html").read_text()
 
@@ -68,8 +68,8 @@ def test_logs_stand_in_for_figures_that_were_not_recorded(tmp_path):
             "update.10.jsonl": '{"figure": "components", "per_state": 11}',
         },
     )
-    assert experiment.likelihoods == [-17.5, -5.5]
-    assert (experiment.components, experiment.criteria) == ([12.5, 11], [-0.25])
+    assert experiment.history.likelihoods == [-17.5, -5.5]
+    assert (experiment.history.components, experiment.history.criteria) == ([12.5, 11], [-0.25])
     assert "MMI criterion by iteration" in sections.experiment_section(experiment)
 
 
@@ -77,10 +77,10 @@ def test_logs_stand_in_for_figures_that_were_not_recorded(tmp_path):
 def test_a_damaged_line_is_left_out(tmp_path, line):
     with pytest.warns(CovtoolsWarning, match="train.jsonl, line 2"):
         found = write_jobs(tmp_path, {"train.jsonl": '{"figure": "mmi", "per_frame": 1}\n' + line})
-    assert found.criteria == [1]
+    assert found.history.criteria == [1]
 
 
 def test_a_kind_without_figures_gets_its_facts(toy, monkeypatch):
-    monkeypatch.setattr(sections, "describe", lambda _: {"kind": "new-model", "num_pdfs": 6})
+    monkeypatch.setattr(sections, "describe", lambda _: {"kind": "new-model", "num_classes": 1})
     page = sections.experiment_section(gather([str(toy.model)], {})[0])
-    assert "new-model, 6 pdfs" in page and "<img" not in page
+    assert "new-model, 1 class<" in page and "<img" not in page

@@ -51,10 +51,8 @@ class Trellis:
             if at and stretch.starts_word[at]:
                 links += _pause(stretch.spans[at - 1, 1], start, _SHORTEST_PAUSE - 2)
             heads.append(len(links))
-            first, step = (
-                PAUSE_STATES + PHONE_STATES * stretch.phones[at],
-                (end - start) / PHONE_STATES,
-            )
+            first = PAUSE_STATES + PHONE_STATES * stretch.phones[at]
+            step = (end - start) / PHONE_STATES
             links += [
                 (first + k, start + k * step, start + (k + 1) * step) for k in range(PHONE_STATES)
             ]
@@ -64,10 +62,11 @@ class Trellis:
         self._heads = np.array(heads)
         self._firsts = np.clip(starts - REACH, 0, length - 1).astype(np.intp)
         limits = np.clip(ends + REACH, 1, length).astype(np.intp)
-        self._offsets = np.append(0, np.cumsum(limits - self._firsts))
-        self.cell_links: Ints = owners(self._offsets)
+        self._first_cells = np.append(0, np.cumsum(limits - self._firsts))
+        self.cell_links: Ints = owners(self._first_cells)
         self.cell_frames: Ints = (
-            np.arange(self._offsets[-1]) + (self._firsts - self._offsets[:-1])[self.cell_links]
+            np.arange(self._first_cells[-1])
+            + (self._firsts - self._first_cells[:-1])[self.cell_links]
         )
         self._starts, self._ends = starts, ends
 
@@ -82,7 +81,7 @@ class Trellis:
         points = (self._stretch.features() @ model.transform.T).astype(np.float32)
         means, precisions = model.means.astype(np.float32), (1 / model.variances).astype(np.float32)
         scores = kernels.cell_scores(
-            points, means, precisions, self.states, self._firsts, self._offsets
+            points, means, precisions, self.states, self._firsts, self._first_cells
         )
         is_quiet = self.states == QUIET
         silent = np.zeros(len(points), bool)
@@ -112,7 +111,7 @@ class Trellis:
         return kernels.cell_posteriors(
             self._scores(model),
             self._firsts,
-            self._offsets,
+            self._first_cells,
             bypassed,
             stay_scores,
             entry_scores,
@@ -127,7 +126,7 @@ class Trellis:
 
         A pause that is less likely than not is closed, so that its two words touch.
         """
-        stays = np.add.reduceat(posteriors, self._offsets[:-1])
+        stays = np.add.reduceat(posteriors, self._first_cells[:-1])
         times = np.append(0, np.cumsum(stays))
         starts, ends = times[self._heads], times[self._heads + PHONE_STATES]
         touch = starts[1:] - ends[:-1] < _SHORTEST_PAUSE / 2

@@ -52,12 +52,6 @@ class EncoderDescription:
         """Frames are this many seconds apart."""
         return self.hop / self.sample_rate
 
-    @property
-    def first_centre(self) -> float:
-        """Frame t is centred at ``first_centre + t * frame_shift`` seconds."""
-        is_whisper = self.num_mels and not self.takes_filter_banks
-        return 0.0 if is_whisper else self.shortest / 2 / self.sample_rate
-
     def num_frames(self, num_samples: int) -> int:
         """Count the frames of an utterance."""
         return max(0, 1 + (num_samples - self.shortest) // self.hop)

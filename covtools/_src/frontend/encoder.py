@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covtools._src.errors import CovtoolsError, Skip, counted
-from covtools._src.frontend.audio import resampled_mono
 from covtools._src.frontend.description import EncoderDescription
 from covtools._src.frontend.network_input import filter_bank_input, log_mel_input, waveform_input
 from covtools._src.frontend.samples import Samples
@@ -63,17 +62,6 @@ class Encoder:
 
         return cross_faded(count, own.window_frames, frames_of)
 
-    def frames(self, samples: NDArray, sample_rate: int | None = None) -> NDArray[np.float32]:
-        """Encode floats between -1 and 1, of shape (samples,) or (samples, channels).
-
-        They are at `sample_rate`, which by default is the encoder's.
-        """
-        if samples.dtype.kind != "f" or samples.ndim not in (1, 2) or not samples.size:
-            raise CovtoolsError(
-                "expected floats of shape (samples,) or (samples, channels), found "
-                f"{samples.dtype} of shape {samples.shape}"
-            )
-        rate = self.description.sample_rate
-        channels = samples.astype(np.float32, copy=False).reshape(len(samples), -1)
-        mono = np.concatenate(list(resampled_mono([channels], sample_rate or rate, rate)))
-        return np.concatenate(list(self.blocks(mono)))
+    def frames(self, samples: NDArray) -> NDArray[np.float32]:
+        """Give all of `blocks` as one array."""
+        return np.concatenate(list(self.blocks(samples.astype(np.float32, copy=False))))

@@ -402,7 +402,7 @@ def _sentence_starts(
 
 def settle_orthography(
     texts: Iterable[str],
-    lexicon_words: Iterable[str] = (),
+    pronunciations: Mapping[str, Iterable[tuple[str, ...]]] | None = None,
     *,
     letters: str | None = None,
     is_verbatim: bool = False,
@@ -413,9 +413,9 @@ def settle_orthography(
     ----------
     texts : iterable of str
         The transcripts, as typed.
-    lexicon_words : iterable of str
-        The lexicon's words, as typed. Give the lexicon itself, from words to their pronunciations,
-        so that words which differ in capitals but not in sound become one.
+    pronunciations : mapping, optional
+        The lexicon, with its words as typed. Those that differ in capitals but not in sound become
+        one.
     letters : str, optional
         A user's corrections, in the syntax of ``--letters``.
     is_verbatim : bool
@@ -427,10 +427,7 @@ def settle_orthography(
         The rule. Its `respelled_lexicon` gives the lexicon in the model's forms.
     """
     told = parse_corrections(letters or "")
-    if isinstance(lexicon_words, Mapping):
-        lexicon = {word: set(sounds) for word, sounds in lexicon_words.items()}
-    else:
-        lexicon = {word: {word} for word in lexicon_words}
+    lexicon = {word: set(sounds) for word, sounds in (pronunciations or {}).items()}
     remark = re.compile(_BRACKETED + r"|(?<!\w)\{[^{}]*\}(?!\w)")
     sample = evidence.TextSample.of(
         (remark.sub(" ", tidied(text)) for text in set(texts)),

@@ -15,7 +15,7 @@ from covtools._src.recognizer.confidence import alignment_confidences
 from covtools._src.recognizer.in_context import ContextAligner, WordClip
 from covtools._src.recognizer.lexicon import Phones
 from covtools._src.recognizer.locating import Locator, PlacedWord
-from covtools._src.recognizer.model import Listener, PackedModel
+from covtools._src.recognizer.model import ModelWithSteps, PackedModel
 from covtools._src.recognizer.phone_states import PAUSE, Hearing, PhoneStates
 from covtools._src.recognizer.results import Gap, TimedPhone, Transcript, Word
 from covtools._src.recognizer.speech import AdaptedSpeech, Passage, Piece, Progress, SpeakerFrames
@@ -76,15 +76,15 @@ class TranscriptAligner:
         self,
         frames: SpeakerFrames,
         speech: AdaptedSpeech,
-        listener: Listener,
+        acoustics: ModelWithSteps,
         texts: Mapping[Passage, Sequence[TypedWord]],
     ) -> Iterator[_Placement]:
         """Hold the features of only a few pieces at a time, and the scores of one passage."""
-        scorer = speech.dense_scorer if listener is self._model.main else listener.dense
+        scorer = speech.dense_scorer if acoustics is self._model.main else acoustics.dense
 
         def hear(own: AdaptedSpeech) -> Hearing:
             return self._states.hear(
-                scorer, listener.scale, own.features(listener, [*own.normalised])
+                scorer, acoustics.scale, own.features(acoustics, [*own.normalised])
             )
 
         pieces = (piece for passage in texts for piece in passage.pieces)
@@ -118,8 +118,8 @@ class TranscriptAligner:
 
     def _adapted(
         self, frames: SpeakerFrames, texts: Mapping[Passage, Sequence[TypedWord]]
-    ) -> tuple[AdaptedSpeech, Listener]:
-        """Adapt if the model can, and if enough words are beyond doubt. Give what is to listen."""
+    ) -> tuple[AdaptedSpeech, ModelWithSteps]:
+        """Adapt if the model can, and if enough words are beyond doubt. Give the model to use."""
         model, speech = self._model, frames.load([])
         count = sum(piece.num_frames for passage in texts for piece in passage.pieces)
         if not self._can_adapt or count < model.transform_min_count:
@@ -176,8 +176,8 @@ class TranscriptAligner:
         passages, transcripts = list(texts), {}
         for part in in_even_parts([each.duration for each in passages]):
             own = {each: texts[each] for each in passages[part.start : part.stop]}
-            speech, listener = self._adapted(frames, own)
-            for found in self._placements(frames, speech, listener, own):
+            speech, acoustics = self._adapted(frames, own)
+            for found in self._placements(frames, speech, acoustics, own):
                 if not self._states.needs_pauses:
                     found.words = self._in_context(frames, speech, found)
                 transcripts[found.passage] = self._transcript(found, own[found.passage])

@@ -268,10 +268,8 @@ def score_transcripts(
     utterances = []
     for segment in segments:
         if segment.text is not None and not segment.is_draft:
-            rule, recognised = (
-                orthography if segment.is_verbatim else typed,
-                hypotheses.get(segment),
-            )
+            rule = orthography if segment.is_verbatim else typed
+            recognised = hypotheses.get(segment)
             reference, hypothesis = (
                 tuple(word for word in rule.words(text) if word != UNKNOWN)
                 for text in (segment.text, recognised or "")

@@ -7,14 +7,14 @@ import numpy as np
 
 from covtools._src.acoustic.labels import Labels
 from covtools._src.acoustic.pairs import PairScorer
-from covtools._src.kaldi.phones import phone_starts
 from covtools._src.kaldi.transition_costs import scaled_costs
 from covtools._src.numerics.arrays import Ints
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.lexicon import Phones, word_spans
 from covtools._src.recognizer.locating import PlacedWord
-from covtools._src.recognizer.model import Listener, PackedModel
+from covtools._src.recognizer.model import ModelWithSteps, PackedModel
 from covtools._src.recognizer.speech import AdaptedSpeech, Piece
+from covtools._src.recognizer.timing import phones_on_path
 from covtools._src.recognizer.transcript_graph import GraphCompiler
 from covtools._src.search.alignment import Aligner
 from covtools._src.system import passes
@@ -48,13 +48,13 @@ class ContextAligner:
         self._id_costs = scaled_costs(model.transitions, 1.0, _SELF_LOOP_SCALE)
 
     def _path(
-        self, speech: AdaptedSpeech, clip: WordClip, listener: Listener, scorer: PairScorer
+        self, speech: AdaptedSpeech, clip: WordClip, acoustics: ModelWithSteps, scorer: PairScorer
     ) -> Ints:
         """Give a transition-id for each of the clip's frames, or none if there is no path."""
-        scale = _ACOUSTIC_WEIGHT * listener.scale / self._model.manifest.lm_weight
+        scale = _ACOUSTIC_WEIGHT * acoustics.scale / self._model.manifest.lm_weight
         aligner = Aligner(self._model.transitions.pdf_of_id, self._id_costs, scale, _BEAMS)
         own = slice(clip.frames.start - clip.first, clip.frames.stop - clip.first)
-        feats = speech.features(listener, clip.pieces)[own]
+        feats = speech.features(acoustics, clip.pieces)[own]
         return aligner(scorer, feats, self._compiler.graph(clip.choices)).ids
 
     def adapt(self, speech: AdaptedSpeech, clips: Sequence[WordClip]) -> None:
@@ -69,31 +69,30 @@ class ContextAligner:
                     Labels(frames, model.transitions.pdf_of_id[ids], np.ones(len(ids))),
                 )
 
-        def aligned(listener: Listener) -> list[Ints]:
+        def aligned(acoustics: ModelWithSteps) -> list[Ints]:
             return list(
-                ordered_map(lambda x: self._path(speech, x, listener, listener.pairs), clips)
+                ordered_map(lambda x: self._path(speech, x, acoustics, acoustics.pairs), clips)
             )
 
         paths: list[Ints] = []
-        listener: Listener | None = None
+        acoustics: ModelWithSteps | None = None
         for name in *model.passes_before, passes.SEARCH, *model.passes_after:
             wants_offsets = name in (passes.OFFSETS, passes.MEMBERS) and model.main.model.adaptation
             if name in (passes.FIRST_SEARCH, passes.SEARCH, passes.RESCORE):
-                listener = model.unadapted if name == passes.FIRST_SEARCH else model.main
+                acoustics = model.unadapted if name == passes.FIRST_SEARCH else model.main
             elif name == passes.TRANSFORM or wants_offsets:
-                paths, listener = aligned(listener) if listener else paths, None
+                paths, acoustics = aligned(acoustics) if acoustics else paths, None
                 (speech.find_offsets if wants_offsets else speech.refine_transform)(labelled())
 
     def realigned(self, speech: AdaptedSpeech, clip: WordClip) -> Sequence[PlacedWord]:
         """Give the clip's words with the pronunciations and the frames that the model prefers."""
         model = self._model
         ids = self._path(speech, clip, model.main, speech.scorer)
-        starts = phone_starts(model.transitions, ids)
-        phones = model.transitions.phone_of_id[ids[starts]].tolist()
+        phones, bounds = phones_on_path(model.transitions, ids)
         spans = word_spans(clip.choices, phones, model.lexicon.pause)
         if spans is None:
             return clip.words
-        bounds = clip.frames.start + np.append(starts, len(ids))
+        bounds = clip.frames.start + bounds
         return [
             word._replace(
                 phones=tuple(phones[span.start : span.stop]),

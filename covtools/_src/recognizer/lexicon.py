@@ -8,10 +8,17 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.textfiles import read_phone_sets, read_symbols
-from covtools._src.system.files import Contents, encoded, need, one_word, words_of
+from covtools._src.system.files import (
+    WORD_START,
+    Contents,
+    encoded,
+    need,
+    one_word,
+    word_start_of,
+    words_of,
+)
 
 Phones = tuple[int, ...]
-WORD_START = "word_start"
 _PLACE_IN_WORD = re.compile("(?<=.)_[BEIS]$")
 _LISTS = ("phones/silence.csl", "phones/optional_silence.csl")
 
@@ -51,6 +58,10 @@ def _symbols(path: Path) -> dict[int, str]:
         raise CovtoolsError(f"{path}: expected lines of a printable symbol and its id") from None
 
 
+def _phone_list(path: Path) -> list[int]:
+    return list(map(int, one_word(path, "[0-9]{1,9}(:[0-9]{1,9})*", "phone ids").split(":")))
+
+
 def _word_of(row: bytes) -> int:
     return int(row.partition(b" ")[0])
 
@@ -61,21 +72,12 @@ class Lexicon:
     def __init__(self, folder: Path, known_phones: Collection[int]) -> None:
         self.words, self._known = _symbols(folder / "words.txt"), set(known_phones)
         self.phones = _symbols(folder / "phones.txt")
-        self.silence, optional = (
-            list(
-                map(
-                    int, one_word(folder / name, "[0-9]{1,9}(:[0-9]{1,9})*", "phone ids").split(":")
-                )
-            )
-            for name in _LISTS
-        )
+        self.silence, optional = (_phone_list(folder / name) for name in _LISTS)
         self.pause = optional[0]
         """The phone that may come between two words."""
         if not {self.pause, *self.silence} <= self._known <= self.phones.keys():
             raise CovtoolsError(f"{folder / 'phones.txt'} does not have the model's phones")
-        self.word_start, self._unknown_word = "", None
-        if (folder / WORD_START).is_file():
-            self.word_start = one_word(folder / WORD_START, ".", "one character")
+        self.word_start, self._unknown_word = word_start_of(folder), None
         if (folder / "oov.int").is_file():
             self._unknown_word = int(one_word(folder / "oov.int", "[0-9]{1,9}", "a word's id"))
         need(path := folder / "phones" / "align_lexicon.int")

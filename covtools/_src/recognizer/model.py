@@ -49,7 +49,7 @@ def apply_steps(steps: Sequence[FeatureStep], frames: Floats, speaker: Speaker) 
 
 
 @dataclass(eq=False)
-class Listener:
+class ModelWithSteps:
     """An acoustic model, with the steps that make its features and the factor on its scores."""
 
     model: MixtureModel
@@ -101,9 +101,9 @@ class PackedModel:
             system, members, finds_transforms=finds, fmllr=bool(system.own_fmllr)
         )
         self.transform_min_count = passes.transform_min_count(finds)
-        self.main = self._listener_of(system, system.score_scale)
+        self.main = self._with_own_steps(system, system.score_scale)
         self.members = [
-            self.main if each.system is system else self._listener_of(each.system)
+            self.main if each.system is system else self._with_own_steps(each.system)
             for each in members
         ]
         self.member_scales = [float(each.scale) for each in members]
@@ -113,9 +113,9 @@ class PackedModel:
         if system.has_fmllr and system.features.projects_after_fmllr:
             self.estimator = self._before_projection(system, system.transform_estimator, True)
 
-    def _listener(
+    def _with_steps(
         self, path: Path, model: MixtureModel, features: Features, adapted: bool, scale: float = 1
-    ) -> Listener:
+    ) -> ModelWithSteps:
         """Check that the steps lead from the front end to the model, which reads their files."""
         steps, count = features.steps(adapted), len(features.normalisation)
         width = self.front_end.dim
@@ -131,22 +131,22 @@ class PackedModel:
             self._fingerprints.append(fingerprints)
             self.normalisations.append(steps[:count])
         shared = self._fingerprints.index(fingerprints)
-        return Listener(model, shared, steps[count:], scale, self.manifest.select)
+        return ModelWithSteps(model, shared, steps[count:], scale, self.manifest.select)
 
-    def _listener_of(self, system: ModelDirectory, scale: float = 1) -> Listener:
+    def _with_own_steps(self, system: ModelDirectory, scale: float = 1) -> ModelWithSteps:
         self._check_tree(system.model, system.transitions.tuples)
-        return self._listener(
+        return self._with_steps(
             system.model, system.mixtures, system.features, system.has_fmllr, scale
         )
 
     def _before_projection(
         self, system: ModelDirectory, path: Path | None, adapted: bool
-    ) -> Listener:
+    ) -> ModelWithSteps:
         if path is None:
             raise CovtoolsError("the system has no model against which to estimate transforms")
         file = read_model(str(path))
         self._check_tree(path, file.transitions.tuples)
-        return self._listener(path, file.model, system.features.without(*SECOND.names), adapted)
+        return self._with_steps(path, file.model, system.features.without(*SECOND.names), adapted)
 
     def _check_tree(self, path: Path, tuples: np.ndarray) -> None:
         if not np.array_equal(tuples, self.transitions.tuples):

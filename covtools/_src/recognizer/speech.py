@@ -21,7 +21,7 @@ from covtools._src.frontend.pauses import sounding_pieces
 from covtools._src.frontend.samples import Samples, ScratchFile
 from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.parallel import ordered_map
-from covtools._src.recognizer.model import Listener, PackedModel, apply_steps
+from covtools._src.recognizer.model import ModelWithSteps, PackedModel, apply_steps
 from covtools._src.recordings.model import Segment
 from covtools._src.recordings.samples import sample_reader
 from covtools._src.system.steps import Speaker
@@ -207,32 +207,32 @@ class AdaptedSpeech:
         """Whether there are as many frames as a transform needs."""
         return sum(piece.num_frames for piece in self.normalised) >= self.model.transform_min_count
 
-    def features(self, listener: Listener, pieces: Sequence[Piece]) -> Floats:
+    def features(self, acoustics: ModelWithSteps, pieces: Sequence[Piece]) -> Floats:
         """Give a model's features of some pieces, end to end."""
-        inputs = (self.normalised[piece][listener.normalisation] for piece in pieces)
-        return np.concatenate([apply_steps(listener.steps, x, self.speaker) for x in inputs])
+        inputs = (self.normalised[piece][acoustics.normalisation] for piece in pieces)
+        return np.concatenate([apply_steps(acoustics.steps, x, self.speaker) for x in inputs])
 
     def refine_transform(self, labelled: Iterator[tuple[Sequence[Piece], Labels]]) -> None:
         """Estimate an fMLLR transform on top of the present one. Silence has no say."""
-        model, listener = self.model, self.model.estimator
+        model, acoustics = self.model, self.model.estimator
         silent_ids = np.isin(model.transitions.phone_of_id, model.lexicon.silence)
-        is_speech = np.ones(listener.model.num_pdfs, bool)
+        is_speech = np.ones(acoustics.model.num_pdfs, bool)
         is_speech[model.transitions.pdf_of_id[silent_ids]] = False
-        accumulator = Accumulator(listener.model)
+        accumulator = Accumulator(acoustics.model)
         for pieces, labels in labelled:
             spoken = labels.select(np.flatnonzero(is_speech[labels.pdfs]))
-            accumulator.add(self.features(listener, pieces), spoken, scorer=listener.pairs)
+            accumulator.add(self.features(acoustics, pieces), spoken, scorer=acoustics.pairs)
         stats, least = accumulator.stats(), model.transform_min_count
-        step = estimate_fmllr(listener.model, stats, min_count=least)[0]
+        step = estimate_fmllr(acoustics.model, stats, min_count=least)[0]
         if (earlier := self.speaker.transform) is not None:
             step = step @ np.vstack([earlier, np.eye(len(earlier) + 1)[-1]])
         self.speaker = replace(self.speaker, transform=step.astype(np.float32))
 
     def find_offsets(self, labelled: Iterator[tuple[Sequence[Piece], Labels]]) -> None:
         """Move the means of the system's own model to the speaker."""
-        listener = self.model.main
-        accumulator = Accumulator(listener.model, scatters=False)
+        acoustics = self.model.main
+        accumulator = Accumulator(acoustics.model, scatters=False)
         for pieces, labels in labelled:
-            accumulator.add(self.features(listener, pieces), labels, scorer=listener.pairs)
-        matrix = estimate_offsets(listener.pairs, accumulator.stats())[0]
-        self.adapted_scorer = adapted(listener.pairs, matrix)
+            accumulator.add(self.features(acoustics, pieces), labels, scorer=acoustics.pairs)
+        matrix = estimate_offsets(acoustics.pairs, accumulator.stats())[0]
+        self.adapted_scorer = adapted(acoustics.pairs, matrix)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from covtools._src.kaldi.phones import phone_starts
+from covtools._src.kaldi.transitions import TransitionModel
 from covtools._src.numerics.arrays import Floats, Ints
-from covtools._src.recognizer.model import PackedModel
-from covtools._src.recognizer.results import TimedPhone
 from covtools._src.recognizer.speech import Piece
 
 _MARGIN_SECONDS = 0.4
@@ -31,34 +30,10 @@ class FrameTimes:
         return float(self.starts[start]), float(self.ends[end - 1])
 
 
-class PhonePath:
-    """The path `ids` has a transition-id for each frame of `pieces`, which are of one recording."""
-
-    def __init__(self, model: PackedModel, pieces: Sequence[Piece], ids: Ints) -> None:
-        self._lexicon = model.lexicon
-        starts = phone_starts(model.transitions, ids)
-        self.phones: list[int] = model.transitions.phone_of_id[ids[starts]].tolist()
-        self.bounds: Ints = np.append(starts, len(ids))
-        """The first frame of each phone, and then the number of frames."""
-        times = FrameTimes(pieces, model.front_end.frame_shift)
-        self._starts = times.starts[starts].tolist()
-        self._ends = times.ends[self.bounds[1:] - 1].tolist()
-
-    def frames(self, span: range) -> slice:
-        """Give the frames of some phones."""
-        return slice(int(self.bounds[span.start]), int(self.bounds[span.stop]))
-
-    def times(self, span: range) -> tuple[float, float]:
-        """Give the start and the end of some phones."""
-        return self._starts[span[0]], self._ends[span[-1]]
-
-    def timed(self, spans: Sequence[range]) -> list[TimedPhone]:
-        """List the phones of some words."""
-        return [
-            TimedPhone(self._lexicon.phone_name(self.phones[at]), self._starts[at], self._ends[at])
-            for span in spans
-            for at in span
-        ]
+def phones_on_path(transitions: TransitionModel, ids: Ints) -> tuple[list[int], Ints]:
+    """Give the phones of a path of transition-ids, and the frames at which they start and end."""
+    starts = phone_starts(transitions, ids)
+    return transitions.phone_of_id[ids[starts]].tolist(), np.append(starts, len(ids))
 
 
 class SpokenRun(NamedTuple):

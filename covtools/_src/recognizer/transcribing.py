@@ -10,7 +10,7 @@ from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.errors import Skip
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.recognizer.best_words import best_words
-from covtools._src.recognizer.model import Listener
+from covtools._src.recognizer.model import ModelWithSteps
 from covtools._src.recognizer.results import TimedPhone, Transcript, Word
 from covtools._src.recognizer.speech import AdaptedSpeech, Passage, Piece, Progress, SpeakerFrames
 from covtools._src.search.ensemble import Ensemble, EnsembleInput
@@ -30,12 +30,12 @@ class _Recognition:
         self._beams = speech.model.manifest.beams
         self.lattices: dict[Piece, WordLattice] = {}
 
-    def _generate(self, listener: Listener, beams: Beams) -> Iterator[Piece]:
-        scorer = listener.dense
+    def _generate(self, acoustics: ModelWithSteps, beams: Beams) -> Iterator[Piece]:
+        scorer = acoustics.dense
 
         def lattice_of(piece: Piece) -> WordLattice | None:
-            blocks = scorer.blocks(self._speech.features(listener, [piece]))
-            scores = (np.float32(listener.scale) * scorer.score_block(each) for each in blocks)
+            blocks = scorer.blocks(self._speech.features(acoustics, [piece]))
+            scores = (np.float32(acoustics.scale) * scorer.score_block(each) for each in blocks)
             try:
                 return self._model.graph.lattice(scores, beams)
             except Skip as cause:
@@ -69,12 +69,12 @@ class _Recognition:
             self._done(piece.num_frames * shift / piece.passage.duration)
 
     def rescore(self) -> None:
-        listener, scorer = self._model.main, self._speech.scorer
+        acoustics, scorer = self._model.main, self._speech.scorer
 
         def rescored(piece: Piece) -> WordLattice:
             lattice = self.lattices[piece].lattice
-            pairs = scorer(self._speech.features(listener, [piece]), lattice.frames, lattice.pdfs)
-            return replace(self.lattices[piece], scores=listener.scale * lattice.arc_scores(pairs))
+            pairs = scorer(self._speech.features(acoustics, [piece]), lattice.frames, lattice.pdfs)
+            return replace(self.lattices[piece], scores=acoustics.scale * lattice.arc_scores(pairs))
 
         pieces = list(self.lattices)
         self.lattices.update(zip(pieces, ordered_map(rescored, pieces), strict=True))

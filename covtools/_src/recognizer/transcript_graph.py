@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class GraphCompiler:
         self._first_ids = dict(
             zip(map(tuple, transitions.tuples.tolist()), firsts.tolist(), strict=True)
         )
-        self._hmms: dict[Phones, _Hmm] = {}
+        self._cached_hmm = cache(self._hmm)
 
     def _hmm(self, context: Phones) -> _Hmm:
         """Lay out a phone in Kaldi's reordered form: a state's loops follow the arc that leaves it.
@@ -117,9 +118,7 @@ class GraphCompiler:
             costs.append(cost)
             if context is None:
                 continue
-            size, own = self._hmms.get(context) or self._hmms.setdefault(
-                context, self._hmm(context)
-            )
+            size, own = self._cached_hmm(context)
             for state, to, transition_id in own:
                 rows += count + state, target if to < 0 else count + to, transition_id
             costs += [0.0] * len(own)

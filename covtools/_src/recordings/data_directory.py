@@ -10,7 +10,7 @@ from covtools._src.frontend.recordings import Cut, read_segments
 from covtools._src.kaldi.scripts import read_script
 from covtools._src.kaldi.textfiles import read_pairs, read_transcripts
 from covtools._src.recordings.findings import Findings
-from covtools._src.recordings.model import Recording, Segment
+from covtools._src.recordings.model import Opener, Recording, Segment
 from covtools._src.recordings.names import as_file_name
 
 
@@ -50,15 +50,11 @@ def read_data_directory(folder: Path, findings: Findings) -> list[Segment]:
         cuts = read_segments(str(folder / "segments"))
     segments = []
     for name, own in cuts.items():
-        opener = partial(_lacking, f"{script} has no {name}")
+        opener: Opener = partial(_lacking, f"{script} has no {name}")
+        if name in audio:
+            opener = partial(open_audio, audio[name])
         path = Path(audio[name]) if name in audio and not audio[name].endswith("|") else None
-        relative = Path(as_file_name(name))
-        recording = Recording(
-            name,
-            path,
-            relative,
-            opener=partial(open_audio, audio[name]) if name in audio else opener,
-        )
+        recording = Recording(name, path, Path(as_file_name(name)), opener=opener)
         segments += [
             Segment(
                 recording,

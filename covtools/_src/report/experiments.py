@@ -7,7 +7,7 @@ from typing import Any
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.kaldi.textfiles import read_symbols
-from covtools._src.report.history import read_history
+from covtools._src.report.history import History, read_history
 from covtools._src.store.describe import read_any
 
 _FILES = ("final.mdl", "final.mat", "final.acc", "lda.acc")
@@ -21,16 +21,9 @@ class Experiment:
     files: dict[str, Any] = field(default_factory=dict)
     """By name, what `read_any` found."""
     phones: dict[int, str] = field(default_factory=dict)
-    likelihoods: list[float] = field(default_factory=list)
-    """Training log-likelihood for each frame, by iteration."""
-    components: list[float] = field(default_factory=list)
-    """An MFA model's mean number of components, by iteration."""
+    history: History = field(default_factory=History)
     decodings: list[Path] = field(default_factory=list)
     """Folders with hyp.txt and ref.txt."""
-    criteria: list[float] = field(default_factory=list)
-    """The MMI criterion for each frame, by iteration."""
-    validation: list[tuple[str, int | None, float, float]] = field(default_factory=list)
-    """Each cross-validated setting: the job, the number of classes, τ and the score."""
 
 
 def _read_directory(folder: Path, phones: dict[int, str]) -> Experiment | None:
@@ -38,7 +31,7 @@ def _read_directory(folder: Path, phones: dict[int, str]) -> Experiment | None:
     experiment = Experiment(
         str(folder),
         phones=read_symbols(str(own_phones)) if own_phones.is_file() else phones,
-        **vars(read_history(folder / "log")),
+        history=read_history(folder / "log"),
     )
     for path in (folder / name for name in _FILES if (folder / name).is_file()):
         try:
@@ -49,7 +42,7 @@ def _read_directory(folder: Path, phones: dict[int, str]) -> Experiment | None:
     experiment.decodings = [
         path.parent for path in hypotheses if path.with_name("ref.txt").is_file()
     ]
-    curves = experiment.likelihoods or experiment.criteria or experiment.validation
+    curves = any(vars(experiment.history).values())
     return experiment if experiment.files or curves or experiment.decodings else None
 
 

@@ -136,7 +136,7 @@ def word_error_rates(rows: Sequence[Mapping[str, Any]]) -> bytes:
     return _png(draw, (9, 0.9 + 0.26 * len(rows)), panels=2)
 
 
-def _errors_by_cost(points: Sequence[tuple[str, int, float]]) -> bytes:
+def errors_by_cost(points: Sequence[tuple[str, int, float]]) -> bytes:
     """Each system's (name, multiplications for a frame, WER)."""
 
     def draw(axes: Any) -> None:

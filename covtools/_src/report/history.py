@@ -7,6 +7,7 @@ import json
 import math
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -30,12 +31,16 @@ _LOG_LINES = {
 
 @dataclass(frozen=True)
 class History:
-    """The fields of an `Experiment` that its jobs give."""
+    """The curves that the jobs of a stage give."""
 
-    likelihoods: list[float]
-    components: list[float]
-    criteria: list[float]
-    validation: list[tuple[Any, ...]]
+    likelihoods: Sequence[float] = ()
+    """Training log-likelihood for each frame, by iteration."""
+    components: Sequence[float] = ()
+    """An MFA model's mean number of components, by iteration."""
+    criteria: Sequence[float] = ()
+    """The MMI criterion for each frame, by iteration."""
+    validation: Sequence[tuple[Any, ...]] = ()
+    """Each cross-validated setting: the job, the number of classes, τ and the score."""
 
 
 @dataclass(frozen=True)

@@ -140,18 +140,13 @@ def _mfa_figures(name: str, file: ModelFile, _: Experiment) -> Iterator[str]:
     yield markup.figure(components, f"Live components of the states of {name}.")
 
 
-def _nothing(*_: Any) -> Iterator[str]:
-    return iter(())
-
-
-_Part = Callable[[str, Any, Experiment], Iterator[str]]
-_PARTS: dict[str, tuple[_Part, _Part]] = {
-    "stc-model": (_class_figures, _class_table),
-    "mfa-model": (_mfa_figures, _nothing),
-    "gaussian-stats": (_correlation_figures, _nothing),
-    "lda-accs": (_lda_figures, _nothing),
+_FIGURES: dict[str, Callable[[str, Any, Experiment], Iterator[str]]] = {
+    "stc-model": _class_figures,
+    "mfa-model": _mfa_figures,
+    "gaussian-stats": _correlation_figures,
+    "lda-accs": _lda_figures,
 }
-"""The figures and the tables of each kind of file. Any other kind gets only its line of facts."""
+"""The figures of each kind of file. Any other kind gets only its line of facts."""
 
 
 def _summary(content: Any) -> str:
@@ -172,31 +167,33 @@ def _summary(content: Any) -> str:
 
 def experiment_section(experiment: Experiment) -> str:
     """The facts, figures and tables of one experiment."""
+    history = experiment.history
     lines, plots, tables = [], [], []
-    if experiment.likelihoods:
-        curve = figures.curve(experiment.likelihoods, "iteration", "log-likelihood per frame")
+    if history.likelihoods:
+        curve = figures.curve(history.likelihoods, "iteration", "log-likelihood per frame")
         plots.append(markup.figure(curve, "Training objective by iteration, before each update."))
-    if experiment.components:
-        curve = figures.curve(experiment.components, "iteration", "live components per state")
+    if history.components:
+        curve = figures.curve(history.components, "iteration", "live components per state")
         plots.append(markup.figure(curve, "Weight shrinkage by iteration."))
-    if experiment.criteria:
-        curve = figures.curve(experiment.criteria, "iteration", "MMI criterion per frame")
+    if history.criteria:
+        curve = figures.curve(history.criteria, "iteration", "MMI criterion per frame")
         plots.append(markup.figure(curve, "MMI criterion by iteration, before each update."))
-    if experiment.validation:
+    if history.validation:
         header = "Job", "Classes", "Tau", "Log-likelihood per frame"
         rows = [
             (job, size or "", f"{tau:g}", f"{score:.4f}")
-            for job, size, tau, score in experiment.validation
+            for job, size, tau, score in history.validation
         ]
         tables.append(markup.folded("Cross-validation", markup.table(header, rows)))
     for name, content in experiment.files.items():
-        plot, tabulate = _PARTS.get(_kind(content), (_nothing, _nothing))
+        kind = _kind(content)
         lines.append(markup.facts(name, _summary(content)))
         try:
-            plots += plot(name, content, experiment)
+            plots += _FIGURES[kind](name, content, experiment) if kind in _FIGURES else ()
         except CovtoolsError as error:
             warn(f"{experiment.name}, {name}: no figure: {error}")
-        tables += tabulate(name, content, experiment)
+        if kind == "stc-model":
+            tables += _class_table(name, content, experiment)
     return "".join([*lines, markup.gallery(plots), *tables])
 
 
@@ -231,6 +228,6 @@ def wer_section(
     plots = [markup.figure(figures.word_error_rates(rows), caption, full_width=True)]
     points = [(row["name"], row["cost"], row["wer"]) for row in rows if "cost" in row]
     if len(points) > 1:
-        plot = figures._errors_by_cost(points)
+        plot = figures.errors_by_cost(points)
         plots.append(markup.figure(plot, "WER against scoring cost.", full_width=True))
     return markup.gallery(plots) + markup.table(columns[:width], [row[:width] for row in cells])

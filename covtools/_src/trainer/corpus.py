@@ -110,11 +110,8 @@ class CheckedCorpus:
 
     def refuse_if_unfit(self) -> None:
         """Raise if no useful model can come of it."""
-        name, lexicon, seconds = (
-            self.files.corpus,
-            self.pronounce.lexicon,
-            seconds_of(self.to_learn),
-        )
+        name, lexicon = self.files.corpus, self.pronounce.lexicon
+        seconds = seconds_of(self.to_learn)
         if seconds < _LEAST_SECONDS:
             skipped = self.findings.skipped
             cause = max(skipped, key=lambda each: len(skipped[each]), default=None)

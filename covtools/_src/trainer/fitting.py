@@ -143,21 +143,15 @@ class Fitter:
     def from_nothing(self, sizes: Sizes, families: Sequence[Sequence[int]]) -> FittedModel:
         """Train from a flat start. One that does not converge is made again, more slowly."""
         sample = self.examples[:: len(self.examples) // SAMPLED_UTTERANCES + 1]
-        basis, schedule = (
-            Basis.of(sizes, (e.read() for e in sample), families),
-            self._schedule(sizes),
-        )
+        basis = Basis.of(sizes, (each.read() for each in sample), families)
+        schedule = self._schedule(sizes)
         bigram = phone_bigram((each.paths for each in self.examples), sizes.num_phones)
         spoken = [each for each in self.examples if each.paths.has_words] or self.examples
+        judged = spoken[:: len(spoken) // _JUDGED_UTTERANCES + 1]
         for seed in range(_NUM_STARTS):
             fitted = self._run(f"start{seed}", basis, replace(schedule, seed=seed))
             doubt_of = partial(undisturbed_doubt, fitted.parameters, bigram=bigram)
-            if (
-                np.median(
-                    list(ordered_map(doubt_of, spoken[:: len(spoken) // _JUDGED_UTTERANCES + 1]))
-                )
-                < _CONVERGED_DOUBT
-            ):
+            if np.median(list(ordered_map(doubt_of, judged))) < _CONVERGED_DOUBT:
                 return fitted
             log.info("Training has not converged")
             schedule = replace(schedule, rate=schedule.rate / 2, epochs=schedule.epochs * 3 // 2)

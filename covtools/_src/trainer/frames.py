@@ -99,10 +99,8 @@ class FrameStore:
                     except CovtoolsError as error:
                         raise CovtoolsError(f"{segment.place}: {error}") from None
 
-        def encode(excerpt: tuple[str, Floats]) -> None:
-            self.add_samples(front_end, *excerpt)
-
-        for _ in log.progress(ordered_map(encode, excerpts()), "frames", len(sounds)):
+        written = ordered_map(lambda each: self.add_samples(front_end, *each), excerpts())
+        for _ in log.progress(written, "frames", len(sounds)):
             pass
 
     def add_samples(self, front_end: Mfcc | Encoder, sound: str, samples: Floats) -> None:

@@ -1,12 +1,11 @@
 """Text without audio, for the n-gram."""
 
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.textfiles import read_lines
 from covtools._src.language.orthography import UNKNOWN, Orthography
+from covtools._src.recordings.files import read_text
 from covtools._src.recordings.findings import Findings
 from covtools._src.trainer.check import Utterance
 
@@ -23,10 +22,7 @@ def _sentences_in(text: str, orthography: Orthography) -> Iterator[Sentence]:
 
 def read_sentences(path: Path, orthography: Orthography) -> list[Sentence]:
     """Read a file, and cut it at the ends of its lines and sentences."""
-    text = "\n".join(line for _, line in read_lines(str(path.absolute())))
-    if re.search("[\udc80-\udcff]", text):
-        raise CovtoolsError(f"{path}: this is not UTF-8; save the file as UTF-8")
-    sentences = list(_sentences_in(text, orthography))
+    sentences = list(_sentences_in(read_text(path), orthography))
     if not sentences:
         raise CovtoolsError(f"{path} has no words")
     return sentences

@@ -123,11 +123,8 @@ class _Run:
         self, units: str, speech: Sequence[Utterance], *, is_final: bool
     ) -> assembly.Files:
         corpus = self._corpus
-        text = (
-            corpus.more_text
-            if is_final and not corpus.files.held_out
-            else corpus.text_for_measuring
-        )
+        may_know_held_out = is_final and not corpus.files.held_out
+        text = corpus.more_text if may_know_held_out else corpus.text_for_measuring
         return assembly.language_files(
             units, speech, text, corpus.pronounce, self._trainer.phone_set
         )

@@ -59,13 +59,13 @@ def print_rows(figures: Figures, systems: list[System], known: list[System], lin
 
 def plot(figures: Figures, systems: list[System], path: Path) -> None:
     """Draw test's WER against the cost of scoring a frame."""
-    from covtools._src.report.figures import _errors_by_cost
+    from covtools._src.report.figures import errors_by_cost
 
     points = [
         (each.title, figures[each]["multiplications_per_frame"], figures.wer(each, "test"))
         for each in systems
     ]
-    path.write_bytes(_errors_by_cost(points))
+    path.write_bytes(errors_by_cost(points))
 
 
 def print_gaps(figures: Figures, systems: list[System]) -> None:
