@@ -1,6 +1,7 @@
 """Alignments and features that are not a model's own: in Python, and in the commands."""
 
 import warnings
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -139,3 +140,16 @@ def test_a_command_warns_once_of_other_features(
     write_feats("feats.ark", projected(alignments, change))
     (warning,) = (line for line in run(*command).lines("WARNING") if "does not fit" in line)
     assert f"ark:feats.ark does not fit {GMM}" in warning and evidence in warning
+
+
+def test_alignments_that_are_not_joined_are_refused():
+    model, pieces = covtools.load(DEMO / "final.mdl"), [np.ones(1, int), np.ones(2, int)]
+    feats = np.zeros((3, model.dim))
+    for call in (model.pdfs, partial(model.adapt, feats), partial(covtools.LDA().fit, feats)):
+        with pytest.raises(covtools.CovtoolsError, match="pieces of different lengths"):
+            call(pieces)
+
+
+def test_families_that_are_no_sequence_are_refused(rng):
+    with pytest.raises(covtools.CovtoolsError, match="families should be a 1d array, but"):
+        covtools.MFA(families=3).fit(rng.normal(size=(30, 2)), np.arange(30) % 3)

@@ -56,3 +56,9 @@ def test_a_lone_matrix(tmp_path, binary):
     covtools.write_matrix(tmp_path / "x.mat", [[1, 2.5]], binary=binary)
     assert covtools.read_matrix(tmp_path / "x.mat").tolist() == [[1, 2.5]]
     assert native.FloatMatrix.read(str(tmp_path / "x.mat")).numpy().tolist() == [[1, 2.5]]
+
+
+def test_matrices_without_keys_are_refused(tmp_path):
+    with pytest.raises(covtools.CovtoolsError, match=r"a mapping, or \(key, value\) pairs"):
+        covtools.write_matrices(f"ark:{tmp_path}/out", [np.eye(3)])
+    assert not (tmp_path / "out").exists()

@@ -50,6 +50,14 @@ def as_numbers(values: Any, name: str) -> Floats:
     return array
 
 
+def as_array(values: Any, name: str) -> NDArray:
+    """Convert to an array of any type, refusing a list of pieces that differ in length."""
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has pieces of different lengths; join them first") from None
+
+
 def as_rows(X: Any) -> Floats:
     """A matrix of finite doubles, with a row and a column at least."""
     feats = as_numbers(X, "X")
@@ -99,7 +107,7 @@ def as_labels(y: Any, num_rows: int | None, name: str = "y") -> NDArray:
         all(isinstance(each, str) for each in y)
         or not any(isinstance(each, str | tuple) for each in y)
     )
-    labels = np.asarray(y) if is_plain else np.fromiter(y, object)
+    labels = as_array(y, name) if is_plain else np.fromiter(y, object)
     if labels.ndim == 2 and labels.shape[1] == 1:
         warnings.warn(
             "A column-vector y was passed when a 1d array was expected; its one column is used",
@@ -108,10 +116,8 @@ def as_labels(y: Any, num_rows: int | None, name: str = "y") -> NDArray:
         )
         labels = labels[:, 0]
     if labels.ndim != 1 or num_rows not in (None, len(labels)):
-        raise InputError(
-            f"{name} should be a 1d array with a label for each of the {num_rows} rows of X, but "
-            f"its shape is {labels.shape}"
-        )
+        each = "" if num_rows is None else f" with a label for each of the {num_rows} rows of X"
+        raise InputError(f"{name} should be a 1d array{each}, but its shape is {labels.shape}")
     if labels.dtype == object:
         try:
             has_gaps = any(map(_is_missing, set(labels)))

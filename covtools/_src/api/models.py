@@ -155,7 +155,8 @@ class AcousticModel:
         ndarray of int
             The pdf of each transition-id.
         """
-        ids, pdf_of_id = np.asarray(transition_ids), self._file.transitions.pdf_of_id
+        ids = inputs.as_array(transition_ids, "transition_ids")
+        pdf_of_id = self._file.transitions.pdf_of_id
         if ids.size and (
             ids.dtype.kind not in "iu" or ids.min() < 1 or ids.max() >= len(pdf_of_id)
         ):
@@ -321,7 +322,8 @@ class AcousticModel:
             The model for this speaker.
         """
         inputs.check_number("min_count", min_count)
-        frames, labels, scorer = self._nonempty_frames(feats), np.asarray(pdfs), self._adaptive
+        frames, labels = self._nonempty_frames(feats), inputs.as_array(pdfs, "pdfs")
+        scorer = self._adaptive
         is_pdfs = labels.shape == (len(frames),) and labels.dtype.kind in "iu"
         if not is_pdfs or labels.min() < 0 or labels.max() >= self.num_pdfs:
             raise InputError(

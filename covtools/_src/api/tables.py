@@ -161,7 +161,11 @@ def _singles(values: ArrayLike, name: str, ndim: int) -> NDArray:
 
 
 def _checked(entries: Mapping[str, T] | Iterable[tuple[str, T]]) -> Iterator[tuple[str, T]]:
-    for key, value in entries.items() if isinstance(entries, Mapping) else entries:
+    for entry in entries.items() if isinstance(entries, Mapping) else entries:
+        try:
+            key, value = entry
+        except (TypeError, ValueError):
+            raise InputError("entries must be a mapping, or (key, value) pairs") from None
         if not isinstance(key, str) or key.split() != [key] or min(key) < " ":
             raise InputError(f"a key must be a string of one word, not {key!r}")
         yield key, value
