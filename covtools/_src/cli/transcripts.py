@@ -1,7 +1,7 @@
-"""The options that ``transcribe`` and ``align`` share."""
+"""The options that the commands for recordings and their transcripts share."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 
@@ -26,6 +26,9 @@ def tier_option(purpose: str) -> Callable[[F], F]:
     return click.option("--tier", "tiers", metavar="NAME", multiple=True, help=purpose)
 
 
+utterance_tiers: Callable[[Any], Any] = tier_option(
+    "A TextGrid or ELAN tier of utterances; * stands for any text.  [default: the only one]"
+)
 overwrite_option = click.option(
     "--overwrite",
     type=bool,

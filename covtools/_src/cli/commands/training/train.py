@@ -6,6 +6,7 @@ import click
 
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
+from covtools._src.cli.transcripts import utterance_tiers
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.numerics import parallel
 from covtools._src.system.files import encoded
@@ -37,13 +38,7 @@ _PATH = click.Path(path_type=Path)
     multiple=True,
     help="More text in the language, for the n-gram.",
 )
-@click.option(
-    "--tier",
-    "tiers",
-    metavar="NAME",
-    multiple=True,
-    help="A TextGrid or ELAN tier of utterances; * stands for any text.  [default: the only one]",
-)
+@utterance_tiers
 @click.option(
     "--letters",
     metavar="TEXT",
@@ -100,7 +95,7 @@ def command(
     of clips, or a Kaldi data directory. Repeat the command to go on after a stop, or when the
     corpus has changed. Needs the 'train' extra.
     """
-    if not nj and parallel.num_threads() > 1:
+    if not nj and options.is_given("num_threads"):
         nj = parallel.num_threads()
     files = CorpusFiles(Path(corpus), held_out, lexicon, texts, tiers, letters)
     chosen = TrainingOptions(encoder, units, cmd, nj, only_check)
