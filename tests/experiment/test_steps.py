@@ -7,7 +7,7 @@ import pytest
 
 import covtools
 from covtools._src.system.features import Features
-from covtools._src.system.steps import Speaker
+from covtools._src.system.steps import Places, Speaker, pipeline_of
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_arrays_and_kaldis_pipeline_agree(kaldi, rng, tmp_path, monkeypatch, fil
     covtools.write_matrices("ark:trans", {"s": transform})
     Path("utt2spk").write_text("u s\n")
     kaldi("compute-cmvn-stats --spk2utt='ark:echo s u |' scp:feats.scp ark,scp:cmvn.ark,cmvn.scp")
-    kaldi(features.pipeline(Path(), ".", "trans") + " >out.ark")
+    kaldi(pipeline_of(features.steps(with_fmllr=True), Places(Path(), ".", "trans")) + " >out.ark")
     speaker = Speaker(dict(covtools.read_matrices("ark:cmvn.ark"))["s"], transform)
     for step in features.steps(with_fmllr=True):
         frames = step.apply(frames, speaker)

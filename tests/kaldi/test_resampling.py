@@ -73,7 +73,7 @@ def test_kaldi_finds_the_same_phones_at_half_the_rate(run, tmp_path, reorder):
         lines = kaldi(f"ali-to-phones --write-lengths {model} {table} ark,t:-").splitlines()
         return np.array([w for line in lines for w in line.replace(";", "").split()[1:]], int)
 
-    (tmp_path / "topo").write_bytes(short_topology(OLD, "1:2:3:4:5"))
+    (tmp_path / "topo").write_bytes(short_topology(OLD.topology_of_phone, "1:2:3:4:5"))
     covtools.write_alignments("ark:given", ALIGNMENTS)
     halves = {key: np.ones((len(ids) // 2, 1)) for key, ids in ALIGNMENTS.items()}
     first = next(iter(halves))

@@ -7,7 +7,7 @@ import numpy as np
 
 from covtools._src import log
 from covtools._src.corpus.fit import check_features
-from covtools._src.corpus.labels import LabelReader, require_weight
+from covtools._src.corpus.labels import LabelReader, warn_if_weightless
 from covtools._src.corpus.passes import accumulate_speech
 from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.utterances import Corpus
@@ -49,7 +49,7 @@ def write_statistics(
         stats = accumulate_speech(
             source.model, corpus, pairs, speakers if speaker_offsets else None
         )
-    require_weight(posts, np.abs(stats.counts).sum())
+    warn_if_weightless(posts, np.abs(stats.counts).sum())
     write_stats(Writer(output, binary), stats)
     if not posterior_feats:
         log.likelihood(stats.log_likelihood, stats.count)

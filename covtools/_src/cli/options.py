@@ -1,7 +1,7 @@
 """Arguments, options and option types that several commands share."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 import click
@@ -78,11 +78,11 @@ def argument(name: str, *, many: bool = False, optional: bool = False) -> Callab
     )
 
 
-def refuse_given(names: Iterable[str], reason: str) -> None:
+def refuse_given(names: Collection[str], reason: str) -> None:
     """Raise if the user gave one of these parameters of the running command."""
-    for name in sorted(names):
-        if is_given(name):
-            raise CovtoolsError(f"--{name.replace('_', '-')} {reason}")
+    for option in click.get_current_context().command.params:
+        if option.name in names and is_given(option.name):
+            raise CovtoolsError(f"{option.opts[0]} {reason}")
 
 
 def is_given(name: str) -> bool:
@@ -180,11 +180,15 @@ audio_table_options = stacked(
     click.option(
         "--compress", type=bool, default=False, help="Write one byte a value, as Kaldi does."
     ),
-    click.option("--write-num-frames", metavar="WSPEC", help="Write each utterance's length."),
+    click.option(
+        "--write-num-frames", "num_frames", metavar="WSPEC", help="Write each utterance's length."
+    ),
     click.option(
         "--write-cmvn-stats",
+        "cmvn_stats",
         metavar="WSPEC",
         help="Write each speaker's statistics for apply-cmvn.",
     ),
     utt2spk,
 )
+"""``--segments``, and what `frontend.tables.FeatureTables` takes."""

@@ -62,11 +62,6 @@ def log_tying_score(num_classes: int | None, tau: float, score: float) -> None:
     log.figure("cross-validation", num_classes=num_classes, tau=tau, per_frame=score)
 
 
-def log_tau_score(tau: float, score: float) -> None:
-    """Report one point of a cross-validation curve for given classes."""
-    log_tying_score(None, tau, score)
-
-
 def log_choice(tau: float, num_classes: int | None = None) -> None:
     """Report what cross-validation chose."""
     log.info(f"Chose {_setting(tau, num_classes)}")

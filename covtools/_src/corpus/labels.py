@@ -127,7 +127,7 @@ class LabelReader:
         return labels.select(np.flatnonzero(scales))
 
 
-def require_weight(posts: str, labels_weight: float) -> None:
+def warn_if_weightless(posts: str, labels_weight: float) -> None:
     """Warn if no frame had any weight. That may befall one job; estimators refuse an empty sum."""
     if labels_weight == 0:
         warn(f"{posts}: every frame has weight zero, so the statistics are empty")

@@ -3,8 +3,9 @@
 import numpy as np
 
 from covtools._src import log
+from covtools._src.corpus.screening import Missing
+from covtools._src.corpus.speakers import SpeakerMap
 from covtools._src.errors import CovtoolsError
-from covtools._src.kaldi.textfiles import read_pairs
 from covtools._src.numerics.arrays import Floats
 from covtools._src.store.transforms import read_transform_or_table
 
@@ -13,31 +14,26 @@ class Matrices:
     """What ``transform-feats`` takes: a matrix file, or a table by utterance or by speaker."""
 
     def __init__(self, name: str, utt2spk: str | None) -> None:
-        self._name, self._utt2spk = name, utt2spk
+        self._name = name
         self._source = read_transform_or_table(name)
-        self._speakers = read_pairs(utt2spk) if utt2spk else None
+        self._speaker_of = SpeakerMap(utt2spk)
         if not isinstance(self._source, dict):
             if utt2spk:
                 log.warning(f"{name} is one matrix for all speakers, so --utt2spk is not used")
-        elif self._speakers is not None and self._source.keys().isdisjoint(self._speakers.values()):
+        elif utt2spk and self._source.keys().isdisjoint(self._speaker_of.pairs.values()):
             raise CovtoolsError(f"{name}: no matrix for any speaker of {utt2spk}")
 
-    def lack(self, key: str) -> str | None:
-        """Why the utterance `key` has no matrix; None if it has one."""
-        if not isinstance(self._source, dict):
-            return None
-        if self._speakers is not None and key not in self._speakers:
-            return f"no speaker in {self._utt2spk}"
-        owner = key if self._speakers is None else self._speakers[key]
-        if owner in self._source:
-            is_good = self._source[owner].size and (np.abs(self._source[owner]) < 1e30).all()
-            cause = "is empty, or holds NaN, infinity or absurd values"
-            return None if is_good else f"the matrix for {owner} in {self._name} {cause}"
-        if self._speakers is None:
-            return f"no matrix in {self._name}; if its keys are speakers, give --utt2spk"
-        return f"no matrix for {owner} in {self._name}"
-
-    def __getitem__(self, key: str) -> Floats:
+    def __call__(self, key: str) -> Floats:
+        """Find an utterance's matrix. This is a `Join`."""
         if not isinstance(self._source, dict):
             return self._source
-        return self._source[key if self._speakers is None else self._speakers[key]]
+        owner = self._speaker_of(key)
+        if owner not in self._source:
+            if self._speaker_of.name:
+                raise Missing(f"no matrix for {owner} in {self._name}")
+            raise Missing(f"no matrix in {self._name}; if its keys are speakers, give --utt2spk")
+        matrix = self._source[owner]
+        if not (matrix.size and (np.abs(matrix) < 1e30).all()):
+            cause = "is empty, or holds NaN, infinity or absurd values"
+            raise Missing(f"the matrix for {owner} in {self._name} {cause}")
+        return matrix

@@ -10,9 +10,9 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any, TypeVar
 
 from covtools._src import log
-from covtools._src.corpus.labels import LabelReader, require_weight
+from covtools._src.corpus.labels import LabelReader
 from covtools._src.corpus.screening import FeatureCheck, Missing, check_entry
-from covtools._src.corpus.speech import BLOCK_FRAMES, Speech, in_blocks
+from covtools._src.corpus.speech import Speech
 from covtools._src.errors import CovtoolsError, Skip, counted
 from covtools._src.kaldi.lookup import open_lookup
 from covtools._src.kaldi.matrices import read_matrix
@@ -20,8 +20,6 @@ from covtools._src.kaldi.reader import Reader
 from covtools._src.kaldi.tables import read_table
 from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.parallel import ordered_map
-
-__all__ = ["BLOCK_FRAMES", "Corpus", "LabelReader", "Speech", "in_blocks", "require_weight"]
 
 T = TypeVar("T")
 Join = Callable[[str], Any]
@@ -37,7 +35,6 @@ class Corpus:
     Iterating gives the usable utterances. Of a repeated key, the first entry counts.
 
     `dim` is the model's: that of `posterior_feats` if they are given, or else of `feats`.
-    `reason_to_skip` tells from a key what else an utterance lacks, or gives None.
     """
 
     def __init__(
@@ -48,13 +45,11 @@ class Corpus:
         *,
         dim: int | None = None,
         posterior_feats: str | None = None,
-        reason_to_skip: Callable[[str], str | None] | None = None,
     ) -> None:
         self._feats = feats
         self._posts = posts
         self._label_reader = label_reader
         self._posterior_feats = posterior_feats or None
-        self._reason_to_skip = reason_to_skip
         self._check_feats = FeatureCheck(feats, None if posterior_feats else dim)
         self._check_scored = FeatureCheck(posterior_feats or "", dim)
         self._seen: set[str] = set()
@@ -110,8 +105,6 @@ class Corpus:
 
     def _speech(self, key: str, feats: Floats, finders: list[Join]) -> Speech:
         self._check_feats(key, feats)
-        if self._reason_to_skip and (reason := self._reason_to_skip(key)):
-            raise Missing(reason)
         entries = [find(key) for find in finders]
         scored: Any = entries.pop() if self._posterior_feats else None
         if self._posterior_feats:

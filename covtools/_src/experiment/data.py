@@ -201,6 +201,11 @@ class Data(Utterances):
             return loader.load(key, self.feats[key]) if key in self.feats else None
         return None
 
+    def sampled_lengths(self, keys: Sequence[str], most: int) -> dict[str, int]:
+        """Count the frames of some evenly spaced utterances. One that cannot be read has none."""
+        sample = {key: self.frames_of(key) for key in keys[:: len(keys) // most + 1]}
+        return {key: 0 if frames is None else len(frames) for key, frames in sample.items()}
+
     def check_archives(self) -> None:
         """Raise if a sample of entries shows that an archive has changed since it was listed.
 

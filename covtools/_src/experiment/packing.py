@@ -13,9 +13,9 @@ import numpy as np
 from covtools._src import log
 from covtools._src.errors import CovtoolsError, about, counted, warn
 from covtools._src.experiment.data import Data
-from covtools._src.experiment.data_fit import check_data
 from covtools._src.experiment.feature_check import compare_features
-from covtools._src.experiment.fit import check_graph
+from covtools._src.experiment.fit import check_data, check_graph
+from covtools._src.experiment.plans.features import ENCODER_FILE, MFCC_CONFIG
 from covtools._src.experiment.plans.scoring import choice_of
 from covtools._src.experiment.record import record_of, system_record
 from covtools._src.experiment.staleness import why_scores_are_stale
@@ -98,7 +98,7 @@ def _first_file(system: ModelDirectory, option: str, *places: Path | None) -> Pa
 def _encoder(
     system: ModelDirectory, data: Path | None, given: Place | None
 ) -> tuple[Encoder, Path]:
-    path = Path(given or _first_file(system, "--encoder", data and data / layout.ENCODER))
+    path = Path(given or _first_file(system, "--encoder", data and data / ENCODER_FILE))
     encoder = read_encoder(str(path))
     if (theirs := FrontEnd(encoder.description.front_end())).differs_from(system.front_end):
         raise CovtoolsError(f"{path} gives {theirs}, but {system.folder} takes {system.front_end}")
@@ -114,7 +114,7 @@ def _mfcc(system: ModelDirectory, data: Path | None, given: Place | None) -> tup
         if given and Mfcc.read(os.fspath(given)) != mfcc:
             raise CovtoolsError(f"{given} does not have the options that {path} records")
         return mfcc, path
-    usual = Path("conf/mfcc.conf")
+    usual = Path(MFCC_CONFIG)
     path = Path(given or _first_file(system, "--mfcc-config", data and data / usual, usual))
     return Mfcc.read(str(path)), path
 
@@ -134,10 +134,9 @@ def _front_end(
 
 def _piece_seconds(data: Data, frame_shift: float) -> float:
     """A model does best on speech about as long as its longer training utterances."""
-    keys = list(data.feats)
-    sample = map(data.frames_of, keys[:: len(keys) // _SAMPLED_UTTERANCES + 1])
-    lengths = [len(frames) * frame_shift for frames in sample if frames is not None]
-    return round(float(np.clip(1.25 * max(lengths, default=12), 5, 25)), 1)
+    sample = data.sampled_lengths(list(data.feats), _SAMPLED_UTTERANCES)
+    longest = max(sample.values()) * frame_shift or 12
+    return round(float(np.clip(1.25 * longest, 5, 25)), 1)
 
 
 def _tuned_decode(system: ModelDirectory) -> Path:

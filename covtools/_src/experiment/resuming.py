@@ -54,9 +54,7 @@ def _check_iteration(plan: Plan, folder: Path, step: int, reached: int) -> None:
             f"cannot go back to --stage {step}: the speakers' parameters are a later iteration's; "
             "use --stage 0"
         )
-    if (folder / "offsets.1").is_file() and not plan.schedule.offsets:
-        raise CovtoolsError(f"cannot resume: the run had --adapt true; {_START_AGAIN}")
-    if redone - {step} & set(plan.schedule.realign):
+    if (redone - {step}) & set(plan.schedule.realign):
         warn(f"--stage {step} goes on with the alignments of a later iteration")
 
 

@@ -78,14 +78,9 @@ class Alignments:
     def _sampled_lengths(self) -> list[tuple[int, int]]:
         """The frames in the data and in the alignment, for a few of the longer utterances."""
         keys = sorted(self._lengths, key=self._lengths.__getitem__)[len(self._lengths) // 2 :]
-        sample = {
-            key: self._data.frames_of(key) for key in keys[:: len(keys) // _LENGTHS_TO_CHECK + 1]
-        }
-        return [
-            (len(each), self._lengths[key])
-            for key, each in sample.items()
-            if each is not None and len(each) and self._lengths[key]
-        ]
+        sample = self._data.sampled_lengths(keys, _LENGTHS_TO_CHECK)
+        pairs = ((frames, self._lengths[key]) for key, frames in sample.items())
+        return [(frames, aligned) for frames, aligned in pairs if frames and aligned]
 
     @property
     def fit_the_frames(self) -> bool:

@@ -44,11 +44,6 @@ def rigid_topology(phones: Iterable[int], silence: str) -> bytes:
     return _topology_of(phones, silence, (states[0], _END), (*states, _END))
 
 
-def short_topology_of(phones: Iterable[int], silence: str) -> bytes:
+def short_topology(phones: Iterable[int], silence: str) -> bytes:
     """HMMs that one frame can pass. `silence` is a list such as ``1:2``."""
     return _topology_of(phones, silence, _SPEECH, _SILENCE)
-
-
-def short_topology(model: TransitionModel, silence: str) -> bytes:
-    """A topology for a model's phones, with the short HMMs that suit long frames."""
-    return short_topology_of(model.topology_of_phone, silence)

@@ -103,8 +103,8 @@ class Workspace:
             elif path.name != OWNER:
                 path.unlink()
 
-    def open(self, pid: int, record: Record, line: Iterable[str], step: int) -> Path:
-        """Get ready for a step that `save` has been given, or for step 0. Returns the scratch."""
+    def open(self, pid: int, record: Record, line: Iterable[str], step: int) -> None:
+        """Get ready for a step that `save` has been given, or for step 0."""
         is_new = self.record is None
         for path in list(self.folder.iterdir()):
             if path.is_dir() and path.name != "log" and path != self.saved(step):
@@ -117,8 +117,7 @@ class Workspace:
         write_whole(self.folder / "line", json.dumps(list(line)).encode())
         write_whole(self.folder / "record.json", record.to_bytes())
         _link(self.saved(step), files_under(self.saved(step)), self.result)
-        (scratch := self.scratch(pid)).mkdir()
-        return scratch
+        self.scratch(pid).mkdir()
 
     def scratch(self, pid: int) -> Path:
         """Each run has its own, since the jobs of a killed one may still be writing."""

@@ -19,10 +19,8 @@ from covtools._src.system.steps import (
     LinearMap,
     Normalisation,
     Options,
-    Places,
     SpeakerTransform,
     Splicing,
-    pipeline_of,
 )
 
 
@@ -138,10 +136,6 @@ class Features:
         """All steps, from the stored features to the model's."""
         transform = [SpeakerTransform()] * with_fmllr
         return [*self.before_fmllr, *transform, *self._projection(SECOND)]
-
-    def pipeline(self, folder: Path, data: str, transforms: str | None) -> str:
-        """Shell text that writes the model's features. `transforms` is an rxfilename, if any."""
-        return pipeline_of(self.steps(bool(transforms)), Places(folder, data, transforms))
 
     @property
     def fingerprint(self) -> str:

@@ -2,7 +2,7 @@
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Data, Split
-from covtools._src.experiment.data_fit import check_data
+from covtools._src.experiment.fit import check_data
 from covtools._src.experiment.plans.graphs import unigram_grammar, use_graph_inputs
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.record import system_record

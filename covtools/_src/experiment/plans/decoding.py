@@ -4,8 +4,7 @@ from pathlib import Path
 
 from covtools._src.acoustic.model import gains_from_selection
 from covtools._src.errors import CovtoolsError, warn
-from covtools._src.experiment.data_fit import check_data
-from covtools._src.experiment.fit import check_graph, check_lattices
+from covtools._src.experiment.fit import check_data, check_graph, check_lattices
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Plan
 from covtools._src.experiment.plans.scoring import scorer_of, sweep_of
 from covtools._src.experiment.record import (
@@ -190,8 +189,6 @@ def _adapt(
         "model": system.model,
         "score_scale": system.score_scale,
         "features": plan.pipeline(system.features, system.folder, table),
-        "fmllr": fmllr,
-        "adapt": adapt,
         "passes_before": before,
         "passes_after": after,
         "unadapted_model": system.unadapted_model or "",

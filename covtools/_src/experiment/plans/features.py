@@ -25,7 +25,6 @@ _OF_THE_SPEECH = r"text\S*|wav\.scp|segments|stm|glm|(utt|spk|reco)2\w+"
 _OF_THE_FRAMES = r"frame_shift|utt2num_frames|vad\.scp"
 ENCODER_FILE = "encoder.onnx"
 MFCC_CONFIG = "conf/mfcc.conf"
-USUAL_MFCC_OPTIONS = {"use-energy": False}
 
 
 def _copy_side_files(plan: Plan, data: Path, keeps_frames: bool) -> None:
@@ -77,10 +76,9 @@ def plan_mfcc_feats(plan: Plan) -> None:
     """``<data> <data-out>``. Sets ``archives`` and ``job_opts``."""
     words = _take_recordings(plan)
     for module in ("av", "soxr", "kaldi_native_fbank"):
-        if not importlib.util.find_spec(module):
-            import_extra(module, "recognizer")  # which says what to install
+        import_extra(module, "recognizer")
     given = plan.settings.path("mfcc_config")
-    mfcc = Mfcc.read(str(given)) if given else Mfcc.from_options(USUAL_MFCC_OPTIONS)
+    mfcc = Mfcc.read(str(given)) if given else Mfcc.from_options({"use-energy": False})
     config = encoded(f"--{name}={value}".lower() for name, value in mfcc.options.items())
     plan.inputs["mfcc"] = Input(str(given or plan.work.home / MFCC_CONFIG), fingerprint(config))
     description = {"kind": "mfcc", "name": "MFCC", "options": mfcc.options}
@@ -99,15 +97,14 @@ def plan_encoder_feats(plan: Plan) -> None:
     check_is_plain(encoder := settings["encoder"])
     check_is_plain(device := settings["device"])
     words = [f"--encoder={encoder}"]
-    words += [f"--layers={','.join(settings['layers'].replace(',', ' ').split())}"] * bool(
-        settings["layers"]
-    )
     is_file = encoder.endswith(".onnx") and not Path(encoder).is_dir()
-    words += ["--num-layers=3"] * (not is_file and not settings["layers"])
+    if layers := settings["layers"].replace(",", " ").split():
+        words.append(f"--layers={','.join(layers)}")
+    elif not is_file:
+        words.append("--num-layers=3")
     if is_file:
-        need(Path(encoder))
+        plan.use_file("encoder", Path(encoder))
         settings.idle("with an encoder file", "precision")
-        plan.inputs["encoder"] = Input(encoder, fingerprint(Path(encoder)))
         plan.files[ENCODER_FILE] = Path(encoder)
     elif device == "cpu":
         words.append(f"--precision={settings['precision']}")

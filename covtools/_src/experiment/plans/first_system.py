@@ -41,16 +41,17 @@ def _front_end(training: TrainingPlan, ratio: float) -> FrontEnd:
 
 def _plan_tree(training: TrainingPlan, frame_shift: float) -> None:
     plan, source = training.plan, training.source
-    if plan.settings["topo"]:
-        training.use_file("topo")
-        topology: bytes | Path = Path(plan.settings["topo"])
+    if given := plan.settings.path("topo"):
+        plan.use_file("topo", given)
+        topology: bytes | Path = given
     elif training.has_same_rate:
         topology = topology_text(source.transitions)
     elif frame_shift >= LONG_FRAME:
-        topology = short_topology(source.transitions, str(plan.variables["silence"]))
+        phones = source.transitions.topology_of_phone
+        topology = short_topology(phones, str(plan.variables["silence"]))
     else:
         topology = training.lang / "topo"
-    keeps_hmms = training.has_same_rate and not plan.settings["topo"]
+    keeps_hmms = training.has_same_rate and not given
     usual = max(
         source.transitions.num_pdfs, training.usual_num_leaves // 2 * (source.context[0] == 1)
     )

@@ -5,13 +5,12 @@ from pathlib import Path
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.data import Data
 from covtools._src.experiment.plans.plan import DEFAULT_JOBS, Iterations, Plan
-from covtools._src.experiment.record import Input
-from covtools._src.experiment.topologies import LONG_FRAME, rigid_topology, short_topology_of
+from covtools._src.experiment.topologies import LONG_FRAME, rigid_topology, short_topology
 from covtools._src.system.features import REDUCTION, Features
-from covtools._src.system.files import encoded, fingerprint, need
+from covtools._src.system.files import encoded, need
 from covtools._src.system.steps import LinearMap, Places, Stored, pipeline_of
 
-_WIDEST_UNREDUCED, _REDUCED_DIM = 100, 30
+_WIDEST_FOR_DELTAS, _REDUCED_DIM = 100, 30
 _LDA_ITERS = (1, 3, 5, 7)
 _SECONDS_FOR_A_GAUSSIAN, _MOST_GAUSSIANS = 2, 1000
 _FRAMES_FOR_A_DIMENSION = 3
@@ -26,27 +25,24 @@ def _between_silences(phones: list[int], pause: int) -> bytes:
 
 def _use_lang(plan: Plan, lang: Path, frame_shift: float) -> None:
     sets = lang / "phones" / "sets.int"
-    need(lang / "phones.txt", lang / "L.fst", lang / "topo", sets, lang / "phones" / "disambig.int")
+    need(lang / "phones.txt", lang / "phones" / "disambig.int")
     plan.use_words(lang)
     plan.use_phones(lang, "silence", "optional_silence", "nonsilence")
     silence, pause = str(plan.variables["silence"]), str(plan.variables["optional_silence"])
     phones = sorted(map(int, f"{silence}:{plan.variables['nonsilence']}".split(":")))
     plan.job_files |= {
-        "topo": short_topology_of(phones, silence) if frame_shift >= LONG_FRAME else lang / "topo",
+        "topo": short_topology(phones, silence) if frame_shift >= LONG_FRAME else lang / "topo",
         "rigid_topo": rigid_topology(phones, silence),
         "between_silences": _between_silences(phones, int(pause.split(":")[0])),
     }
-    plan.inputs["lexicon"] = Input(
-        str(lang / "L.fst"), fingerprint(lang / "L.fst", lang / "topo", sets)
-    )
+    plan.use_file("lexicon", lang / "L.fst", lang / "topo", sets)
     plan.files["phones.txt"] = lang / "phones.txt"
     plan.variables["shared_phones"] = f"--shared-phones={sets}"
 
 
 def _estimated_frames(data: Data) -> int:
-    keys = list(data.speaker_of)
-    sample = [data.frames_of(key) for key in keys[:: len(keys) // _SAMPLED_UTTERANCES + 1]]
-    return sum(len(each) for each in sample if each is not None) * len(keys) // len(sample)
+    sample = data.sampled_lengths(list(data.speaker_of), _SAMPLED_UTTERANCES)
+    return sum(sample.values()) * len(data.speaker_of) // len(sample)
 
 
 def _plan_features(plan: Plan, data: Data, frames: int) -> list[int]:
@@ -61,7 +57,7 @@ def _plan_features(plan: Plan, data: Data, frames: int) -> list[int]:
             f"{data.folder} has too little speech: about {frames} frames, and features of this "
             f"width need {least}"
         )
-    if width <= _WIDEST_UNREDUCED:
+    if width <= _WIDEST_FOR_DELTAS:
         settings.idle(f"on features of {width} dimensions", "lda_iters", "dim")
         plan.files |= features.files
         pipeline = pipeline_of(features.before_fmllr, places)

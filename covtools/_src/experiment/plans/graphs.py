@@ -32,11 +32,10 @@ def plan_graph(plan: Plan) -> None:
     lang, folder, _ = plan.settings.arguments
     system = ModelDirectory(folder)
     plan.use_lexicon(lang, system)
-    need(grammar := lang / "G.fst")
+    plan.use_file("grammar", lang / "G.fst", lang / "L_disambig.fst")
     if (lang / "phones" / "nonterm_phones_offset.int").is_file():
         raise CovtoolsError(f"{lang} has nonterminal symbols; use Kaldi's utils/mkgraph.sh")
     use_graph_inputs(plan, lang, system)
-    plan.inputs["grammar"] = Input(str(grammar), fingerprint(grammar, lang / "L_disambig.fst"))
     if word_start := word_start_of(lang):
         plan.inputs["word_start"] = Input(str(lang / WORD_START), fingerprint(word_start.encode()))
     plan.variables["srcdir"] = folder

@@ -1,32 +1,24 @@
 """The plan of ``make_lang.sh``: ``<data> <lang>``."""
 
-from pathlib import Path
-
 from covtools._src.errors import CovtoolsError, about
 from covtools._src.experiment.plans.plan import Plan
-from covtools._src.experiment.record import Input
 from covtools._src.kaldi.textfiles import read_keyed_lines, read_lines, split_fields
 from covtools._src.language.lang_files import lang_files
 from covtools._src.language.lexicon_file import read_pronunciations
 from covtools._src.language.ngrams import estimate_ngrams
 from covtools._src.language.units import USUAL_ORDERS, Vocabulary, piece_vocabulary, word_vocabulary
-from covtools._src.system.files import Contents, encoded, fingerprint, need
+from covtools._src.system.files import Contents, encoded
 
 _HIGHEST_ORDER = 10
 
 
-def _take_file(plan: Plan, name: str, path: Path | None) -> Path | None:
-    if path:
-        need(path)
-        plan.inputs[name] = Input(str(path), fingerprint(path))
-    return path
-
-
 def _vocabulary(plan: Plan, units: str) -> Vocabulary:
     settings = plan.settings
-    _take_file(plan, "transcripts", text := settings.arguments[0] / "text")
-    more = _take_file(plan, "text", settings.path("text"))
-    lexicon = _take_file(plan, "lexicon", settings.path("lexicon"))
+    text = settings.arguments[0] / "text"
+    more, lexicon = settings.path("text"), settings.path("lexicon")
+    for name, path in {"transcripts": text, "text": more, "lexicon": lexicon}.items():
+        if path:
+            plan.use_file(name, path)
     if lexicon and units != "words":
         raise CovtoolsError(f"--units {units} are pronounced by their letters; leave out --lexicon")
     transcripts = list(read_keyed_lines(str(text)).values())

@@ -45,7 +45,6 @@ class Iterations:
     realign: tuple[int, ...] = ()
     adapt: tuple[int, ...] = ()
     """Where ``--adapt`` and ``--fmllr`` estimate the speakers' parameters."""
-    offsets: tuple[int, ...] = ()
 
 
 @dataclass
@@ -133,9 +132,7 @@ class Plan:
         steps = features.normalisation
         if not isinstance(reduction := features.files.get(REDUCTION), Path):
             return steps
-        parts = [step.fingerprint for step in steps]
-        parts += [self.inputs[name].fingerprint for name in ("data", "cut")]
-        path = self.work.cache / fingerprint(encoded(parts))
+        path = self.work.cache / fingerprint(encoded(step.fingerprint for step in steps))
         self.caches.setdefault(path, pipeline_of(steps, Places(reduction.parent, self.job_data)))
         return [Stored(path)]
 
@@ -147,6 +144,11 @@ class Plan:
         later = features.steps(bool(transforms))[len(features.normalisation) :]
         places = Places(folder, self.job_data, transforms)
         return pipeline_of(self.normalisation(features) + later, places)
+
+    def use_file(self, name: str, path: Path, *companions: Path) -> None:
+        """Record a file as the input `name`. Its fingerprint also covers the `companions`."""
+        need(path, *companions)
+        self.inputs[name] = Input(str(path), fingerprint(path, *companions))
 
     def use_words(self, lang: Path) -> Input:
         """Take the word table of a lang or graph directory."""
@@ -170,7 +172,7 @@ class Plan:
         self.use_words(lang)
         self.use_phones(lang, "silence", "optional_silence")
         self.inputs |= system_inputs(system)
-        self.inputs["lexicon"] = Input(str(lang / "L.fst"), fingerprint(lang / "L.fst"))
+        self.use_file("lexicon", lang / "L.fst")
         self.files["phones.txt"] = lang / "phones.txt"
         self.sources.append(system.folder)
 

@@ -1,7 +1,6 @@
 """The stages that estimate a projection."""
 
 import math
-from pathlib import Path
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.experiment.plans.plan import Plan
@@ -111,11 +110,11 @@ def plan_cpda(plan: Plan) -> None:
     settings = plan.settings
     applied = settings.passed_to("apply-cpda", "apply_opts")
     training, dim = _begin(plan), settings.count("dim", 1)
-    if settings["projection"]:
-        training.use_file("projection")
+    if given := settings.path("projection"):
+        plan.use_file("projection", given)
         settings.idle("with --projection", "cpda_opts", "silence_weight")
-        plan.files["0.mat"] = Path(settings["projection"])
-        if (rows := len(read_object(settings["projection"], read_matrix))) != dim:
+        plan.files["0.mat"] = given
+        if (rows := len(read_object(str(given), read_matrix))) != dim:
             settings.idle(f"with a --projection of {rows} rows", "dim")
         dim = rows
     else:

@@ -11,7 +11,6 @@ from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.fit import check_words
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.recipe_scores import INSIDE_SCORER, ScorerCall
-from covtools._src.experiment.record import Input
 from covtools._src.experiment.settings import Settings, option
 from covtools._src.experiment.staleness import why_scores_are_stale, why_stale
 from covtools._src.experiment.workspace import SCORE_WORK, SCORER_WORK
@@ -19,7 +18,6 @@ from covtools._src.kaldi.textfiles import read_keyed_lines, read_pairs
 from covtools._src.system.files import (
     NUMBER,
     encoded,
-    fingerprint,
     is_same,
     need,
     one_word,
@@ -47,9 +45,9 @@ def scorer_of(settings: Settings) -> Path | None:
     script = settings.path("scorer")
     if script and "scorer" in settings.given and not os.access(script, os.X_OK):
         raise CovtoolsError(f"--scorer: {script} is not a program")
-    is_there = script is not None and script.is_file() and os.access(script, os.X_OK)
-    is_caller = script is not None and is_there and _has_called_us(script)
-    return script if is_there and not is_caller and INSIDE_SCORER not in os.environ else None
+    if not (script and script.is_file() and os.access(script, os.X_OK)):
+        return None
+    return None if INSIDE_SCORER in os.environ or _has_called_us(script) else script
 
 
 def work_folder(settings: Settings) -> str:
@@ -145,7 +143,7 @@ def plan_scoring(plan: Plan) -> None:
             )
         plan.job_files["scorer.json"] = json.dumps(asdict(_scorer_call(settings, scorer))).encode()
         plan.variables["scorer_call"] = plan.work.data / "scorer.json"
-        plan.inputs["scorer"] = Input(str(scorer), fingerprint(scorer))
+        plan.use_file("scorer", scorer)
     elif not settings.flag("decode_mbr"):
         settings.idle("without --decode-mbr true", "beam")
     if settings.flag("stats") and not scorer and not Path("utils/scoring").is_dir():
@@ -154,9 +152,8 @@ def plan_scoring(plan: Plan) -> None:
         )
     need(data / "utt2spk", graph / "words.txt")
     if not scorer or (data / "text").is_file():
-        need(data / "text")
+        plan.use_file("transcripts", data / "text")
         read_keyed_lines(str(data / "text"))
-        plan.inputs["transcripts"] = Input(str(data / "text"), fingerprint(data / "text"))
     lattices = [] if settings.stage else parts_of(home, "lat.JOB.gz")
     if not home.is_dir():
         raise CovtoolsError(f"no such directory: {home}")
@@ -164,7 +161,7 @@ def plan_scoring(plan: Plan) -> None:
     plan.sources.clear()  # scores replace nothing that they are made from
     if lattices:
         check_words(home, words)
-        plan.inputs["lattices"] = Input(str(lattices[0]), fingerprint(lattices[0]))
+        plan.use_file("lattices", lattices[0])
     if reason := why_stale(home) if lattices else why_scores_are_stale(home):
         warn(f"{home} is stale: {reason}")
     speakers = read_pairs(str(data / "utt2spk"))

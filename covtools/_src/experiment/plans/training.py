@@ -6,11 +6,9 @@ from pathlib import Path
 
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment.data import Data, Split
-from covtools._src.experiment.data_fit import check_data, why_data_does_not_fit
-from covtools._src.experiment.fit import check_lattices
+from covtools._src.experiment.fit import check_data, check_lattices, why_data_does_not_fit
 from covtools._src.experiment.plans.first_pass import plan_first_pass
 from covtools._src.experiment.plans.plan import Iterations, Plan, Variables
-from covtools._src.experiment.record import Input
 from covtools._src.experiment.tables import Alignments, Transforms
 from covtools._src.experiment.topologies import LONG_FRAME, topology_text
 from covtools._src.kaldi.gmm import read_ubm
@@ -18,7 +16,7 @@ from covtools._src.kaldi.inputs import read_object
 from covtools._src.system.directory import GMM, SCORE_SCALE, ModelDirectory
 from covtools._src.system.ensembles import warn_of_unused_members
 from covtools._src.system.features import OWN_FMLLR
-from covtools._src.system.files import fingerprint, need, parts_of
+from covtools._src.system.files import need, parts_of
 
 _ALIGNMENT_OPTIONS = ("beam", "retry_beam", "scale_opts", "boost_silence")
 _ITERATION_OPTIONS = (
@@ -159,11 +157,6 @@ class TrainingPlan:
         if self.source.has(SCORE_SCALE):
             plan.files[SCORE_SCALE] = self.source.folder / SCORE_SCALE
 
-    def use_file(self, name: str) -> None:
-        """Take the file that an option names."""
-        need(path := Path(self.plan.settings[name]))
-        self.plan.inputs[name] = Input(str(path), fingerprint(path))
-
     def use_lattices(self) -> None:
         """Take those of ``--denlat-dir``, or have the stage make them."""
         plan, given = self.plan, self.plan.settings.path("denlat_dir")
@@ -188,7 +181,7 @@ class TrainingPlan:
             reason = "on a model that has speaker parameters" if adapt else "without --adapt true"
             settings.idle(reason, "adapt_opts")
         offsets = tuple(sorted({1, *due})) if adaptive else due if adapt else ()
-        plan.schedule = Iterations(self.count, lag, self.realign, due, offsets)
+        plan.schedule = Iterations(self.count, lag, self.realign, due)
         plan.last_step = self.count + 1
         plan_first_pass(plan, self.source, self.frames)
         lists = {
@@ -252,7 +245,7 @@ def plan_mfa(plan: Plan) -> None:
     training.keep_features()
     source, lang = training.source, training.lang
     if settings["ubm"]:
-        training.use_file("ubm")
+        plan.use_file("ubm", Path(settings["ubm"]))
         settings.idle("with --ubm", "num_analyzers")
         analyzers = len(read_object(settings["ubm"], read_ubm).weights)
         start = f"--ubm={settings['ubm']}"

@@ -90,7 +90,7 @@ def plan_stc(plan: Plan) -> None:
     training.need_gmm()
     training.keep_features()
     if is_file:
-        training.use_file("classes")
+        plan.use_file("classes", Path(classes))
     plan.files["1.mdl"] = training.source.model
 
     smooth = "--smooth-toward=state --tau=300" if by_state else ""
@@ -115,9 +115,8 @@ def plan_stc(plan: Plan) -> None:
             options += f" {naming}"  # later, est-stc keeps a model's classes and transforms
             if is_ml and is_fresh and not {"init", "global_start"} & extra.keys():
                 options += " --global-start=true"
-        if (
-            until_settled and number > full_iters + 2
-        ):  # only then are two models of its own compared
+        # Only from the third iteration on are two models of this stage compared.
+        if until_settled and number > full_iters + 2:
             options += f" --write-if-settled={plan.scratch}/settled"
         updates.append(options)
     plan.variables |= {"update_opts": updates, "rsc_iter": full_iters + 1 if is_rsc else 0}

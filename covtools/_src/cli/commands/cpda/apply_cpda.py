@@ -54,9 +54,9 @@ def command(
     writer = TableWriter(feats_out, outputs)
     matrices = Matrices(matrix, utt2spk)
     mapping = project if normalize == "output" else transform
-    corpus = Corpus(feats, reason_to_skip=matrices.lack)
-    for utterance in corpus:
-        frames, projection = utterance.feats, matrices[utterance.key]
+    corpus = Corpus(feats)
+    for utterance, projection in corpus.join(matrices):
+        frames = utterance.feats
         with about(f"{matrix}, key {utterance.key} of {feats}"):
             check_transform(projection, frames.shape[1])
         blocks = (frames[part].astype(float) for part in slices(len(frames), _ROWS_AT_ONCE))

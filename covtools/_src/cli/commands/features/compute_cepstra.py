@@ -1,5 +1,7 @@
 """``compute-cepstra``."""
 
+from typing import Any
+
 import click
 import numpy as np
 
@@ -25,10 +27,7 @@ def command(
     feats_out: str,
     mfcc_config: str | None,
     segments: str | None,
-    compress: bool,
-    write_num_frames: str | None,
-    write_cmvn_stats: str | None,
-    utt2spk: str | None,
+    **table_options: Any,
 ) -> str:
     """Compute Kaldi's MFCCs of WAV, FLAC, Ogg or MP3 recordings at any rate.
 
@@ -36,14 +35,7 @@ def command(
     """
     mfcc = Mfcc.read(mfcc_config) if mfcc_config else Mfcc.from_options({})
     audio = AudioTable(wav, segments)
-    tables = FeatureTables(
-        outputs,
-        feats_out,
-        compress=compress,
-        num_frames=write_num_frames,
-        cmvn_stats=write_cmvn_stats,
-        utt2spk=utt2spk,
-    )
+    tables = FeatureTables(outputs, feats_out, **table_options)
 
     def write(key: str, samples: Samples) -> None:
         frames = np.concatenate(list(mfcc.blocks(samples)))

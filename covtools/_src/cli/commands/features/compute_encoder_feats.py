@@ -2,6 +2,7 @@
 
 import json
 import os
+from typing import Any
 
 import click
 from numpy.typing import NDArray
@@ -129,12 +130,9 @@ def command(
     segments: str | None,
     device: str,
     precision: str,
-    compress: bool,
     write_encoder: str | None,
     write_front_end: str | None,
-    write_num_frames: str | None,
-    write_cmvn_stats: str | None,
-    utt2spk: str | None,
+    **table_options: Any,
 ) -> str | None:
     """Compute features with a frozen pretrained encoder, a frame for each 20 ms.
 
@@ -153,19 +151,10 @@ def command(
     encoder_file = outputs.open(write_encoder) if write_encoder else None
     front_end_file = outputs.open(write_front_end) if write_front_end else None
     if wav and feats_out:
-        tables = FeatureTables(
-            outputs,
-            feats_out,
-            compress=compress,
-            num_frames=write_num_frames,
-            cmvn_stats=write_cmvn_stats,
-            utt2spk=utt2spk,
-        )
+        tables = FeatureTables(outputs, feats_out, **table_options)
         audio = AudioTable(wav, segments)
     else:
-        for_tables = ["segments", "device", "compress", "write_num_frames", "write_cmvn_stats"]
-        for_tables.append("utt2spk")
-        options.refuse_given(for_tables, "needs <wav> and <feats-out>")
+        options.refuse_given(["segments", "device", *table_options], "needs <wav> and <feats-out>")
     outputs.check_inputs_are_safe()
     opened = _open_encoder(
         encoder, layers or (), num_layers, device, precision == "int8", encoder_file

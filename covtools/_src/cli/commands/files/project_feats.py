@@ -5,7 +5,7 @@ import click
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
 from covtools._src.corpus.matrices import Matrices
-from covtools._src.corpus.utterances import Corpus
+from covtools._src.corpus.utterances import Corpus, Join
 from covtools._src.errors import CovtoolsError, about
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.table_writer import TableWriter
@@ -45,16 +45,15 @@ def command(
     writer = TableWriter(feats_out, outputs)
     if utt2spk and not matrix:
         raise CovtoolsError("--utt2spk needs --matrix")
-    matrices = Matrices(matrix, utt2spk) if matrix else None
-    corpus = Corpus(feats, reason_to_skip=matrices.lack if matrices else None)
-    for utterance in corpus:
+    corpus = Corpus(feats)
+    matrix_of: Join = Matrices(matrix, utt2spk) if matrix else lambda _: None
+    for utterance, projection in corpus.join(matrix_of):
         frames = utterance.feats
         dim = frames.shape[1] * (left_context + 1 + right_context)
         blocks = (
             splice(frames, left_context, right_context, part) for part in slices(len(frames), 4096)
         )
-        if matrices is not None:
-            projection = matrices[utterance.key]
+        if projection is not None:
             with about(f"{matrix}, key {utterance.key} of {feats}"):
                 check_transform(projection, dim, frames.shape[1])
             dim, blocks = len(projection), (transform(block, projection) for block in blocks)

@@ -8,8 +8,9 @@ import numpy as np
 from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.corpus.labels import LabelReader
-from covtools._src.corpus.utterances import Corpus, Speech, in_blocks, require_weight
+from covtools._src.corpus.labels import LabelReader, warn_if_weightless
+from covtools._src.corpus.speech import Speech, in_blocks
+from covtools._src.corpus.utterances import Corpus
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.writer import Writer
@@ -105,7 +106,7 @@ def command(
     totals = next(blocks)
     for stats in blocks:
         totals = [total + more for total, more in zip(totals, stats, strict=True)]
-    require_weight(posts, np.abs(totals[0].counts).sum())
+    warn_if_weightless(posts, np.abs(totals[0].counts).sum())
     if write_den_acc and not den_posts and totals[1].count == 0:
         log.warning(f"the denominator is empty: nothing negative in {posts}, and no --den-posts")
     whole = 0.2 if label_options["silence_phones"] else 0.99

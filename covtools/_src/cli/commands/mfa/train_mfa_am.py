@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -20,8 +19,6 @@ from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.specifiers import parse_specifier
 from covtools._src.kaldi.writer import Writer
 from covtools._src.mfa.estimate import NUM_ITERS, MfaOptions
-from covtools._src.mfa.model import MfaModel
-from covtools._src.mfa.stats import MfaStats
 from covtools._src.mfa.training import Schedule
 from covtools._src.store.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from covtools._src.store.kinds import open_guarded
@@ -62,15 +59,6 @@ def _resume(path: str | None, run: str, num_rounds: int) -> Checkpoint | None:
         return None
     log.info(f"Resuming from the checkpoint {path}, after round {checkpoint.rounds_done}")
     return checkpoint
-
-
-def _passes(corpus: Corpus) -> Callable[[MfaModel], MfaStats]:
-    def accumulate(model: MfaModel) -> MfaStats:
-        stats = accumulate_speech(model, corpus)
-        corpus.quiet = True
-        return stats
-
-    return accumulate
 
 
 @kaldi_command(
@@ -145,11 +133,15 @@ def command(
         run, 0, mfa_steps.start(source.model, **arguments)
     )
     subject = f"{feats} with {posts}"
-    rounds = schedule.rounds(state.model, _passes(corpus), state.rounds_done, subject)
+
+    rounds = schedule.rounds(
+        state.model, lambda each: accumulate_speech(each, corpus), state.rounds_done, subject
+    )
     left = num_rounds - state.rounds_done
     for number, (model, stats) in enumerate(
         log.progress(rounds, "training", left), state.rounds_done + 1
     ):
+        corpus.quiet = True
         log.info(f"Round {number} of {num_rounds}")
         mfa_steps.log_round(model, stats, of_background=number <= schedule.num_background_iters)
         state = Checkpoint(run, number, model)

@@ -6,7 +6,7 @@ import click
 
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.cli.transcripts import format_option, overwrite_option, tier_option
+from covtools._src.cli.transcripts import format_option, overwrite_option, utterance_tiers
 from covtools._src.experiment.feature_check import stored_frames
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.recognizer.aligning_job import align_into_folder
@@ -26,9 +26,7 @@ from covtools._src.recordings.reading import read_corpus
 @options.argument("audio", many=True)
 @options.argument("output-dir")
 @format_option("textgrid")
-@tier_option(
-    "A TextGrid or ELAN tier of utterances; * stands for any text.  [default: the only one]"
-)
+@utterance_tiers
 @overwrite_option
 @click.option(
     "--pronunciations",

@@ -12,6 +12,7 @@ import click
 from covtools._src.api.evaluation import evaluation_of, read_references
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
+from covtools._src.cli.transcripts import utterance_tiers
 from covtools._src.errors import CovtoolsError, counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.recognizer.batch import transcribe_all
@@ -89,13 +90,7 @@ covtools evaluate --tier='tx@*' old.zip work/model.zip test/
 )
 @options.argument("model")
 @options.argument("corpus", many=True)
-@click.option(
-    "--tier",
-    "tiers",
-    metavar="NAME",
-    multiple=True,
-    help="A TextGrid or ELAN tier of utterances; * stands for any text.  [default: the only one]",
-)
+@utterance_tiers
 @click.option(
     "--json", "as_json", type=bool, default=False, help="Print JSON, with each utterance's words."
 )

@@ -72,7 +72,7 @@ covtools decode --words=lang/words.txt --text=test/text \\
 @click.option("--beam", type=options.Real(min=0, min_open=True), default=20.0, help="Pruning beam.")
 @click.option(
     "--max-active",
-    type=options.Count(21, 2**31 - 1),
+    type=options.Count(1, 2**31 - 1),
     default=2**31 - 1,
     help="Most active states at a frame.",
 )

@@ -22,17 +22,12 @@ def _parse_options(name: str, words: list[str]) -> dict[str, Any]:
     other, tool = load_command(name), log.tool
     places = [f"<{each.name}>" for each in other.params if isinstance(each, click.Argument)]
     context = click.Context(other, info_name=name, allow_extra_args=True)
-    required = [each for each in other.params if isinstance(each, click.Option) and each.required]
     try:
-        for each in required:  # the stage gives those
-            each.required = False
         other.parse_args(context, [*words, *places])
     except click.ClickException as error:
         raise CovtoolsError(f"{name}: {' '.join(error.format_message().split())}") from None
     finally:
         log.tool = tool
-        for each in required:
-            each.required = True
     found = {}
     for parameter in other.params:
         key = parameter.name or ""

@@ -1,6 +1,7 @@
 """``est-stc``."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import click
@@ -280,7 +281,8 @@ def command(
         )
     with about(describe_files(stats)):
         if folds:
-            best = choices.choose_tau(folds, tying_classes, settings, tying.log_tau_score)
+            log_score = partial(tying.log_tying_score, None)
+            best = choices.choose_tau(folds, tying_classes, settings, log_score)
             tying.log_choice(best)
             settings = replace(settings, tau=best)
             folds.clear()
