@@ -24,7 +24,12 @@ with (
     from covtools._src.acoustic.pairs import PairScorer
     from covtools._src.corpus.fsts import as_graph, as_lattice, check_tree
     from covtools._src.errors import CovtoolsError
-    from covtools._src.experiment.ownership import KINDS, check_output, displaced, result_files
+    from covtools._src.experiment.ownership import (
+        KINDS,
+        check_output,
+        displaced_files,
+        result_files,
+    )
     from covtools._src.experiment.record import SCORE_RECORD, Input, Record
     from covtools._src.experiment.summary import describe_directory
     from covtools._src.kaldi.fsts import parse_graph, parse_lattice
@@ -147,7 +152,7 @@ def use_record(data):
         for file, content in (_FILES_MADE | {RECORD: record, SCORE_RECORD: record}).items():
             (folder / file).write_bytes(content)
         json.dumps(describe_directory(folder), ensure_ascii=False).encode(errors="surrogateescape")
-        removed, _ = displaced(folder, "decode", {}, [], True)
+        removed, _ = displaced_files(folder, "decode", {}, [], True)
         for file in [*removed, *result_files(folder, KINDS["decode"])]:
             assert folder in (folder / file).resolve().parents
         check_output(folder, "decode", None)

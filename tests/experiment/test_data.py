@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import covtools
-from covtools._src.experiment.data import balanced
+from covtools._src.experiment.data import jobs_of_speakers
 from tests.experiment.conftest import contents, speakers_of, write, write_transforms
 
 SAVED_AS = {
@@ -42,7 +42,7 @@ def job_keys(started, job):
     ],
 )
 def test_jobs_get_whole_speakers_and_like_amounts(sizes, nj, jobs):
-    assert balanced(sizes, nj) == jobs
+    assert jobs_of_speakers(sizes, nj) == jobs
 
 
 @pytest.mark.parametrize("way", SAVED_AS)

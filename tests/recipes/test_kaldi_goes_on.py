@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from covtools._src.experiment.data import balanced
+from covtools._src.experiment.data import jobs_of_speakers
 
 UTTERANCES = 36
 
@@ -30,7 +30,7 @@ def test_we_cut_data_as_kaldi_does(scripted):
         (scripted.path / "whole").write_text("".join(rows))
         scripted.run(f"utils/split_scp.pl --utt2spk=whole whole $(seq -f part%g 0 {nj - 1})")
         kaldis = {int(s): j for j in range(nj) for s in scripted.bytes(f"part{j}").split()[1::2]}
-        assert dict(enumerate(balanced(sizes, nj))) == kaldis
+        assert dict(enumerate(jobs_of_speakers(sizes, nj))) == kaldis
 
 
 def test_word_times_and_pronunciations(scripted, lats):

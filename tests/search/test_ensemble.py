@@ -141,5 +141,5 @@ def test_models_that_do_not_belong_together_are_refused(run, speech, rng, tmp_pa
     assert "small.mdl is on another tree than 0.mdl" in error(*FIRST, "small.mdl", FIRST[1])
     assert "the model has dimension 5" in error(*FIRST, "wide.mdl", FIRST[1])
     assert "1.mdl: each model must be followed" in error(*FIRST, "1.mdl")
-    assert "2 values, for 1 models" in error("--scales=1,2", *FIRST)
+    assert "2 values, for 1 model" in error("--scales=1,2", *FIRST)
     assert not (tmp_path / "out").exists()

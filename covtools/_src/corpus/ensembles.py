@@ -18,7 +18,7 @@ from covtools._src.search.lattices import Lattice
 Entry = tuple[Speech, tuple[Fst, EnsembleInput]]
 
 _MOST_FRAMES = 360_000
-"""An hour. A speaker with more is taken in parts, which bounds the memory."""
+"""A speaker with more than this, an hour, is taken in parts, which bounds the memory."""
 
 
 def _in_parts(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
@@ -40,7 +40,10 @@ def lattices_by_speaker(
     more_feats: Sequence[tuple[str, int]],
     speaker_of: SpeakerMap,
 ) -> Iterator[list[Entry]]:
-    """`corpus` has the first model's features; `more_feats`, each other's table and dimension."""
+    """Group lattices and features by speaker.
+
+    `corpus` has the first model's features, and `more_feats` each other's table and dimension.
+    """
     checks = [FeatureCheck(table, dim) for table, dim in more_feats]
 
     def join(speech: Speech, fst: Fst, lattice: Lattice, _: str, *more: Floats) -> tuple:

@@ -9,10 +9,10 @@ from covtools._src.numerics.arrays import Floats, Ints
 _FEWEST_FRAMES = 100
 _AMPLE_FRAMES = 1000
 _MOST_LOSS = 0.5
-"""For each frame and dimension. Models of clean AN4 lose 0.1 to 0.4 on new speakers at 5 dB, and
-1.0 on the features of another projection."""
+"""Features may lose this much log-likelihood for each frame and dimension. Models of clean AN4 lose
+0.1 to 0.4 on new speakers at 5 dB, and 1.0 on the features of another projection."""
 _LEAST_VARIANCE = 0.1
-"""As a fraction of the variance of the model's means, which its own speech exceeds."""
+"""Features must have this fraction of the variance of the model's means. Its own have more."""
 
 
 def _is_density(model: MixtureModel) -> bool:

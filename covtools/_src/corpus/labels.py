@@ -20,7 +20,7 @@ def _unknown_phones(transitions: TransitionModel, phones: Sequence[int]) -> str:
 
 
 def check_silence(transitions: TransitionModel, phones: Sequence[int]) -> None:
-    """Warn of ``--silence-phones`` that the model lacks, where they have always been let pass."""
+    """Warn of ``--silence-phones`` that the model lacks, for commands that do not refuse them."""
     if unknown := _unknown_phones(transitions, phones):
         warn(f"{unknown}, so that one has no effect")
 

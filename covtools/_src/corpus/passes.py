@@ -18,12 +18,12 @@ from covtools._src.numerics.workers import forked_map, forked_totals
 
 T = TypeVar("T")
 _Block = tuple[Speech, Floats | None]
-"""With its speaker's offsets."""
+"""A block of speech, and the offsets of its speaker."""
 
 _FRAMES_A_PDF = 40
-"""In a block, so that the products for one pdf are large enough to be fast."""
+"""A block has this many frames for each pdf, so that one pdf's matrix products are fast."""
 _KERNEL_FRAMES = 1 << 14
-"""In a block for the compiled kernels, which gain nothing from more. Small ones share out well."""
+"""The compiled kernels gain nothing from larger blocks, and small ones share out well."""
 
 
 def accumulate_speech(
@@ -32,7 +32,7 @@ def accumulate_speech(
     phone_pdf_pairs: Ints | None = None,
     speakers: Speakers | None = None,
 ) -> Stats:
-    """With `speakers`, the statistics are those of the canonical speaker."""
+    """Accumulate a model's statistics. With `speakers`, each speaker's offsets are removed."""
     accumulator = Accumulator(model, phone_pdf_pairs)
     least = BLOCK_FRAMES if model.HAS_OWN_COVARIANCES or speakers else _KERNEL_FRAMES
     size = max(least, _FRAMES_A_PDF * model.num_pdfs)

@@ -20,7 +20,7 @@ _SCORERS_KEPT = 2
 
 
 class SpeakerMap:
-    """The file `utt2spk`. Without one, each utterance is a speaker."""
+    """Finds speakers in the file `utt2spk`. Without one, each utterance is a speaker."""
 
     def __init__(self, utt2spk: str | None) -> None:
         self.name = utt2spk

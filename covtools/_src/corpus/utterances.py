@@ -25,8 +25,8 @@ T = TypeVar("T")
 Join = Callable[[str], Any]
 """From an utterance's key to something more that it needs. It raises `Skip` if there is none."""
 
-_NAMED = 10
-"""Of the entries without features, which may be all of the other jobs'."""
+_MOST_NAMED_SKIPS = 10
+"""Only so many entries without features are named, since a table may serve every job."""
 
 
 class Corpus:
@@ -94,9 +94,9 @@ class Corpus:
             yield find
         spare = [key for key in keys if key not in self._seen]
         if leads:
-            for key in spare[:_NAMED]:
+            for key in spare[:_MOST_NAMED_SKIPS]:
                 self._skip(key, Missing(f"no features in {self._feats} for its {noun}"))
-            if more := spare[_NAMED:]:
+            if more := spare[_MOST_NAMED_SKIPS:]:
                 self.skipped += more
                 self._warn(f"skipping {len(more)} more of {name}, for want of features")
         elif spare and not self.quiet:

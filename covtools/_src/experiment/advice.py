@@ -1,4 +1,4 @@
-"""Advice in a message must be something that the user of a stage can follow."""
+"""Fitting the advice in a command's message to the options that the user of a stage has."""
 
 import re
 from collections.abc import Collection
@@ -22,7 +22,7 @@ _PASSED_IN = {
 """The option of a stage that carries options for each command."""
 
 
-def followable(message: str, offered: Collection[str]) -> str:
+def with_usable_advice(message: str, offered: Collection[str]) -> str:
     """The message, with its advice fitted to a stage whose options are `offered`.
 
     Advice follows a semicolon, with ", or" between alternatives. One that names an option which

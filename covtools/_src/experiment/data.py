@@ -29,15 +29,15 @@ _SPLIT_AGAIN_AFTER = (
 _MANY_UNKNOWN_WORDS = 0.05
 _SAMPLED_ARCHIVES = 500
 _SAMPLED_UTTERANCES, _SAMPLED_BYTES = 64, 1 << 14
-Kind = TypeVar("Kind", bound="Utterances")
+SomeUtterances = TypeVar("SomeUtterances", bound="Utterances")
 
 
 def first_few_keys(keys: Sequence[str]) -> str:
     return " ".join(keys[:10]) + (f" and {len(keys) - 10} more" if len(keys) > 10 else "")
 
 
-def balanced(sizes: Sequence[int], nj: int) -> list[int]:
-    """The job, from 0, of each of some speakers who have `sizes` utterances.
+def jobs_of_speakers(sizes: Sequence[int], nj: int) -> list[int]:
+    """Give each speaker a job, counted from 0. `sizes` holds the speakers' numbers of utterances.
 
     Jobs start with equal numbers of speakers. One at the edge of a job then moves next door for
     as long as that brings the two jobs' numbers of utterances closer.
@@ -59,7 +59,7 @@ def balanced(sizes: Sequence[int], nj: int) -> list[int]:
     return jobs
 
 
-def _script(path: Path) -> dict[str, str]:
+def _read_scp(path: Path) -> dict[str, str]:
     entries = read_script(str(path))
     for key, count in Counter(key for key, _ in entries).items():
         if count > 1:
@@ -67,7 +67,7 @@ def _script(path: Path) -> dict[str, str]:
     return dict(entries)
 
 
-def _rows(table: dict[str, str], keys: Iterable[str]) -> bytes:
+def _sorted_lines(table: dict[str, str], keys: Iterable[str]) -> bytes:
     return encoded(f"{key} {table[key]}" for key in sorted(keys, key=sort_key) if key in table)
 
 
@@ -121,7 +121,7 @@ class Utterances(ABC):
             return None
         return cut if sorted(name for job in cut for name in job) == sorted(self.speakers) else None
 
-    def split(self: Kind, nj: int) -> "Split[Kind]":
+    def split(self: SomeUtterances, nj: int) -> "Split[SomeUtterances]":
         """Cut the data into `nj` jobs, each of whole speakers."""
         if nj > len(self.speakers):
             speakers = counted(len(self.speakers), "speaker")
@@ -129,7 +129,7 @@ class Utterances(ABC):
         cut = self._existing_cut(nj)
         if cut is None:
             cut = [[] for _ in range(nj)]
-            jobs = balanced([len(keys) for keys in self.speakers.values()], nj)
+            jobs = jobs_of_speakers([len(keys) for keys in self.speakers.values()], nj)
             for speaker, job in zip(self.speakers, jobs, strict=True):
                 cut[job].append(speaker)
         return Split(self, [sorted(job, key=sort_key) for job in cut])
@@ -141,7 +141,7 @@ class Recordings(Utterances):
     def __init__(self, folder: Path) -> None:
         need(folder / "wav.scp")
         super().__init__(folder)
-        self._audio, self._segments = _script(folder / "wav.scp"), None
+        self._audio, self._segments = _read_scp(folder / "wav.scp"), None
         if (folder / "segments").is_file():
             read_segments(str(folder / "segments"))  # which refuses a bad line by its key
             self._segments = read_keyed_lines(str(folder / "segments"))
@@ -160,15 +160,18 @@ class Recordings(Utterances):
         words = sorted({word for place in self._audio.values() for word in (place, *place.split())})
         states = (os.stat(word) for word in words if os.path.isfile(word))
         dates = encoded(f"{each.st_size} {each.st_mtime_ns}" for each in states)
-        speakers = _rows(self.speaker_of, self.speaker_of)
+        speakers = _sorted_lines(self.speaker_of, self.speaker_of)
         return Input(str(self.folder), fingerprint(*lists, speakers, dates))
 
     def tables(self, speakers: list[str], keys: list[str]) -> dict[str, bytes]:
         if self._segments is None:
-            return {"wav.scp": _rows(self._audio, keys)}
+            return {"wav.scp": _sorted_lines(self._audio, keys)}
         own = {key: " ".join(self._segments[key]) for key in keys if key in self._segments}
         recordings = {self._segments[key][0] for key in own}
-        return {"wav.scp": _rows(self._audio, recordings), "segments": _rows(own, own)}
+        return {
+            "wav.scp": _sorted_lines(self._audio, recordings),
+            "segments": _sorted_lines(own, own),
+        }
 
 
 class Data(Utterances):
@@ -177,7 +180,7 @@ class Data(Utterances):
     def __init__(self, folder: Path) -> None:
         need(folder / "feats.scp", folder / "cmvn.scp")
         super().__init__(folder)
-        self.feats, self.cmvn = _script(folder / "feats.scp"), _script(folder / "cmvn.scp")
+        self.feats, self.cmvn = _read_scp(folder / "feats.scp"), _read_scp(folder / "cmvn.scp")
         self._check_covers("feats.scp", self.feats, self.speaker_of, "utterances")
         self._check_covers("cmvn.scp", self.cmvn, self.speakers, "speakers")
         if extra := [key for key in self.feats if key not in self.speaker_of]:
@@ -187,7 +190,10 @@ class Data(Utterances):
             )
 
     def tables(self, speakers: list[str], keys: list[str]) -> dict[str, bytes]:
-        return {"feats.scp": _rows(self.feats, keys), "cmvn.scp": _rows(self.cmvn, speakers)}
+        return {
+            "feats.scp": _sorted_lines(self.feats, keys),
+            "cmvn.scp": _sorted_lines(self.cmvn, speakers),
+        }
 
     @cached_property
     def front_end(self) -> FrontEnd:
@@ -274,10 +280,10 @@ class Data(Utterances):
 
 
 @dataclass(frozen=True)
-class Split(Generic[Kind]):
-    """The speakers of each job, sorted."""
+class Split(Generic[SomeUtterances]):
+    """A data directory that is cut into jobs. `speakers` has a sorted list for each job."""
 
-    data: Kind
+    data: SomeUtterances
     speakers: list[list[str]]
 
     @cached_property
@@ -296,8 +302,8 @@ class Split(Generic[Kind]):
         parts = {str(number): job for number, job in enumerate(jobs, 1)}
         parts["all"] = (list(data.speakers), list(data.speaker_of))
         for name, (speakers, keys) in parts.items():
-            tables = data.tables(speakers, keys) | {"utt2spk": _rows(data.speaker_of, keys)}
+            tables = data.tables(speakers, keys) | {"utt2spk": _sorted_lines(data.speaker_of, keys)}
             if transcripts is not None:
-                tables["text.int"] = _rows(text, keys)
+                tables["text.int"] = _sorted_lines(text, keys)
             files |= {f"{name}/{table}": content for table, content in tables.items()}
         return files

@@ -20,7 +20,7 @@ from covtools._src.recordings.samples import sample_reader
 
 _UTTERANCES, _TRIES = 3, 12
 _TOLERANCE = 0.03
-"""As a fraction of a feature's deviation. Kaldi's compression moves it by about 0.005."""
+"""The largest gap allowed, in standard deviations. Kaldi's compression causes about 0.005."""
 
 
 def _frames(front_end: Mfcc | Encoder, samples: Samples) -> Floats:

@@ -31,7 +31,7 @@ def _list_by_fit(work: Workspace, scores: list[Path], keys: list[str]) -> list[s
     return lines
 
 
-def _count(work: Workspace, record: Record, log: str) -> int:
+def _utterances_done(work: Workspace, record: Record, log: str) -> int:
     names = [
         log.replace("JOB", str(job + 1)) + ".log" for job in range(int(record.options.get("nj", 1)))
     ]
@@ -74,7 +74,7 @@ def _show_warnings(work: Workspace, used: int, keys: list[str]) -> list[str]:
     return [f"{count} in the logs, from {folder / found[0].path.name} on"] if found else []
 
 
-def _outdated(work: Workspace, files: dict[str, str]) -> dict[str, str]:
+def _outdated_decodes(work: Workspace, files: dict[str, str]) -> dict[str, str]:
     model, earlier = work.home / "final.mdl", read_record(work.home / RECORD)
     if "final.mdl" not in files or not model.is_file():
         return {}
@@ -94,7 +94,7 @@ def finish(work: Workspace, counted_log: str | None, scores: list[Path]) -> list
     if counted_log:
         keys = list(read_keyed_lines(str(work.data / "all" / "utt2spk")))
         lines += _list_by_fit(work, scores, keys) if scores else []
-        used = _count(work, record, counted_log)
+        used = _utterances_done(work, record, counted_log)
         lines += _show_warnings(work, used, keys)
         record = replace(record, utterances=[used, len(keys)])
     for name in files_under(work.result):
@@ -103,10 +103,10 @@ def finish(work: Workspace, counted_log: str | None, scores: list[Path]) -> list
     files = {name: fingerprint(work.result / name) for name in files_under(work.result)}
     if record.kind == "model":  # a run that settles stops early
         record = replace(record, steps=min(record.steps, work.step))
-    record = replace(record, files=files, outdated=_outdated(work, files))
+    record = replace(record, files=files, outdated=_outdated_decodes(work, files))
     write_files(work.result, {kind.record: record.to_bytes()})
     new_logs = {f"log/{name}": "" for name in files_under(work.folder / "log")}
-    remove, aside = ownership.displaced(
+    remove, aside = ownership.displaced_files(
         work.home,
         record.kind,
         files | new_logs,

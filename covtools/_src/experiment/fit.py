@@ -163,7 +163,7 @@ def check_lattices(folder: Path, system: ModelDirectory, words: Input) -> Input:
 
 
 def _first_lattice(parts: list[Path]) -> tuple[str, Fst] | None:
-    """None also for a bad one, or for lattices in text: the jobs then judge them."""
+    """Read the first lattice. If it is damaged or in text, give None and leave it to the jobs."""
     for part in parts:
         try:
             with closing(read_table(f"ark:{part}", parse_lattice)) as lattices:

@@ -10,7 +10,7 @@ from pathlib import Path
 from covtools import __version__
 from covtools._src.errors import CovtoolsError, warn
 from covtools._src.experiment import ownership, scheduler
-from covtools._src.experiment.advice import followable
+from covtools._src.experiment.advice import with_usable_advice
 from covtools._src.experiment.locking import OWNER, Lock
 from covtools._src.experiment.plans import (
     aligning,
@@ -189,7 +189,7 @@ def begin(
             _check_sources(plan)
             return {**request.variables, "cmd": settings["cmd"]}
         except CovtoolsError as error:
-            raise CovtoolsError(followable(str(error), callers_options)) from None
+            raise CovtoolsError(with_usable_advice(str(error), callers_options)) from None
         if plan.has_work:
             lock.acquire()
             _open(plan, start)
@@ -199,5 +199,5 @@ def begin(
             guard.acquire()
             guard.hand_over(pid)
     for message in dict.fromkeys(str(each.message) for each in held):
-        warn(followable(message, callers_options))
+        warn(with_usable_advice(message, callers_options))
     return {**settings.values, **_variables(plan, start, is_reused)}

@@ -15,16 +15,17 @@ from covtools._src.errors import CovtoolsError
 
 OWNER = "owner"
 _PAUSE, _TRIES = 0.05, 40
-"""The lock of a process that has just ended may last for a moment more."""
+"""A lock is tried for two seconds, since it may outlast its process by a moment."""
 _HOLD_UNTIL_IT_ENDS = """
 while read -r status <"/proc/$0/stat" && [[ ${status##*) } != Z* ]]; do sleep 0.2 9>&-; done
 exec 9>&- && rmdir "$1"
 """
-"""Over NFS, a folder cannot be removed while a file in it is open, so it may be left, empty."""
+"""This script holds the lock until the process $0 ends. It then removes the folder $1 if that
+is empty, which over NFS cannot be done while a file in it is open."""
 
 
 def _identity(pid: int) -> str:
-    """What tells a running process from any other. Empty once it has ended, or without /proc."""
+    """Give a process's id, host and start time, or nothing once it has ended or without /proc."""
     try:
         state, *fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     except OSError:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from covtools._src.experiment.advice import followable
+from covtools._src.experiment.advice import with_usable_advice
 from covtools._src.system.directory import is_ours
 
 _SUCCEEDED = re.compile(r"^# (Ended \(code 0\)|Finished at .* with status 0$)", re.MULTILINE)
@@ -26,7 +26,7 @@ _LOSS = re.compile(
 _NONE_DONE = re.compile(r"\b(Done|Wrote|for|to|copying|converting) 0 [a-z]")
 _ABORTED, _BROKEN_PIPE = 134, 141
 _KILLED_BY_A_SIGNAL = set(range(129, 193)) - {_ABORTED, _BROKEN_PIPE}
-"""Exit statuses. 255 is not among them: it is how Kaldi's programs end after any error."""
+"""These exit statuses exclude 255, with which Kaldi's programs end after any error."""
 _MISFIT = re.compile(r" does not fit (\S+: .*); are the features from")
 _UNADAPTED = re.compile(r"\((\S+)\) .*\b([0-9]+) of ([0-9]+) speakers? had too few")
 
@@ -120,7 +120,7 @@ class Failure:
 def explain(
     logs: Sequence[Path], may_be_empty: bool, scheduler: str = "", offered: Collection[str] = ()
 ) -> Failure | None:
-    """None if the only jobs that failed had nothing to do, and others did the work.
+    """Say why jobs failed, or give None if they only had nothing to do and others did the work.
 
     `scheduler` is what ``$cmd`` itself printed, and `offered` are the options that the user has.
     """
@@ -135,7 +135,7 @@ def explain(
     job = min(broken or failed, key=lambda each: each.had_an_accident)
     what = "a job failed" if broken else "no utterance is left"
     return Failure(
-        f"{what}: {followable(job.complaint, offered)}; see {job.path}", job.had_an_accident
+        f"{what}: {with_usable_advice(job.complaint, offered)}; see {job.path}", job.had_an_accident
     )
 
 

@@ -73,7 +73,7 @@ def _names(folder: Path, pattern: str) -> list[str]:
 
 
 def our_logs(folder: Path) -> list[str]:
-    """The logs of stages' jobs."""
+    """List the logs in ``folder/log`` that our stages wrote, by their names in `folder`."""
     return sorted(f"log/{path.name}" for path in (folder / "log").glob("*") if is_ours(path))
 
 
@@ -114,7 +114,7 @@ def check_output(folder: Path, name: str, model: Path | None) -> None:
             )
 
 
-def displaced(
+def displaced_files(
     folder: Path, name: str, new: dict[str, str], spared: Collection[Path], logs: bool
 ) -> tuple[list[str], list[str]]:
     """The files to remove from `folder`, and those to move aside, before the `new` ones come.

@@ -59,7 +59,7 @@ def _figure_in(folder: Path, name: str) -> Figure | None:
 
 
 def _figures_in(folder: Path, names: list[str]) -> list[Figure]:
-    """In the order that breaks ties. Counts of characters stand in only if there are no others."""
+    """List the counts of word errors, or else of character errors, in the order for ties."""
     found = [figure for name in names if (figure := _figure_in(folder, name))]
     of_words = [each for each in found if not each.name.startswith("cer")]
     return sorted(of_words or found, key=lambda each: (float(each.penalty), each.weight))
@@ -132,7 +132,7 @@ def _best_paths(home: Path, table: Path, choice: scores.Choice, scratch: Path) -
     if subprocess.run(command, capture_output=True, check=False).returncode:
         raise CovtoolsError(f"{home}: lattice-best-path cannot read the lattices")
     words = read_symbols(str(table))
-    return scores.filtered(scores.spelled(scratch / "ids", words, table, home), "hyp")
+    return scores.filtered(scores.read_as_words(scratch / "ids", words, table, home), "hyp")
 
 
 def _transcripts_among(home: Path, names: list[str], keys: set[str]) -> Iterator[tuple[str, bytes]]:
@@ -142,7 +142,7 @@ def _transcripts_among(home: Path, names: list[str], keys: set[str]) -> Iterator
         if not name.startswith("log/") and path.stat().st_size < _LARGEST_TEXT:
             with contextlib.suppress(CovtoolsError), path.open(errors="replace") as file:
                 if keys.intersection(file.readline(1 << 16).split()[:1]):
-                    yield name, scores.cleaned(path.read_bytes())
+                    yield name, scores.with_composed_accents(path.read_bytes())
 
 
 def _texts_behind(
@@ -165,7 +165,7 @@ def _texts_behind(
     return None
 
 
-def _without_figures(
+def _write_best_hypotheses(
     result: Path, home: Path, choices: list[scores.Choice], text: Path, table: Path
 ) -> None:
     """Leave the best hypotheses by our own count, but not that count."""
@@ -221,7 +221,7 @@ def adopt_scores(
     write_files(result, {name: home / name for name in [*kept, *(each.name for each in wanted)]})
     if not wanted:
         if text.is_file():
-            _without_figures(result, home, choices, text, table)
+            _write_best_hypotheses(result, home, choices, text, table)
         return [*printed, f"{call.script} has scored {home}, and left no wer_* file to quote"]
 
     best = min(wanted, key=lambda each: each.rate)

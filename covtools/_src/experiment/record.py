@@ -38,7 +38,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Record:
-    """docs/directories.md describes the fields."""
+    """What a stage was given, and what it made. docs/directories.md describes the fields."""
 
     kind: str
     version: str
@@ -112,7 +112,7 @@ def record_of(folder: Path, name: str) -> Record | None:
 
 
 def system_record(system: ModelDirectory) -> Record | None:
-    """The record of a model's directory. Kaldi's have none, and neither have our earliest."""
+    """Read the record of a model's directory. Kaldi leaves none, nor did releases before 0.3."""
     return record_of(system.folder, "final.mdl")
 
 

@@ -29,23 +29,23 @@ def _parsed(text: bytes) -> Transcripts:
     return {key: words for key, *words in rows}
 
 
-def cleaned(text: bytes) -> bytes:
-    """Transcripts with accents composed (NFC), since compute-wer compares bytes."""
+def with_composed_accents(text: bytes) -> bytes:
+    """Normalise transcripts to NFC, since compute-wer compares bytes."""
     return _text({k: [normalize("NFC", w) for w in words] for k, words in _parsed(text).items()})
 
 
 def filtered(transcripts: Transcripts, side: str) -> bytes:
-    """Transcripts that have passed the recipe's filter for "ref" or "hyp", and `cleaned`."""
+    """Pass transcripts through the recipe's filter for "ref" or "hyp", and compose accents."""
     text, scripts = _text(transcripts), [f"local/wer_{name}_filter" for name in (side, "output")]
     if script := next((each for each in scripts if os.access(each, os.X_OK)), None):
         result = subprocess.run(script, shell=True, input=text, stdout=subprocess.PIPE, check=False)
         if result.returncode:
             raise CovtoolsError(f"{script} failed")
         text = result.stdout
-    return cleaned(text)
+    return with_composed_accents(text)
 
 
-def spelled(ids: Path, words: dict[int, str], table: Path, home: Path) -> Transcripts:
+def read_as_words(ids: Path, words: dict[int, str], table: Path, home: Path) -> Transcripts:
     """A table of word ids in text, as words. If the ids are of pieces, those are joined."""
     try:
         rows = read_keyed_lines(str(ids)).items()
@@ -157,7 +157,9 @@ def write_scores(
     rates: dict[Choice, float] = {}
     for (penalty, weight), name in names.items():
         if ids:
-            hyp = filtered(spelled(Path(f"{ids}.{penalty}.{weight}"), words, table, home), "hyp")
+            hyp = filtered(
+                read_as_words(Path(f"{ids}.{penalty}.{weight}"), words, table, home), "hyp"
+            )
         else:
             need(home / name)
             hyp = (home / name).read_bytes()

@@ -114,14 +114,14 @@ class Settings:
 
     @property
     def stage(self) -> int | None:
-        """None if it was left out, or is negative as Kaldi's defaults are."""
+        """The value of ``--stage``, or None if it is left out or negative, as Kaldi's are."""
         if "stage" not in self.given or re.fullmatch("-[0-9]+", self["stage"]):
             return None
         return self.count("stage", 0)
 
     @property
     def line(self) -> str:
-        """The command line, less ``--stage``."""
+        """The command line without ``--stage``."""
         words = list(self.words)
         while "--stage" in words:
             at = words.index("--stage")

@@ -11,7 +11,7 @@ from covtools._src.system.files import encoded, fingerprint, in_parts
 
 
 def ensemble_input(folder: Path) -> Input | None:
-    """What changes with the list, or with any model in it."""
+    """Fingerprint a directory's ensemble: the list, and each member's model and features."""
     if not (path := folder / ENSEMBLE).is_file():
         return None
     models = (folder / name / "final.mdl" for name in read_keyed_lines(str(path)))

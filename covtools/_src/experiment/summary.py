@@ -47,7 +47,7 @@ def _recorded(folder: Path, record: Record) -> dict[str, Any]:
 
 
 def describe_directory(folder: Path) -> dict[str, Any]:
-    """Plain facts, fit for JSON. Without a record, they are what the files tell."""
+    """Describe a directory in values that JSON can hold, by its record or else by its files."""
     record, work = read_record(folder / RECORD), Workspace(folder)
     signs = [kind for name, kind in _SIGNS.items() if (folder / name).is_file()]
     known = record or work.record

@@ -135,7 +135,7 @@ def sort_matrices(path: Path) -> None:
         path.write_bytes(matrix_archive(matrices))
 
 
-def _space_of(folder: Path) -> tuple[Path, str] | None:
+def _fmllr_space_of(folder: Path) -> tuple[Path, str] | None:
     """The system whose features a directory's transforms were estimated on, if it tells."""
     record = record_of(folder, "trans.1")
     if record and record.kind == "decode" and "fmllr_space" in record.inputs:
@@ -146,8 +146,8 @@ def _space_of(folder: Path) -> tuple[Path, str] | None:
     return (folder, Features.read(folder).fmllr_space) if (folder / "final.mdl").is_file() else None
 
 
-def _check_space(folder: Path, system: ModelDirectory) -> None:
-    if (space := _space_of(folder)) is None or agree(space[1], system.features.fmllr_space):
+def _check_fmllr_space(folder: Path, system: ModelDirectory) -> None:
+    if (space := _fmllr_space_of(folder)) is None or agree(space[1], system.features.fmllr_space):
         return
     step = system.features.first_difference(Features.read(space[0])) or "an earlier step"
     raise CovtoolsError(
@@ -179,7 +179,7 @@ class Transforms:
                 if speaker in self._matrices:
                     twice.append(speaker)
                 self._matrices.setdefault(speaker, matrix.astype(np.float32))
-        _check_space(folder, system)
+        _check_fmllr_space(folder, system)
         if twice:
             warn(
                 f"{folder} has two transforms for these speakers, and the first is used: "

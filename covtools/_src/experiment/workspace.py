@@ -25,7 +25,7 @@ from covtools._src.system.files import Contents, files_under, write_whole
 WORK = "covtools-unfinished"
 SCORE_WORK = "covtools-score-unfinished"
 SCORER_WORK = "covtools-scorer-unfinished"
-"""For a scoring by the recipe's own script, which may call score.sh in turn."""
+"""Scoring by the recipe's own script has a folder apart, since it may call score.sh in turn."""
 
 
 def _link(source: Path, names: Iterable[str], target: Path) -> None:
@@ -60,7 +60,7 @@ class Workspace:
 
     @property
     def record(self) -> Record | None:
-        """That of the run which is at work here, or was."""
+        """The record of the unfinished run, whether it is running or has stopped."""
         return read_record(self.folder / "record.json")
 
     @property
@@ -120,7 +120,7 @@ class Workspace:
         self.scratch(pid).mkdir()
 
     def scratch(self, pid: int) -> Path:
-        """Each run has its own, since the jobs of a killed one may still be writing."""
+        """Name a run's own scratch folder. The jobs of a killed run may still write in theirs."""
         return self.folder / f"scratch.{pid}"
 
     def save(self, step: int, source: Path, names: Iterable[str]) -> None:

@@ -21,7 +21,7 @@ class Member:
     scale: str
 
     def files(self, name: str) -> Contents:
-        """What a copy in the folder `name` has. One file of transforms says that it takes them."""
+        """List the files of a copy in the folder `name`. ``trans.1`` marks that it takes fMLLR."""
         names = ("final.mdl", "tree", "trans.1", "final.alimdl")
         own = {each: self.system.folder / each for each in names if self.system.has(each)}
         return {f"{name}/{n}": each for n, each in (own | self.system.features.files).items()}
@@ -67,7 +67,7 @@ def read_members(search: ModelDirectory) -> list[Member]:
     return members
 
 
-def flattened(members: list[Member]) -> list[Member]:
+def without_nesting(members: list[Member]) -> list[Member]:
     """Replace each member that has members by those, with scales that give the same mean score."""
     groups = [read_members(each.system) or [Member(each.system, "1")] for each in members]
     if all(group[0].system is each.system for group, each in zip(groups, members, strict=True)):

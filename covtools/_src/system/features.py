@@ -88,8 +88,8 @@ class Features:
         """A copy that lacks the named files."""
         return replace(self, files={n: each for n, each in self.files.items() if n not in names})
 
-    def on(self, front_end: FrontEnd) -> "Features":
-        """A copy that also says what `front_end` does."""
+    def with_front_end(self, front_end: FrontEnd) -> "Features":
+        """A copy with the files that name the front end and its frame shift."""
         return replace(self, files=self.files | front_end.files)
 
     @property

@@ -97,7 +97,7 @@ def fingerprint(*contents: bytes | Path) -> str:
 
 
 def in_parts(*fingerprints: str) -> str:
-    """One fingerprint from several. A later release may add a part, and never changes one."""
+    """Join several fingerprints. A later release may add a part, and never changes one."""
     return "+".join(fingerprints)
 
 
@@ -107,7 +107,7 @@ def agree(first: str, second: str) -> bool:
 
 
 def table_fingerprint(path: Path) -> str:
-    """The same for a symbol table however it was saved, and whichever ``#N`` symbols it has."""
+    """Hash a symbol table, ignoring its encoding, its order and its ``#N`` symbols."""
     need(path)
     rows = (line.split() for _, line in read_lines(str(path)) if not line.startswith("#"))
     return fingerprint(encoded(sorted(map(" ".join, rows))))

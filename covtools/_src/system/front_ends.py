@@ -37,7 +37,7 @@ def _read_frame_shift(path: Path) -> float | None:
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """Either part is None where the directory does not say, as Kaldi's do not."""
+    """The content of ``front_end.json`` and of ``frame_shift``, or None where one is missing."""
 
     description: dict[str, Any] | None = None
     stated_shift: float | None = None

@@ -10,7 +10,7 @@ from covtools._src.experiment.tables import Transforms, alignments_in
 from covtools._src.system.directory import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
 from covtools._src.system.ensembles import warn_of_unused_members
 
-_MOSTLY = 0.9
+_LEAST_ALIGNED_FRACTION = 0.9
 
 
 def _begin(plan: Plan) -> tuple[ModelDirectory, Split]:
@@ -34,7 +34,9 @@ def _was_made_from(source: ModelDirectory, data: Data) -> bool:
     if not source.has("ali.1.gz"):
         return False
     keys = {key for key, _ in alignments_in(source.folder)}
-    return keys <= data.speaker_of.keys() and len(keys) >= _MOSTLY * len(data.speaker_of)
+    return keys <= data.speaker_of.keys() and len(keys) >= _LEAST_ALIGNED_FRACTION * len(
+        data.speaker_of
+    )
 
 
 def _own_transforms(source: ModelDirectory, data: Data) -> tuple[Transforms, bool]:

@@ -8,8 +8,8 @@ from covtools._src.system.ensembles import (
     Member,
     check_member,
     ensemble_files,
-    flattened,
     is_scale,
+    without_nesting,
 )
 from covtools._src.system.files import encoded, fingerprint, in_parts, need, parts_of
 
@@ -32,7 +32,9 @@ def plan_combination(plan: Plan) -> None:
     record = system_record(search)
     if record and (data := record.inputs.get("data")):
         plan.inputs["data"] = Input(str(data.located(search.folder)), data.fingerprint)
-    members = flattened([Member(each, scales[at % len(scales)]) for at, each in enumerate(systems)])
+    members = without_nesting(
+        [Member(each, scales[at % len(scales)]) for at, each in enumerate(systems)]
+    )
     for number, member in enumerate(members, 1):
         check_member(member.system, search)
         model, features = system_inputs(member.system)["model"], member.system.features.fingerprint

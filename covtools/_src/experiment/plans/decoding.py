@@ -150,7 +150,7 @@ def _finds_transforms(plan: Plan, system: ModelDirectory) -> bool:
     return False
 
 
-def _adapt(
+def _plan_passes(
     plan: Plan, system: ModelDirectory, lang: Path, data: Path, continued: Path | None
 ) -> None:
     """Sets ``features``, and the variables that ``lib/decoding.sh`` lists."""
@@ -216,7 +216,7 @@ def plan_decoding(plan: Plan) -> None:
     plan.inputs["graph"] = check_graph(graph, system)
     words = read_symbols(str(graph / "words.txt"))
     plan.job_files["words.txt"] = encoded(f"{word} {number}" for number, word in words.items())
-    _adapt(plan, system, graph, data, None)
+    _plan_passes(plan, system, graph, data, None)
     is_small = (graph / "HCLG.fst").stat().st_size <= _LARGEST_GRAPH_FOR_OUR_SEARCH
     plan.use_decoder("covtools" if plan.variables["members"] and is_small else "kaldi")
     plan.variables["first_search_opts"] = (
@@ -239,4 +239,4 @@ def plan_rescoring(plan: Plan) -> None:
     plan.inputs["lattices"] = check_lattices(old, system, plan.use_words(lang))
     plan.sources.append(old)
     plan.variables["olddir"] = old
-    _adapt(plan, system, lang, data, old)
+    _plan_passes(plan, system, lang, data, old)

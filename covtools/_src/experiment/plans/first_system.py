@@ -22,7 +22,7 @@ _FRAMES_FOR_A_DIMENSION = 3
 
 
 def _front_end(training: TrainingPlan, ratio: float) -> FrontEnd:
-    """That of the data, with the frame shift that the alignments show if it states none."""
+    """Give the data's front end. If it states no frame shift, the alignments show one."""
     data, source = training.split.data, training.source
     own, measured = data.front_end, source.front_end.frame_shift / ratio
     if not own.stated_shift:
@@ -98,7 +98,7 @@ def plan_gmm(plan: Plan) -> None:
     )
     context = 0 if reduces else max(context, 0)
     splicing = settings["splice_opts"] or f"--left-context={context} --right-context={context}"
-    features = Features({}).on(front_end).with_text("cmvn_opts", settings["cmvn_opts"])
+    features = Features({}).with_front_end(front_end).with_text("cmvn_opts", settings["cmvn_opts"])
     features = features.with_text(FIRST.splice_opts, splicing)
     spliced_width = features.before_matrix(FIRST)[0].width(narrowed)
     if frames < (least := _FRAMES_FOR_A_DIMENSION * max(used, spliced_width)):

@@ -51,7 +51,7 @@ def _plan_features(plan: Plan, data: Data, frames: int) -> list[int]:
     if data.first_frames is None:
         raise CovtoolsError(f"{data.folder / 'feats.scp'}: the first features cannot be read")
     width, places = data.first_frames.shape[1], Places(result, plan.job_data)
-    features = Features({}).on(data.front_end).with_text("cmvn_opts", "")
+    features = Features({}).with_front_end(data.front_end).with_text("cmvn_opts", "")
     if frames < (least := _FRAMES_FOR_A_DIMENSION * width):
         raise CovtoolsError(
             f"{data.folder} has too little speech: about {frames} frames, and features of this "

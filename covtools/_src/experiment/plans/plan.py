@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from covtools._src.errors import warn
-from covtools._src.experiment.data import Data, Kind, Split
+from covtools._src.experiment.data import Data, SomeUtterances, Split
 from covtools._src.experiment.record import Input, system_inputs
 from covtools._src.experiment.settings import Settings, option
 from covtools._src.experiment.tables import Transforms
@@ -32,7 +32,7 @@ _UNPRUNED_STATES = 10_000_000
 """How many states, over all frames, a job's decoder may hold before it prunes: about 300 MB."""
 _KALDI_PRUNE_INTERVAL = 25
 _LONGEST_INTERVAL = 3000
-"""A frame makes more states than stay active, and in a narrow search many more."""
+"""The decoder prunes at least this often, since a frame makes many more states than stay active."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Iterations:
 
 @dataclass
 class Plan:
-    """A function of ``plans/`` fills it in, and `lifecycle.begin` carries it out."""
+    """What a stage is to do. A function of ``plans/`` fills it in for `lifecycle.begin`."""
 
     settings: Settings
     kind: str
@@ -71,12 +71,13 @@ class Plan:
     sources: list[Path] = field(default_factory=list)
     """Directories that the output must not be."""
     depends: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """For each option and input that a rerun must repeat: the first step to use it, its value."""
     last_step: int = 0
     schedule: Iterations | None = None
     takes_stage: bool = True
     """Whether ``--stage`` names a step."""
     carried: str = ""
-    """If given, the only names that a resumed run keeps. It writes `files` afresh."""
+    """If this pattern is given, a resumed run keeps only what matches, and rewrites `files`."""
     needed_to_resume: tuple[str, ...] = ()
     has_work: bool = True
     guard: Path | None = None
@@ -113,7 +114,7 @@ class Plan:
             )
         return split
 
-    def cut_into_jobs(self, data: Kind, default_jobs: int) -> Split[Kind]:
+    def cut_into_jobs(self, data: SomeUtterances, default_jobs: int) -> Split[SomeUtterances]:
         """Give each job whole speakers, and a data directory of its own."""
         folder, chosen = data.folder, min(self._earlier_jobs() or default_jobs, len(data.speakers))
         self.nj = int(self.settings["nj"] or chosen)
@@ -215,17 +216,17 @@ class Plan:
         return transforms
 
     def bind_jobs(self) -> None:
-        """A resumed run must have as many jobs."""
+        """Require a resumed run to have the same number of jobs."""
         self.depends["--nj"] = (0, str(self.nj))
 
     def bind_inputs(self, *names: str) -> None:
-        """A resumed run must have these inputs; without names, all of them."""
+        """Require a resumed run to have the same inputs: the named ones, or by default all."""
         for name in names or self.inputs:
             if name in self.inputs:
                 self.depends[name] = (0, self.inputs[name].fingerprint)
 
     def bind_everything(self, free: Collection[str] = (), later: Collection[str] = ()) -> None:
-        """A resumed run must repeat the inputs, and the options that are not `free`.
+        """Require a resumed run to repeat the inputs, and the options that are not `free`.
 
         Step 0 does not use the `later` ones.
         """

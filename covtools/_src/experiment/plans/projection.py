@@ -54,7 +54,9 @@ def _begin(plan: Plan) -> TrainingPlan:
         features = source.features.without(*set(FILES) - set(BEFORE_PROJECTION))
         features = features.with_text("cmvn_opts", features.text("cmvn_opts"))
         start, own = features.normalisation, None
-    features = features.with_text(names.splice_opts, splicing).on(training.split.data.front_end)
+    features = features.with_text(names.splice_opts, splicing).with_front_end(
+        training.split.data.front_end
+    )
     plan.files |= features.files
     steps = start + features.before_matrix(names)
     later = steps[len(features.normalisation) :]
@@ -74,7 +76,7 @@ def _begin(plan: Plan) -> TrainingPlan:
 
 
 def plan_projection(plan: Plan) -> None:
-    """Any stage whose step 0 estimates a linear projection, ``0.mat``."""
+    """Plan any stage whose step 0 estimates a linear projection, ``0.mat``."""
     _begin(plan).iterate()
 
 

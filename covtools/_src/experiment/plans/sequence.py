@@ -26,7 +26,7 @@ def plan_sequence(plan: Plan) -> None:
     plan.inputs["lexicon"] = Input(str(files[1]), fingerprint(*files))
     frame_shift = data.front_end.frame_shift
     splicing = Sizes.usual(data.first_frames.shape[1], 0, frame_shift).splice_options
-    features = Features({}).on(data.front_end).with_text("cmvn_opts", "")
+    features = Features({}).with_front_end(data.front_end).with_text("cmvn_opts", "")
     plan.files |= features.with_text(FIRST.splice_opts, splicing).files
     plan.files |= {"phones.txt": files[0], SCORE_SCALE: encoded([str(_SCORE_SCALE)])}
     pipeline = pipeline_of(features.normalisation, Places(plan.work.result, plan.job_data))

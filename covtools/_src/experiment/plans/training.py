@@ -110,7 +110,7 @@ class TrainingPlan:
 
     @property
     def usual_num_leaves(self) -> int:
-        """4,000 for four hours, and rising with the root of the length."""
+        """A tree gets 4,000 leaves for four hours of speech, in proportion to its square root."""
         return min(round(34.4 * self.seconds**0.5), 10000)
 
     def use_tree_building(self, topology: bytes | Path, *, is_new: bool = True) -> None:
@@ -152,7 +152,7 @@ class TrainingPlan:
                 features = features.with_text(OWN_FMLLR, "given" if transforms else "identity")
             transforms = transforms or Transforms(None, self.source)
         table = plan.use_transforms(transforms, self.split) if transforms else None
-        plan.files |= features.on(self.split.data.front_end).files
+        plan.files |= features.with_front_end(self.split.data.front_end).files
         plan.variables["features"] = plan.pipeline(features, plan.work.result, table)
         if self.source.has(SCORE_SCALE):
             plan.files[SCORE_SCALE] = self.source.folder / SCORE_SCALE
@@ -203,14 +203,14 @@ class TrainingPlan:
 
 
 def later_realignments(plan: Plan) -> list[int]:
-    """``--realign-iters``, for a stage whose first iteration has no model of its own yet."""
+    """Read ``--realign-iters`` for a stage whose first iteration has no model of its own yet."""
     if 1 in (realign := plan.settings.counts("realign_iters")):
         raise CovtoolsError("--realign-iters: iteration 1 has no model to align with")
     return realign
 
 
 def plan_training(plan: Plan) -> None:
-    """Any stage that goes on from the source's model, on its features."""
+    """Plan any stage that goes on from the source's model, on its features."""
     training = TrainingPlan(
         plan, plan.settings.count("num_iters", 1), plan.settings.counts("realign_iters")
     )

@@ -12,7 +12,7 @@ from covtools._src.system.files import encoded
 _USUAL_ITERS, _MOST_ITERS = 2, 12
 _ONE_IN, _MOST_HELD_OUT = 4, 40
 _FRAMES_TO_STAND_ALONE = 200
-"""With fewer for each Gaussian, its covariance is too noisy to cluster, and its state's serves.
+"""With fewer frames, a Gaussian's covariance is too noisy to cluster, and its state's serves.
 Held-out likelihood then asks for more classes than word errors reward."""
 _MOST_TO_CLUSTER = 20_000
 
@@ -47,9 +47,10 @@ def _plan_clustering(training: TrainingPlan, smooth: str) -> None:
 
 
 def _realignments(plan: Plan, full_iters: int) -> list[int]:
-    """``--realign-iters``; by default, none that would stop a line which two iterations serve.
+    """Read ``--realign-iters``, and drop the late default ones where they could do harm.
 
-    They need transcripts, and they renew the speakers' parameters, which ``--stage`` cannot undo.
+    A realignment needs transcripts, which two iterations can do without. It also renews the
+    speakers' parameters, which ``--stage`` cannot undo.
     """
     settings = plan.settings
     data, lang, *_ = settings.arguments
