@@ -30,7 +30,7 @@ def test_members_are_copied_and_a_decode_takes_them(stages):
     ("line", "cause"),
     [
         ("combine.sh ali both", "expected a directory to search with"),
-        ("combine.sh --scales 1,2,3 ali ali ali both", "one for each of the 2 members"),
+        ("combine.sh --scales 1,2,3 ali ali ali both", "not '1,2,3' for 2 members"),
         ("combine.sh --scales 0 ali ali both", "--scales must be"),
         ("combine.sh ali sat both", "sat takes fMLLR transforms"),
         ("combine.sh ali other both", "other does not have the tree of ali"),

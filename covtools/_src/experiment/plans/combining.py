@@ -1,6 +1,6 @@
 """The plan of ``combine.sh``, which puts several models into one directory."""
 
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.record import Input, system_inputs, system_record
 from covtools._src.system.directory import ESTIMATOR, GMM, SCORE_SCALE, ModelDirectory
@@ -25,8 +25,8 @@ def plan_combination(plan: Plan) -> None:
     scales = plan.settings["scales"].replace(",", " ").split() or ["1"]
     if len(scales) not in (1, len(systems)) or not all(map(is_scale, scales)):
         raise CovtoolsError(
-            f"--scales must be one number above 0, or one for each of the {len(systems)} members, "
-            f"not '{plan.settings['scales']}'"
+            "--scales must be one number above 0, or one for each member, not "
+            f"'{plan.settings['scales']}' for {counted(len(systems), 'member')}"
         )
     plan.inputs |= system_inputs(search)
     record = system_record(search)

@@ -2,7 +2,7 @@
 
 import math
 
-from covtools._src.errors import CovtoolsError
+from covtools._src.errors import CovtoolsError, counted
 from covtools._src.experiment.plans.plan import Plan
 from covtools._src.experiment.plans.training import TrainingPlan, later_realignments
 from covtools._src.kaldi.inputs import read_object
@@ -117,7 +117,7 @@ def plan_cpda(plan: Plan) -> None:
         settings.idle("with --projection", "cpda_opts", "silence_weight")
         plan.files["0.mat"] = given
         if (rows := len(read_object(str(given), read_matrix))) != dim:
-            settings.idle(f"with a --projection of {rows} rows", "dim")
+            settings.idle(f"with a --projection of {counted(rows, 'row')}", "dim")
         dim = rows
     else:
         settings.passed_to("est-cpda", "cpda_opts", "dim")

@@ -67,7 +67,9 @@ def _check_options(settings: cpda.CpdaOptions, init: str) -> None:
 def _read_start(path: str, feature_dim: int, dim: int) -> Floats:
     matrix = read_affine_transform(path, feature_dim)
     if len(matrix) != dim:
-        raise CovtoolsError(f"{path}: the matrix has {len(matrix)} rows, but --dim={dim}")
+        raise CovtoolsError(
+            f"{path}: the matrix has {counted(len(matrix), 'row')}, but --dim={dim}"
+        )
     if matrix[:, feature_dim:].any():
         log.warning(f"{path}: its offset column is dropped, as CPDA has none")
     return matrix[:, :feature_dim]

@@ -5,7 +5,7 @@ import click
 from covtools._src import log
 from covtools._src.cli import options
 from covtools._src.cli.framework import kaldi_command
-from covtools._src.errors import CovtoolsError, about
+from covtools._src.errors import CovtoolsError, about, counted
 from covtools._src.kaldi.outputs import Outputs
 from covtools._src.kaldi.writer import Writer
 from covtools._src.lda.heteroscedastic import NUM_ITERS, estimate_hlda
@@ -76,7 +76,7 @@ def command(
     initial = read_linear_transform(init, total.dim) if init else None
     if initial is not None and len(initial) < dim <= total.dim:
         raise CovtoolsError(
-            f"{init}: {len(initial)} rows cannot start a projection to {dim} dimensions"
+            f"{init}: {counted(len(initial), 'row')} cannot start a projection to {dim} dimensions"
         )
     outputs.check_inputs_are_safe()
     with about(describe_files(stats)):
