@@ -153,3 +153,12 @@ def test_alignments_that_are_not_joined_are_refused():
 def test_families_that_are_no_sequence_are_refused(rng):
     with pytest.raises(covtools.CovtoolsError, match="families should be a 1d array, but"):
         covtools.MFA(families=3).fit(rng.normal(size=(30, 2)), np.arange(30) % 3)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name"),
+    [(covtools.CPDA(init=[[1, 0], [1]]), "init"), (covtools.STC(blocks=[[1], [1, 2]]), "blocks")],
+)
+def test_a_ragged_parameter_is_refused(rng, estimator, name):
+    with pytest.raises(covtools.CovtoolsError, match=f"{name} has pieces of different lengths"):
+        estimator.fit(rng.normal(size=(30, 2)), np.arange(30) % 3)

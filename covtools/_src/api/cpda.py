@@ -125,7 +125,8 @@ class CPDA(Projection):
         inputs.check_choice("normalize", self.normalize, (None, "output", "input", "none"))
         inputs.check_choice("graph", self.graph, (None, *get_args(cpda.Scope)))
         inputs.check_choice("search", self.search, get_args(cpda.Search))
-        if is_named := np.ndim(self.init) == 0:
+        is_named = inputs.as_array(self.init, "init").ndim == 0
+        if is_named:
             inputs.check_choice("init, unless a matrix,", self.init, get_args(cpda.Start))
         is_cpda = self.method == "cpda"
         for name, least in (("dim", 1 + is_cpda), ("num_iters", 0), ("batch_size", 64)):

@@ -55,7 +55,7 @@ def as_array(values: Any, name: str) -> NDArray:
     try:
         return np.asarray(values)
     except ValueError:
-        raise InputError(f"{name} has pieces of different lengths; join them first") from None
+        raise InputError(f"{name} has pieces of different lengths, so it is no array") from None
 
 
 def as_rows(X: Any) -> Floats:

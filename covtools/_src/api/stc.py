@@ -117,7 +117,7 @@ class STC(Classifier, GaussianEstimator):
         inputs.check_number("num_iters", self.num_iters, whole=True)
         inputs.check_choice("method", self.method, METHODS)
         if self.blocks is not None:
-            if np.ndim(self.blocks) != 1:
+            if inputs.as_array(self.blocks, "blocks").ndim != 1:
                 raise InputError(f"blocks must be a sequence of sizes, not {self.blocks!r}")
             for size in self.blocks:
                 inputs.check_number("each of blocks", size, 1, whole=True)
