@@ -79,6 +79,18 @@ def test_the_user_chooses_among_tiers_unless_other_files_show_which(read, findin
     assert "a.TextGrid: 'French'" in findings.every_line()[-1]
 
 
+def test_a_corrected_draft_is_read_beside_files_whose_tiers_are_named(read):
+    files = {
+        "own": {"tx@Ann": ONE, "ft@Ann": [(0, 1, "maison")]},
+        "draft": {"utterances": [(0, 1, "sito")], "doubtful": []},
+        "no draft": {"utterances": [(0, 1, "meke")]},
+        "filled": {"Bo": [(0, 1, "toso")], "Bo - doubtful": []},
+    }
+    for name, tiers in files.items():
+        write(f"{name}.wav"), textgrid(f"{name}.TextGrid", 2, tiers)
+    assert read("text", tiers=["tx@*"]) == [("sito",), ("kama",)]
+
+
 def test_the_labels_of_praats_search_for_silences_are_no_words(read, findings):
     labels = ["silent", "sounding", "silent", "kama", "silent", "?"]
     write("a.wav"), textgrid("a.TextGrid", 6, {"tx": [(n, n + 1, t) for n, t in enumerate(labels)]})

@@ -102,10 +102,11 @@ class _Corpus:
         """Add the media of the ELAN files that the user named."""
         self._candidates(each for each in self.files if each.is_named and each.suffix == ".eaf")
 
-    def read_transcripts(self, patterns: Sequence[str], suffixes: Sequence[str]) -> None:
+    def read_transcripts(self, patterns: Sequence[str], *, to_transcribe: bool) -> None:
         """Give each recording the best of its transcripts, and count the others."""
+        suffixes = TIER_SUFFIXES if to_transcribe else TRANSCRIPT_SUFFIXES
         found = self._candidates(each for each in self.files if each.suffix in suffixes)
-        choose_tiers(found, patterns, self.findings)
+        choose_tiers(found, patterns, self.findings, with_drafts=not to_transcribe)
         undecided = []
         for each in sorted(found, key=TranscriptFile.rank):
             names_there = ", ".join(f"'{tier.name}'" for tier in each.tiers if tier.has_text)
@@ -249,7 +250,7 @@ def _read(
     if to_transcribe and not tiers:
         corpus.follow_links()
     else:
-        corpus.read_transcripts(tiers, TIER_SUFFIXES if to_transcribe else TRANSCRIPT_SUFFIXES)
+        corpus.read_transcripts(tiers, to_transcribe=to_transcribe)
     segments = _with_speakers_unified(list(corpus.segments(blanks=to_transcribe)))
     if not segments and corpus.transcripts and tiers:
         lack = "no empty interval" if to_transcribe else "no text"

@@ -89,6 +89,12 @@ def named_tiers(tiers: Sequence[Tier], patterns: Sequence[str]) -> list[Tier]:
     return [t for t in tiers if t in named or (t in matched and not (t.kind and has_own))]
 
 
+def drafted_tiers(tiers: Sequence[Tier]) -> list[Tier]:
+    """Give the tier of utterances, if the file is a draft that ``transcribe`` made from audio."""
+    is_draft = any(each.name in (DOUBTFUL, UNCHECKED) for each in tiers)
+    return [each for each in tiers if is_draft and each.name == UTTERANCES]
+
+
 def evident_tiers(tiers: Sequence[Tier]) -> list[Tier]:
     """Give the tiers that must hold the speech, or none if that is for the user to say.
 

@@ -12,7 +12,7 @@ from covtools._src.recordings.marks import draft_test, without_mark
 from covtools._src.recordings.names import as_key, composed
 from covtools._src.recordings.pairing import Media, Medium
 from covtools._src.recordings.textgrid import read_textgrid
-from covtools._src.recordings.tiers import WORDS, Tier, evident_tiers, named_tiers
+from covtools._src.recordings.tiers import WORDS, Tier, drafted_tiers, evident_tiers, named_tiers
 
 _LIST_OF_ALIGN = re.compile(
     r"(misfits|doubtful_words|missing_words|failed_recordings)(\.\d+)?\.txt"
@@ -97,11 +97,16 @@ def read_transcript_file(
 
 
 def choose_tiers(
-    files: Sequence[TranscriptFile], patterns: Sequence[str], findings: Findings
+    files: Sequence[TranscriptFile],
+    patterns: Sequence[str],
+    findings: Findings,
+    *,
+    with_drafts: bool,
 ) -> None:
     """Give each file its tiers of speech: those that `patterns` name, or else the evident ones.
 
     A tier such as ``default`` that is the only one of some files is taken in the others too.
+    With `with_drafts`, a draft that has none of the named tiers is read as if none were named.
     """
     if patterns:
         for each in files:
@@ -110,6 +115,9 @@ def choose_tiers(
             names = dict.fromkeys(f"'{tier.name}'" for each in files for tier in each.tiers)
             there = f"; the tiers are {', '.join(list(names)[:20])}" * bool(names)
             raise CovtoolsError(f"--tier: no TextGrid or ELAN file with a recording has it{there}")
+        for each in files:
+            if with_drafts and not each.chosen:
+                each.chosen = drafted_tiers(each.tiers)
         return
     for each in files:
         each.chosen = evident_tiers(each.tiers)
