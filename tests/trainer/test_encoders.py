@@ -51,3 +51,5 @@ def test_jobs_compute_the_frames_and_a_lexicon_gives_words(
     packed = result.model.read_bytes()
     again = covtools.train("corpus", "work", **options)
     assert again.model.read_bytes() == packed and again.earlier_model is None
+    with pytest.raises(covtools.CovtoolsError, match=r"also had --lexicon=lexicon\.txt; add"):
+        covtools.train("corpus", "work", encoder="toy.onnx")

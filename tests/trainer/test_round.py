@@ -120,11 +120,18 @@ def test_a_check_keeps_the_lists_of_the_finished_run(folder, trained, tmp_path):
     for name in ("corpus", "work"):
         shutil.copytree(folder / name, tmp_path / name)
     record(tmp_path / "other/eve/1.wav", np.random.default_rng(5), ["kama", "sito", "meke"])
-    finish(tmp_path, *documented("train"), "--only-check", "--held-out=other")
+    finish(tmp_path, *documented("train"), *QUICK, "--only-check", "--held-out=other")
     findings, held_out = (tmp_path / "work" / name for name in ("corpus_check.txt", "held_out.txt"))
     assert "in 1 utterance by 1 speaker" in findings.read_text("utf-8")
     assert re.search(r"does not fit its audio: .*wrong\.txt", findings.read_text("utf-8"))
     assert held_out.read_bytes() == (folder / "work/held_out.txt").read_bytes()
+
+
+def test_training_again_without_an_option_is_refused(folder, trained):
+    said = finish(folder, *documented("train"), status=1)
+    assert "also had --encoder=none; add that" in said
+    finish(folder, *documented("train"), "--drop-options", "--only-check")
+    finish(folder, *documented("train"), "--only-check", status=1)
 
 
 @pytest.fixture(scope="module")

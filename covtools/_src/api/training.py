@@ -27,6 +27,7 @@ def train(
     units: str | None = None,
     cmd: str | None = None,
     nj: int | None = None,
+    drop_options: bool = False,
 ) -> TrainingResult:
     """Train a recogniser and an aligner, as ``covtools train`` does.
 
@@ -56,6 +57,9 @@ def train(
         A command such as Kaldi's ``slurm.pl``, by which the encoder runs as array jobs.
     nj : int, optional
         The number of those jobs, or without `cmd`, of threads. By default, one for each core.
+    drop_options : bool
+        Train although an option of the last training in `work_dir`, such as `texts`, is left
+        out. Otherwise that is an error.
 
     Returns
     -------
@@ -72,8 +76,7 @@ def train(
         [tiers] if isinstance(tiers, str) else list(tiers),
         letters,
     )
-    result = run_training(
-        files, Path(work_dir), TrainingOptions(os.fspath(encoder), units, cmd, nj)
-    )
+    options = TrainingOptions(os.fspath(encoder), units, cmd, nj, drop_options=drop_options)
+    result = run_training(files, Path(work_dir), options)
     assert result is not None
     return result

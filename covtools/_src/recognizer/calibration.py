@@ -63,8 +63,8 @@ def with_fitted_confidences(
         is_right += _right_words(reference, found).tolist()
     if len(chances) < _FEWEST_WORDS or not any(is_right):
         log.info(
-            f"The confidences keep their usual curve: fitting it takes {_FEWEST_WORDS} recognised "
-            f"words of {speech}, some of them right"
+            "The words' confidences are not fitted to this model, and may be too high: that takes "
+            f"{_FEWEST_WORDS} recognised words of {speech}, some of them right"
         )
         return manifest
     slope, shift = fit_log_odds(np.array(chances), np.array(is_right))

@@ -56,7 +56,7 @@ class TrainingResult:
     report: Path | None = None
 
     def __str__(self) -> str:
-        lines = [f"{self.units}: {self.held_out}"]
+        lines = [f"On the held-out speech: {self.held_out}"]
         if self.comparison:
             before, now = self.comparison
             lines += [
@@ -67,9 +67,8 @@ class TrainingResult:
             ]
         if self.earlier_model:
             lines.append(f"The earlier model is kept as {self.earlier_model}")
-        return "\n".join(
-            [*lines, f"{self.model} has the n-gram of {self.units}; see {self.report}"]
-        )
+        lines.append(f"Wrote {self.model}, with an n-gram of {self.units}; see {self.report}")
+        return "\n".join(lines)
 
 
 def _write_findings(folder: OutputFolder, corpus: CheckedCorpus, left_out: Sequence[str]) -> Path:

@@ -25,10 +25,10 @@ from covtools._src.trainer.acoustics import LearntSounds, SoundTrainer
 from covtools._src.trainer.check import Utterance, seconds_of
 from covtools._src.trainer.corpus import CheckedCorpus, CorpusFiles, check_corpus
 from covtools._src.trainer.frames import PIECE_SECONDS, FrameStore
-from covtools._src.trainer.front_end import job_runner, open_front_end, run_jobs
+from covtools._src.trainer.front_end import USUAL_ENCODER, job_runner, open_front_end, run_jobs
 from covtools._src.trainer.noises import noises
 from covtools._src.trainer.reporting import TrainingResult
-from covtools._src.trainer.work_folder import WorkFolder
+from covtools._src.trainer.work_folder import GivenOptions, WorkFolder
 
 _LIBRARIES = ("kaldialign", "kaldifst", "kaldi_native_fbank", "sentencepiece", "matplotlib")
 _MOST_USUAL_THREADS = 16
@@ -46,6 +46,7 @@ class TrainingOptions:
     cmd: str | None = None
     nj: int | None = None
     only_check: bool = False
+    drop_options: bool = False
 
     def tried_units(self, has_lexicon: bool) -> list[str]:
         """The kinds of unit whose n-grams are tried."""
@@ -58,6 +59,20 @@ class TrainingOptions:
         if has_lexicon and units != ["words"]:
             raise CovtoolsError("--units: with --lexicon, only words have pronunciations")
         return units
+
+
+def _model_options(files: CorpusFiles, options: TrainingOptions) -> GivenOptions:
+    """List the options that shape the model or its figures, where they differ from the defaults."""
+    given: dict[str, Sequence[Path | str | None]] = {
+        "lexicon": [files.lexicon],
+        "text": files.texts,
+        "tier": files.tiers,
+        "letters": [files.letters],
+        "held-out": [files.held_out],
+        "encoder": [] if options.encoder == USUAL_ENCODER else [options.encoder],
+        "units": [options.units],
+    }
+    return {name: [str(each) for each in values if each] for name, values in given.items()}
 
 
 class _Run:
@@ -100,7 +115,7 @@ class _Run:
         minutes = max(round((cost + rest / min(parallel.num_threads(), 3) ** 0.8) / 60), 1)
         log.info(
             f"This will take about {counted(minutes, 'minute')} on this machine; "
-            f"{new_seconds / 60:.1f} minutes of speech have no frames yet"
+            f"{new_seconds / 60:.1f} minutes of speech are new to the work folder"
         )
 
     def _make_frames(self) -> None:
@@ -150,7 +165,7 @@ class _Run:
     def _final_files(self, sounds: LearntSounds, units: str, manifest: Manifest) -> assembly.Files:
         speech, misfits = self._corpus.to_learn, set(sounds.misfits)
         files = assembly.system_files(sounds) | self._language(units, speech, is_final=True)
-        self._announce("training the model of boundaries")
+        self._announce("training the aligner's model of phone boundaries")
         model = self._opened(manifest, files)
         fitting = [each.segment for each in speech if each not in misfits]
         speller = Speller(model.lexicon, None, model.orthography)
@@ -159,6 +174,7 @@ class _Run:
     def finish(self) -> TrainingResult:
         """Do all steps."""
         corpus, work = self._corpus, self._work
+        work.keep_options(_model_options(corpus.files, self._options))
         self._make_frames()
         self._announce("training")
         sounds = self._trainer.learn(corpus.split.train + self._noises)
@@ -188,6 +204,8 @@ def run_training(
     work, is_local = WorkFolder(folder), not job_runner(options.cmd)
     options.tried_units(bool(files.lexicon))
     work.check()
+    if not options.drop_options:
+        work.refuse_if_forgotten(_model_options(files, options))
     if any(
         each and folder.resolve().is_relative_to(each.resolve())
         for each in (files.corpus, files.held_out)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from covtools._src.errors import CovtoolsError, import_extra
+from covtools._src.errors import CovtoolsError, command_line, import_extra
 from covtools._src.kaldi.outputs import open_output
 from covtools._src.recognizer.archive import write_archive
 from covtools._src.recognizer.manifest import Manifest
@@ -19,6 +19,9 @@ from covtools._src.trainer.check import Utterance
 
 _FORMAT = 1
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+GivenOptions = Mapping[str, Sequence[str]]
+"""The values that each option was given, by its name on the command line."""
 
 
 class HeldOutRecord(NamedTuple):
@@ -91,6 +94,32 @@ class WorkFolder:
         rows = [(each.segment.name, each.sound, heard.get(each.segment)) for each in speech]
         with open_output(str((self.state / "held_out.json").absolute())) as output:
             output.write(json.dumps({"format": _FORMAT, "utterances": rows}).encode())
+
+    def refuse_if_forgotten(self, options: GivenOptions) -> None:
+        """Raise if an option of the last training is missing. Its value may have changed."""
+        path = self.state / "options.json"
+        if not path.is_file():
+            return
+        try:
+            forgotten = [
+                f"--{name}={value}"
+                for name, values in json.loads(path.read_bytes()).items()
+                if len(options.get(name, ())) < len(values)
+                for value in values
+                if value not in options.get(name, ())
+            ]
+        except (ValueError, TypeError, AttributeError):
+            raise CovtoolsError(f"{path} is damaged; remove it") from None
+        if forgotten:
+            raise CovtoolsError(
+                f"the last training in {self.path} also had {command_line(forgotten)}; add that "
+                "to the command, or add --drop-options to train without it"
+            )
+
+    def keep_options(self, options: GivenOptions) -> None:
+        """Leave what `refuse_if_forgotten` reads."""
+        with open_output(str((self.state / "options.json").absolute())) as output:
+            output.write(json.dumps(options).encode())
 
     def put_model(self, manifest: Manifest, files: Contents) -> Path | None:
         """Write the model. If another was there, it moves to the path that is returned."""

@@ -71,9 +71,16 @@ _PATH = click.Path(path_type=Path)
 @click.option(
     "--nj",
     type=options.POSITIVE,
-    help="The number of those jobs, or without --cmd, of threads.  [default: this machine's cores]",
+    help="The number of those jobs, or without --cmd, of threads.  "
+    "[default: --num-threads if it is given, or else this machine's cores]",
 )
 @click.option("--only-check", type=bool, default=False, help="Check the corpus, and stop.")
+@click.option(
+    "--drop-options",
+    type=bool,
+    default=False,
+    help="Train although an option of the last training in <work-dir> is left out.",
+)
 def command(
     outputs: Outputs,
     corpus: str,
@@ -88,6 +95,7 @@ def command(
     cmd: str | None,
     nj: int | None,
     only_check: bool,
+    drop_options: bool,
 ) -> None:
     """Train a recogniser on recordings and their transcripts; leave model.zip and report.html.
 
@@ -98,7 +106,7 @@ def command(
     if not nj and options.is_given("num_threads"):
         nj = parallel.num_threads()
     files = CorpusFiles(Path(corpus), held_out, lexicon, texts, tiers, letters)
-    chosen = TrainingOptions(encoder, units, cmd, nj, only_check)
+    chosen = TrainingOptions(encoder, units, cmd, nj, only_check, drop_options)
     result = run_training(files, Path(work_dir), chosen)
     if result:
         outputs.open("-").write(encoded([str(result)]))
