@@ -8,13 +8,19 @@ _NUM_ITERS = 20
 
 
 def _seeds(points: Floats, weights: Floats, count: int, rng: "np.random.Generator") -> list[int]:
-    """k-means++: draw each seed by its weight times its squared distance from the others."""
+    """k-means++: draw each seed by its weight times its squared distance from the others.
+
+    Each point has a random waiting time, and the first to arrive is drawn. So a slight change to
+    the weights, as another processor's rounding makes in an alignment, seldom changes a seed. One
+    draw from the cumulative weights would move to a neighbouring point, and later seeds with it.
+    """
     norms = np.einsum("nd,nd->n", points, points).astype(float)
     nearest = np.full(len(points), np.inf)
     chances = weights
     seeds: list[int] = []
     for _ in range(count):
-        seeds.append(seed := int(rng.choice(len(points), p=chances / chances.sum())))
+        seed = int(np.argmax(chances / rng.standard_exponential(len(points))))
+        seeds.append(seed)
         nearest = np.minimum(nearest, norms + norms[seed] - 2 * (points @ points[seed]))
         chances = weights * np.maximum(nearest, 1e-12)
         chances[seeds] = 0
