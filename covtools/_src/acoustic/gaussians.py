@@ -103,5 +103,6 @@ class Gaussians:
                 f"features of shape {feats.shape} for a model of dimension {self.model.dim}"
             )
         points = np.ones((len(feats), feats.shape[1] + 1), np.float32)
-        points[:, :-1] = (feats - self._centre) @ self._whitener.T
+        for part in slices(len(feats), 1024):
+            points[part, :-1] = (feats[part] - self._centre) @ self._whitener.T
         return points

@@ -8,6 +8,16 @@ from covtools._src.numerics.arrays import Floats
 
 SIZE = 4
 _TOLERANCE = 5e-6
+_PERIOD = 10007
+"""Of the projections, which repeat along an array. It is a prime."""
+
+
+def _folded(flat: Floats) -> Floats:
+    """Sum the elements that lie a whole number of periods apart."""
+    whole, left = divmod(len(flat), _PERIOD)
+    sums = flat[: whole * _PERIOD].reshape(whole, _PERIOD).sum(axis=0, dtype=float)
+    sums[:left] += flat[whole * _PERIOD :]
+    return np.asarray(sums[: len(flat)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +37,13 @@ class Signature:
         for number, array in enumerate(parameters):
             flat = np.ravel(array)
             norm = np.linalg.norm(flat) or 1.0
-            unit = flat / norm
             values[number % SIZE] += np.log(norm)
+            folded = _folded(flat) / norm
+            steps = np.arange(1.0, len(folded) + 1)
             for projection in range(SIZE):
-                # Chirps, of a prime period: unrelated to each other and to any array's layout.
-                period = np.arange(1.0, min(len(unit), 10007) + 1)
-                chirp = np.cos(period * period * np.sqrt(2.0 + SIZE * number + projection))
-                values[projection] += unit @ np.resize(chirp, len(unit))
+                # Chirps, which are unrelated to each other and to any array's layout.
+                chirp = np.cos(steps * steps * np.sqrt(2.0 + SIZE * number + projection))
+                values[projection] += folded @ chirp
         return cls(values)
 
     def matches(self, other: "Signature") -> bool:
