@@ -15,7 +15,7 @@ from covtools._src.corpus.labels import LabelReader, check_silence
 from covtools._src.corpus.screening import check_entry
 from covtools._src.corpus.speakers import open_speakers
 from covtools._src.corpus.utterances import Corpus, Speech
-from covtools._src.errors import CovtoolsError, about
+from covtools._src.errors import CovtoolsError, about, counted
 from covtools._src.kaldi.fsts import Fst, parse_graph
 from covtools._src.kaldi.inputs import read_object
 from covtools._src.kaldi.outputs import Outputs
@@ -158,7 +158,8 @@ def command(
     numerator = stats.numerator
     check_features(feats, model, source.model, numerator.log_likelihood, numerator.count)
     if unpriced:
-        log.warning(f"{graph} lacks {unpriced} references; the criterion leaves their cost out")
+        lacking = counted(unpriced, "reference")
+        log.warning(f"{graph} lacks {lacking}, whose cost the criterion leaves out")
     log.info(
         f"MMI criterion{'' if graph else ', less the graph cost of the references,'} is "
         f"{stats.criterion / stats.count:.6f} per frame; "
