@@ -105,6 +105,27 @@ def test_a_speaker_with_no_alignment_and_a_job_to_itself(recipe):
     assert f"who are left out: {speaker}\n" in result.stderr
 
 
+def test_a_job_whose_stored_features_are_empty_has_nothing_to_do(recipe):
+    result = recipe.attempt(
+        """
+        subset_data data/train data/narrow 'rank <= 4'
+        cd data/narrow
+        tail -n 1 spk2utt | tr ' ' '\\n' >last
+        grep -Fwf last feats.scp >last.scp
+        (cd ../.. && select-feats 0-11 scp:data/narrow/last.scp ark,scp:$PWD/n.ark,n.scp &&
+          compute-cmvn-stats --spk2utt="ark:tail -n 1 data/narrow/spk2utt |" scp:n.scp \
+            ark,scp:$PWD/c.ark,c.scp)
+        grep -vFwf last feats.scp | cat - ../../n.scp >new && mv new feats.scp
+        grep -vFwf last cmvn.scp | cat - ../../c.scp >new && mv new cmvn.scp
+        cd ../..
+        recipes/train_stc.sh --classes global --num-iters 1 --nj 4 \
+          data/narrow lang exp/base exp/narrow_stc
+        """
+    )
+    assert result.returncode == 0, result.stderr
+    assert "12 of 48 utterances were left out" in result.stderr and "dimension" in result.stderr
+
+
 def test_a_reused_directory_holds_this_run_alone(recipe, sat):
     recipe.run(STC.format(2, sat, "exp/reused"))
     recipe.run(

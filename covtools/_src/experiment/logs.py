@@ -65,7 +65,8 @@ class JobLog:
         none_done = [line for line in self._lines if _NONE_DONE.search(line)]
         if any("table is empty" in line for line in self._consequences):
             emptied = any(re.search(r"\(apply-cmvn|\(subset-feats", line) for line in none_done)
-            return bool(self.warnings) or emptied
+            # Stored features come without a word, and the job that stored them has the warnings.
+            return bool(self.warnings) or emptied or self._statuses[0] == 0
         return bool(none_done) or any("no usable" in line for line in self._consequences)
 
     @property

@@ -5,7 +5,7 @@
     data/         the jobs' data directories   scratch.*/  what lasts for one step
     log/          the logs, unless the directory had none: then they go straight there
     owner         the lock of the run          earlier/    the result that is being replaced
-    cache/        wide features, once they are reduced
+    cache/        features that are computed once and read many times
 
 Files in ``result/`` are linked to those of ``saved.N/``, so they are replaced and never rewritten.
 """

@@ -133,9 +133,13 @@ class Plan:
         steps = features.normalisation
         if not isinstance(reduction := features.files.get(REDUCTION), Path):
             return steps
+        return [self.stored(pipeline_of(steps, Places(reduction.parent, self.job_data)), steps)]
+
+    def stored(self, pipeline: str, steps: list[FeatureStep]) -> Stored:
+        """Have the pipeline of some steps run once, before any other job."""
         path = self.work.cache / fingerprint(encoded(step.fingerprint for step in steps))
-        self.caches.setdefault(path, pipeline_of(steps, Places(reduction.parent, self.job_data)))
-        return [Stored(path)]
+        self.caches.setdefault(path, pipeline)
+        return Stored(path)
 
     def pipeline(self, features: Features, folder: Path, transforms: str | None) -> str:
         """Shell text that writes a model's features for job JOB, with the files in `folder`.

@@ -17,6 +17,7 @@ from covtools._src.system.directory import GMM, SCORE_SCALE, ModelDirectory
 from covtools._src.system.ensembles import warn_of_unused_members
 from covtools._src.system.features import OWN_FMLLR
 from covtools._src.system.files import need, parts_of
+from covtools._src.system.steps import Places
 
 _ALIGNMENT_OPTIONS = ("beam", "retry_beam", "scale_opts", "boost_silence")
 _ITERATION_OPTIONS = (
@@ -24,7 +25,7 @@ _ITERATION_OPTIONS = (
     *("stc_opts", "rsc_opts", "mfa_opts", "mmi_opts", "adapt_opts", "boost", "pool"),
     *("classes", "num_classes", "method", "smoothing"),
 )
-
+_MOST_STORED_BYTES = 1 << 30
 
 BASE = "base"
 """The folder, in the output, of the first system on features that are not the source's."""
@@ -143,8 +144,12 @@ class TrainingPlan:
         """The speakers' transforms with which the alignments were made."""
         return Transforms(self.source.folder, self.source) if self.source.has_fmllr else None
 
-    def keep_features(self) -> None:
-        """Train on the source's features."""
+    def keep_features(self, *, may_store: bool = True) -> None:
+        """Train on the source's features.
+
+        If they are few and stay as they are, they are stored for the stage's many passes, since
+        the pipeline of Kaldi's programs would take a fifth of each.
+        """
         plan, features, transforms = self.plan, self.source.features, self.source_transforms()
         if plan.settings.flag("fmllr"):
             self.source.check_can_estimate_fmllr("leave out --fmllr")
@@ -153,7 +158,12 @@ class TrainingPlan:
             transforms = transforms or Transforms(None, self.source)
         table = plan.use_transforms(transforms, self.split) if transforms else None
         plan.files |= features.with_front_end(self.split.data.front_end).files
-        plan.variables["features"] = plan.pipeline(features, plan.work.result, table)
+        pipeline = plan.pipeline(features, plan.work.result, table)
+        is_small = 4 * self.frames * self.source.dim <= _MOST_STORED_BYTES
+        if may_store and is_small and not plan.settings.flag("fmllr"):
+            stored = plan.stored(pipeline, features.steps(bool(table)))
+            pipeline = stored.command(Places(plan.work.result, plan.job_data))
+        plan.variables["features"] = pipeline
         if self.source.has(SCORE_SCALE):
             plan.files[SCORE_SCALE] = self.source.folder / SCORE_SCALE
 
@@ -214,7 +224,7 @@ def plan_training(plan: Plan) -> None:
     training = TrainingPlan(
         plan, plan.settings.count("num_iters", 1), plan.settings.counts("realign_iters")
     )
-    training.keep_features()
+    training.keep_features(may_store=False)  # a user's own stage may change them as it goes
     warn_of_unused_members(training.source)
     plan.files["1.mdl"] = training.source.model
     training.iterate(adaptive=training.source.is_adaptive)
