@@ -19,6 +19,7 @@ mmi= ## train by boosted MMI, which is half of the time; by default true, but fa
 adapt=true ## train with speaker parameters
 compact=false ## train one small MFA instead of three
 max_parameters=2000000 ## of that MFA
+seed=0 ## of the MFAs' random starts
 
 # stage <script> [option]... <source> <name>
 stage() {
@@ -34,22 +35,25 @@ if $is_wide; then
   exit
 fi
 trap 'rm -rf "$guard"' EXIT
-parts=$home/parts members=(first second third) compact_opts=()
-! $compact || members=(first) compact_opts=(--num-analyzers "$num_analyzers" --mfa-opts "--max-parameters=$max_parameters")
-stage train_mfa.sh --num-leaves "$num_leaves" --adapt "$adapt" "${compact_opts[@]}" "$alidir" first
+parts=$home/parts members=(first second third) first_opts=(--num-iters 6 --realign-iters 4)
+! $compact || members=(first) first_opts=(--num-analyzers "$num_analyzers" --mfa-opts "--max-parameters=$max_parameters")
+stage train_mfa.sh --num-leaves "$num_leaves" --adapt "$adapt" "${first_opts[@]}" \
+  --init-opts --seed=$((3 * seed)) "$alidir" first
 if ! $compact; then
-  small=(--num-analyzers "$num_analyzers" --pool true --adapt "$adapt" --num-iters 5 --realign-iters "")
-  stage train_mfa.sh "${small[@]}" --init-opts --seed=1 "$parts/first" second
+  small=(--num-analyzers "$num_analyzers" --pool true --adapt "$adapt" --num-iters 4 --realign-iters "")
+  stage train_mfa.sh "${small[@]}" --init-opts --seed=$((3 * seed + 1)) "$parts/first" second
   stage train_slda.sh --alpha 0 --after-fmllr "$after_fmllr" --dim "$dim" --num-iters 1 --realign-iters "" \
     --slda-opts --allow-large-dim "$parts/first" lda
-  stage train_mfa.sh "${small[@]}" --init-opts --seed=2 "$parts/lda" third
+  stage train_mfa.sh "${small[@]}" --init-opts --seed=$((3 * seed + 2)) "$parts/lda" third
 fi
 if $mmi; then
-  # Wider than the lattices of train_mmi.sh, since they also serve two models that did not make them.
-  stage make_denlats.sh --search covtools --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 \
+  # The rough scores of few analyzers will do, since each model scores the lattices again.
+  stage make_denlats.sh --search covtools --acwt 0.04 --beam 7 --lattice-beam 5 --max-active 1000 --select 8 \
     "$parts/first" denlats
+  steps="--tau=75 --denominator-scale=1.5 --weight-tau=750" # three of these go as far as four of the usual
   for name in "${members[@]}"; do
-    stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true "$parts/$name" "${name}_mmi"
+    stage train_mmi.sh --denlat-dir "$parts/denlats" --cleanup true --num-iters 3 --mmi-opts "$steps" \
+      "$parts/$name" "${name}_mmi"
   done
   members=("${members[@]/%/_mmi}")
 fi

@@ -67,6 +67,14 @@ def test_a_rerun_keeps_what_is_finished_and_old_decodes_become_stale(recipe, bes
     assert f"an earlier {best}/ensemble" in recipe.run(f"cov-info {best}/decode")
 
 
+def test_another_seed_gives_other_analyzers_on_the_same_tree(recipe, best):
+    recipe.run(f"{BEST.format('--seed 1 --mmi false')}_seed")
+    assert recipe.bytes(f"{best}_seed/tree") == recipe.bytes(f"{best}/tree")
+    for name in ("first", "second", "third"):
+        model = f"parts/{name}/final.mdl"
+        assert recipe.bytes(f"{best}_seed/{model}") != recipe.bytes(f"{best}/{model}")
+
+
 def test_the_compact_system_is_one_model_within_its_budget(recipe, best):
     def facts(model):
         return json.loads(recipe.run(f"cov-info --json {model}/final.mdl"))

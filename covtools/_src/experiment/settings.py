@@ -23,6 +23,7 @@ _LEAST_COUNT = {
     "fan_in": 2,
     "num_background_iters": 0,
     "num_full_iters": 0,
+    "seed": 0,
     "select": 0,
 } | dict.fromkeys(
     [
