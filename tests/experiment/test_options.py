@@ -1,6 +1,7 @@
 """An option works, is refused, or is named as having no effect."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -253,3 +254,14 @@ def test_mistakes_in_a_stage_of_ones_own(stages, run, options, cause):
 def test_a_file_of_options_is_never_run_as_shell_text(stages, name):
     write(f"ali/{name}", "--config=$(touch ran)\n")
     assert f"ali/{name}: expected plain options" in stages.refuses("align.sh" + TRAIN)
+
+
+def test_the_encoders_stage_begins_without_pytorch(stages, monkeypatch):
+    pytest.importorskip("onnxruntime")
+    for module in ("torch", "transformers"):
+        monkeypatch.setitem(sys.modules, module, None)
+    write("audio/wav.scp", "a a.wav\n")
+    write("audio/utt2spk", "a a\n")
+    write("a.wav", "")
+    started = stages.begin("make_encoder_feats.sh --encoder facebook/w2v-bert-2.0 audio out")
+    assert "--encoder=facebook/w2v-bert-2.0" in started["load_opts"]

@@ -111,9 +111,10 @@ def plan_encoder_feats(plan: Plan) -> None:
     else:
         settings.idle("unless --device is cpu", "precision")
     settings.parse_options("compute-encoder-feats", words)
-    for module in ("av", "onnxruntime", *(() if is_file else ("torch", "transformers"))):
+    # Whether the encoder needs PyTorch too is for the first job to say, which reads its type.
+    for module in ("av", "onnxruntime"):
         if not importlib.util.find_spec(module):
-            import_extra(module, "encoder")  # which says what to install
+            import_extra(module, "recognizer")  # which says what to install
     exports = not is_file and device == "cpu"
     job_words = (
         [f"--encoder={plan.work.result / ENCODER_FILE}"]
