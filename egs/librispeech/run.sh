@@ -3,16 +3,14 @@
 # delete a system's directory to redo it.
 #
 # The parts:
-#   sat, sgmm2, sat_mmi, sgmm2_mmi   Kaldi's systems, by Kaldi's scripts
-#   sgmm2_tuned         SGMM2 with its own fMLLR; then boosted MMI with the scale and boost of
-#                       train_best.sh, on an MFA's lattices
+#   sat, sgmm2, sgmm2_mmi   Kaldi's systems, by Kaldi's scripts
 #   best, best_parts    train_best.sh; then one of its models, and all three, with MMI and without
+#   best_seeds          train_best.sh from two other random starts
 #   compact             train_best.sh --compact true
 #   mfa                 train_mfa.sh with its defaults
 #   mfa_best, mfa_mmi   an MFA with its own tree and speaker parameters; then boosted MMI
-#   mfa_parts           that MFA, an ingredient at a time
-#   stc, stc_mmi        from one transform to full covariances, plotted in the work directory's
-#                       wer-by-cost.png; then boosted MMI
+#   stc                 from one transform to full covariances, plotted in the work directory's
+#                       wer-by-cost.png
 #   tyings              4,000 Gaussians on deltas: 40 and 80 RSC classes beside phone classes and
 #                       random ones
 #   deltas              the same, with diagonal and full covariances and RSC's defaults
@@ -35,7 +33,7 @@ noisy=false
 train_from=
 more_speakers=
 most_held_out=
-clean_parts="sat sgmm2 sat_mmi sgmm2_mmi sgmm2_tuned best best_parts compact mfa mfa_best mfa_parts mfa_mmi stc stc_mmi deltas costs"
+clean_parts="sat sgmm2 sgmm2_mmi best best_seeds best_parts compact mfa mfa_best mfa_mmi stc deltas costs"
 noisy_parts="projections sat sgmm2 best"
 all_parts="$clean_parts tyings projections scale"
 parts=default

@@ -98,66 +98,18 @@ run_sat() {
   fi
 }
 
-sat_denlats() {
-  once steps/make_denlats.sh "${jobs[@]}" --transform-dir exp/sat_ali "${train[@]}" exp/sat{,_denlats}
-}
-
-run_sat_mmi() {
-  run_sat
-  sat_denlats
-  once steps/train_mmi.sh --cmd "$cmd" --boost 0.1 "${train[@]}" exp/sat_{ali,denlats,bmmi}
-  best_iteration sat_bmmi sat 4
-}
-
-train_sgmm2() {
+run_sgmm2() {
   run_sat
   once steps/train_ubm.sh --cmd "$cmd" 400 "${train[@]}" exp/{sat_ali,ubm}
   once steps/train_sgmm2.sh --cmd "$cmd" 5000 7000 "${train[@]}" exp/{sat_ali,ubm/final.ubm,sgmm2}
-}
-
-run_sgmm2() {
-  train_sgmm2
   decode sgmm2 sgmm2 steps/decode_sgmm2.sh
 }
 
-align_sgmm2() {
-  once steps/align_sgmm2.sh "${jobs[@]}" --transform-dir exp/sat_ali --use-graphs true --use-gselect true \
-    "${train[@]}" exp/sgmm2{,_ali}
-}
-
-# sgmm2_mmi <name> <system-with-lattices> <option>...: on the lattices of exp/<name>_denlats.
-sgmm2_mmi() {
-  once steps/train_mmi_sgmm2.sh --cmd "$cmd" --transform-dir exp/sat_ali "${@:3}" "${train[@]}" \
-    exp/sgmm2_ali "exp/$1"_{denlats,bmmi}
-  best_iteration "$1_bmmi" "$2" 4
-}
-
 run_sgmm2_mmi() {
+  local adapt=(--transform-dir exp/sat_ali)
   run_sgmm2
-  align_sgmm2
-  once steps/make_denlats_sgmm2.sh "${jobs[@]}" --transform-dir exp/sat_ali "${train[@]}" exp/sgmm2_{ali,denlats}
-  sgmm2_mmi sgmm2 sgmm2 --boost 0.1
-}
-
-# gmm_on_sgmm2_tree <dir>: one Gaussian for each pdf, with SGMM2's alignments.
-gmm_on_sgmm2_tree() {
-  cp exp/sgmm2_ali/{ali.*.gz,num_jobs} exp/sgmm2/{tree,final.mat,*_opts,phones.txt} exp/sat_ali/trans.* "$1" &&
-    gmm-init-model-flat --dim=40 "$1/tree" data/lang/topo "$1/0.mdl" &&
-    sat_features train exp/sat_ali | gmm-acc-stats-ali "$1/0.mdl" ark:- "ark:gunzip -c $1/ali.*.gz |" - |
-    gmm-est --write-occs="$1/final.occs" "$1/0.mdl" - "$1/final.mdl"
-}
-
-# SGMM2 with fMLLR of its own, and then with the MMI settings of train_best.sh. An MFA on its tree
-# makes the lattices: at so low an acoustic scale, its own search takes a third of real time.
-run_sgmm2_tuned() {
-  train_sgmm2
-  mkdir -p exp/sgmm2_fmllr
-  cp exp/sgmm2/{final.*,tree,*_opts,phones.txt} exp/sgmm2_fmllr
-  decode sgmm2_fmllr sgmm2 steps/decode_sgmm2.sh --use-fmllr true
-  align_sgmm2
-  once gmm_on_sgmm2_tree exp/sgmm2_gmm
-  ours sgmm2_mfa sgmm2_gmm train_mfa.sh --num-iters 4 --realign-iters "" --pool true
-  once "$recipes/make_denlats.sh" "${jobs[@]}" --acwt 0.04 --beam 8 --lattice-beam 5 --max-active 3000 \
-    "${train[@]}" exp/sgmm2_{mfa,tuned_denlats}
-  sgmm2_mmi sgmm2_tuned sgmm2_fmllr --acwt 0.04 --boost 0.4
+  once steps/align_sgmm2.sh "${jobs[@]}" "${adapt[@]}" --use-graphs true --use-gselect true "${train[@]}" exp/sgmm2{,_ali}
+  once steps/make_denlats_sgmm2.sh "${jobs[@]}" "${adapt[@]}" "${train[@]}" exp/sgmm2_{ali,denlats}
+  once steps/train_mmi_sgmm2.sh --cmd "$cmd" "${adapt[@]}" --boost 0.1 "${train[@]}" exp/sgmm2_{ali,denlats,bmmi}
+  best_iteration sgmm2_bmmi sgmm2 4
 }

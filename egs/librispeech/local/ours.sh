@@ -13,7 +13,17 @@ run_best() {
   decode_more best
 }
 
-# What each ingredient buys, on those lattices.
+# How much of its figure is chance. The tree, and so the graph, does not depend on the seed.
+run_best_seeds() {
+  local seed
+  run_best
+  for seed in 1 2; do
+    ours "best_seed$seed" sat_ali train_best.sh --seed $seed
+    decode "best_seed$seed" best "$recipes/decode.sh"
+  done
+}
+
+# What each ingredient buys, on the lattices of the whole system.
 run_best_parts() {
   local name
   run_best
@@ -21,6 +31,9 @@ run_best_parts() {
   once "$recipes/combine.sh" exp/best/parts/{first,first} exp/single_ml
   once "$recipes/combine.sh" --scales 0.75 exp/best/parts/{first,first_mmi} exp/single
   for name in best_ml single_ml single; do rescore_both "$name/rescore" best; done
+  rescore_both best/parts/first/fmllr best --fmllr true
+  rescore_both best/parts/first/adapted best
+  rescore_both best/parts/first/unadapted best --adapt false
 }
 
 run_compact() {
@@ -40,16 +53,6 @@ run_mfa_best() {
   run_sat
   ours mfa_tree sat_ali train_mfa.sh --num-leaves 4000 --adapt true
   decode mfa_tree mfa_tree "$recipes/decode.sh"
-}
-
-# What each ingredient of the adapted MFA buys.
-run_mfa_parts() {
-  run_mfa_best
-  rescore_both mfa_tree/unadapted mfa_tree --adapt false
-  rescore_both mfa_tree/regions mfa_tree --offset-opts --regions-only=true
-  rescore_both mfa_tree/fmllr mfa_tree --fmllr true
-  ours mfa_unpooled sat_ali train_mfa.sh --num-leaves 4000 --pool false
-  rescore_both mfa_unpooled/rescore mfa_tree
 }
 
 mfa_denlats() {
@@ -82,11 +85,4 @@ run_stc() {
   random_classes exp/sat/final.mdl 40 exp/random.classes
   stc random40 --classes exp/random.classes
   stc global --classes global
-}
-
-run_stc_mmi() {
-  run_stc
-  sat_denlats
-  ours rsc_mmi rsc_adapt train_mmi.sh --denlat-dir exp/sat_denlats
-  best_iteration rsc_mmi sat 4
 }

@@ -33,9 +33,8 @@ class System:
 
 _SGMM2_MMI = "sgmm2_ali sgmm2_denlats sgmm2_bmmi"
 _MFA_MMI = "mfa_tree_ali mfa_tree_denlats mfa_mmi"
-BEST, ADAPTED_RSC = "adapted MFA", "RSC, adapted"
+_ADAPTED = "adapted MFA"
 _GIVEN = "SGMM2, from another run"
-_OWN_FMLLR, _TUNED = "SGMM2, own fMLLR", "the same, our MMI"
 _UNIT = "LDA at unit length"
 DELTAS = [
     System("diagonal", "deltas/decode", stages="-"),
@@ -66,11 +65,8 @@ TABLES = {
     "Projections, without fMLLR": PROJECTIONS,
     "Kaldi": [
         System("SAT", "sat/decode"),
-        System("SAT, boosted MMI", "sat_bmmi/best", "SAT", "sat_denlats sat_bmmi"),
         System("SGMM2", "sgmm2/decode", "SAT", "ubm sgmm2"),
         System("SGMM2, boosted MMI", "sgmm2_bmmi/best", "SGMM2", f"ubm sgmm2 {_SGMM2_MMI}"),
-        System(_OWN_FMLLR, "sgmm2_fmllr/decode", _GIVEN, "-"),
-        System(_TUNED, "sgmm2_tuned_bmmi/best", _OWN_FMLLR, "-"),
     ],
     "The best system": [
         System(_GIVEN, "sgmm2_given/decode", "SAT"),
@@ -82,8 +78,11 @@ TABLES = {
         System("train_best.sh", "best/decode", _GIVEN),
         System("train_best.sh", "best/decode", "SGMM2"),
         System("train_best.sh", "best/decode", "SGMM2, boosted MMI"),
-        System("train_best.sh", "best/decode", _TUNED),
         System("train_best.sh", "best/decode", "SAT"),
+    ],
+    "The best system, from other random starts": [
+        System(f"train_best.sh --seed {seed}", f"best_seed{seed}/decode", "train_best.sh")
+        for seed in (1, 2)
     ],
     "The compact system": [
         System("train_best.sh --compact true", "compact/decode", _GIVEN),
@@ -92,19 +91,17 @@ TABLES = {
     ],
     "MFA": [
         System("MFA, defaults", "mfa/decode", "SAT"),
-        System(BEST, "mfa_tree/decode", "SGMM2"),
-        System(BEST, "mfa_tree/decode", _GIVEN),
-        System("adapted MFA, boosted MMI", "mfa_mmi/best", BEST, f"mfa_tree {_MFA_MMI}"),
+        System(_ADAPTED, "mfa_tree/decode", "SGMM2"),
+        System(_ADAPTED, "mfa_tree/decode", _GIVEN),
+        System("adapted MFA, boosted MMI", "mfa_mmi/best", _ADAPTED, f"mfa_tree {_MFA_MMI}"),
         System(
             "adapted MFA, boosted MMI", "mfa_mmi/best", "SGMM2, boosted MMI", f"mfa_tree {_MFA_MMI}"
         ),
     ],
-    "From the default MFA to the adapted one, an ingredient at a time": [
-        System("+ own tree", "mfa_unpooled/rescore", "MFA, defaults"),
-        System("+ pooling", "mfa_tree/unadapted", "+ own tree"),
-        System("+ offsets by region", "mfa_tree/regions", "+ pooling"),
-        System("+ families and transforms", "mfa_tree/decode", "+ offsets by region"),
-        System("+ own fMLLR", "mfa_tree/fmllr", BEST),
+    "The first MFA of the best system, with more or less adaptation": [
+        System("no offsets", "best/parts/first/unadapted", stages="-"),
+        System("offsets", "best/parts/first/adapted", "no offsets", "-"),
+        System("offsets and own fMLLR", "best/parts/first/fmllr", "offsets", "-"),
     ],
     "Covariances": [
         System("SAT", "sat/decode"),
@@ -115,13 +112,7 @@ TABLES = {
         System("RSC, 40 classes", "rsc40/rescore", "40 random classes"),
         System("RSC", "rsc/rescore", "SAT"),
         System("full covariances", "full/rescore", "SAT"),
-        System(ADAPTED_RSC, "rsc_adapt/rescore", "RSC"),
-        System(
-            "the same, boosted MMI",
-            "rsc_mmi/best",
-            ADAPTED_RSC,
-            "rsc_adapt sat_denlats rsc_mmi",
-        ),
+        System("RSC, adapted", "rsc_adapt/rescore", "RSC"),
     ],
     "Covariances on deltas, without fMLLR": DELTAS,
 }
