@@ -209,4 +209,4 @@ def test_a_directory_that_was_copied_without_num_jobs(stages):
         Path(folder, "num_jobs").unlink()
     assert stages.begin("score.sh data lang ali/old")["lattices"] == "ali/old/lat.1.gz"
     assert stages.begin("rescore.sh lang data ali/old ali/new")["nj"] == "1"
-    assert "trans.JOB" in stages.begin("train_stc.sh data lang sat out")["features"]
+    assert "trans.JOB" in stages.begin("train_stc.sh data lang sat out")["cache_pipelines"]

@@ -134,7 +134,7 @@ def test_a_projection_after_fmllr_is_followed_by_later_stages(stages, run):
     assert started["sequential"] == "false"
     started.finish(final_mdl=(started.dir / "1.mdl").read_bytes(), post_mat=b"[ 1 ]")
     assert run.info("post")["features"].endswith("final.mat -> fMLLR -> splicing -> post.mat")
-    steps = stages.begin("train_mfa.sh data lang post out")["features"].split(" | ")
+    steps = stages.begin("train_mfa.sh data lang post out")["cache_pipelines"].split(" | ")
     assert "trans.JOB" in steps[3] and "post.mat" in steps[5] and len(steps) == 6
     assert steps[4].startswith("splice-feats --left-context=2 --right-context=2")
     shutil.copytree("data", "new")

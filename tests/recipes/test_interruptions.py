@@ -113,7 +113,7 @@ def test_ctrl_c_says_how_to_go_on(recipe, trip):
     line = "recipes/train_stc.sh --classes global data/tiny lang exp/base exp/interrupted"
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background runs ignore it
     try:
-        result = trip(line, 10, "INT")
+        result = trip(line, 14, "INT")
     finally:
         signal.signal(signal.SIGINT, before)
     assert result.returncode == 130

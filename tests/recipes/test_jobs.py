@@ -12,8 +12,8 @@ from covtools._src.experiment.workspace import WORK
 TRAIN = "recipes/train_stc.sh --num-iters 2 --realign-iters 2 {} data/small lang exp/base {}"
 
 # Hands on a few whole utterances and then dies, so that nothing downstream sees a cut archive.
-DYING_SPLICE = """#!/usr/bin/env bash
-[ -f {trigger} ] || exec {real} "$@"
+DYING_PROGRAM = """#!/usr/bin/env bash
+[[ -f {trigger} && $* = {arguments} ]] || exec {real} "$@"
 {real} "$@" | subset-feats --n=5 ark:- ark:-
 kill -KILL $$
 """
@@ -27,16 +27,20 @@ def reference(recipe):
 
 @pytest.fixture
 def kill_jobs_when(recipe):
-    shim = recipe.path / "shims" / "splice-feats"
+    shims = []
 
-    def install(trigger):
+    def install(trigger, program="cat", arguments="*/cache/*"):
+        """By default the program that dies is the one that reads the stored features."""
+        shim, real = recipe.path / "shims" / program, shutil.which(program)
         shim.parent.mkdir(exist_ok=True)
-        shim.write_text(DYING_SPLICE.format(trigger=trigger, real=shutil.which("splice-feats")))
+        shim.write_text(DYING_PROGRAM.format(trigger=trigger, arguments=arguments, real=real))
         shim.chmod(0o755)
+        shims.append(shim)
         return shim
 
     yield install
-    shim.unlink(missing_ok=True)
+    for shim in shims:
+        shim.unlink(missing_ok=True)
 
 
 @pytest.fixture
@@ -85,6 +89,16 @@ def test_killed_job_fails_cleanly_and_resumes(recipe, reference, kill_jobs_when,
     shim.unlink()
     recipe.run(TRAIN.format(f"--stage {iteration}", system))
     assert recipe.bytes(f"{system}/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
+
+
+def test_features_that_were_stored_in_part_are_never_trained_on(recipe, reference, kill_jobs_when):
+    line = TRAIN.format("--nj 2", "exp/killed_early")
+    shim = kill_jobs_when("path.sh", "splice-feats", "*")
+    result = recipe.attempt(line)
+    assert result.returncode != 0 and "cache_feats.1.log; repeat the command" in result.stderr
+    shim.unlink()
+    recipe.run(line)
+    assert recipe.bytes("exp/killed_early/final.mdl") == recipe.bytes(f"{reference}/final.mdl")
 
 
 def test_earlier_model_survives_a_failed_rerun(recipe, reference):

@@ -108,18 +108,19 @@ def test_a_speaker_with_no_alignment_and_a_job_to_itself(recipe):
 def test_a_job_whose_stored_features_are_empty_has_nothing_to_do(recipe):
     result = recipe.attempt(
         """
-        subset_data data/train data/narrow 'rank <= 4'
-        cd data/narrow
-        tail -n 1 spk2utt | tr ' ' '\\n' >last
-        grep -Fwf last feats.scp >last.scp
-        (cd ../.. && select-feats 0-11 scp:data/narrow/last.scp ark,scp:$PWD/n.ark,n.scp &&
-          compute-cmvn-stats --spk2utt="ark:tail -n 1 data/narrow/spk2utt |" scp:n.scp \
-            ark,scp:$PWD/c.ark,c.scp)
-        grep -vFwf last feats.scp | cat - ../../n.scp >new && mv new feats.scp
-        grep -vFwf last cmvn.scp | cat - ../../c.scp >new && mv new cmvn.scp
-        cd ../..
+        data=data/one_narrow
+        subset_data data/train $data 'rank <= 4'
+        tail -n 1 $data/spk2utt | tee $data/last | tr ' ' '\\n' >$data/keys
+        grep -Fwf $data/keys $data/feats.scp >$data/last.scp
+        select-feats 0-11 scp:$data/last.scp ark,scp:$data/feats.ark,$data/feats.new
+        compute-cmvn-stats --spk2utt=ark:$data/last scp:$data/feats.new \
+          ark,scp:$data/cmvn.new.ark,$data/cmvn.new
+        for name in feats cmvn; do
+          grep -vFwf $data/keys $data/$name.scp | cat - $data/$name.new >$data/joined
+          mv $data/joined $data/$name.scp
+        done
         recipes/train_stc.sh --classes global --num-iters 1 --nj 4 \
-          data/narrow lang exp/base exp/narrow_stc
+          $data lang exp/base exp/one_narrow
         """
     )
     assert result.returncode == 0, result.stderr

@@ -38,7 +38,7 @@ def test_what_a_job_wrote_is_waited_for(recipe, model, name, meanwhile):
         recipe,
         "late.sh",
         f"""{RUNNER} "$@" || exit
-        [[ $1 = JOB=1:2 ]] || exit 0
+        [[ $2 = */acc.1.JOB.log ]] || exit 0
         late=$(echo exp/late/{name}) && cp $late held && {meanwhile} $late
         (sleep 1; mv held $late) >/dev/null 2>&1 &""",
     )
@@ -47,7 +47,7 @@ def test_what_a_job_wrote_is_waited_for(recipe, model, name, meanwhile):
 
 
 def test_what_never_shows_is_an_error(recipe):
-    add_script(recipe, "lossy.sh", f'{RUNNER} "$@" && rm exp/lossy/*/scratch.*/acc.2')
+    add_script(recipe, "lossy.sh", f'{RUNNER} "$@" && rm -f exp/lossy/*/scratch.*/acc.2')
     line = "COVTOOLS_WAIT_SECONDS=1 recipes/" + TRAIN.format("--cmd ./lossy.sh", "exp/lossy")
     result = recipe.attempt(line)
     assert result.returncode == 1 and "acc.2 is missing or cut short" in result.stderr

@@ -32,7 +32,7 @@ def ensemble(run, system, toy_encoder, rng):  # noqa: F811
 
 
 def test_the_encoder_and_the_reduction_run_once(run, ensemble, monkeypatch):
-    run(*PACK)
+    run(*PACK, "--word-ins-penalty=-50")  # the features are nonsense, and might give no word
     Path("toy.onnx").unlink()
     assert zipfile.ZipFile("model.zip").read("system/ensemble") == b". 1\nmember2 0.5\n"
     calls, blocks, apply = [], Encoder.blocks, steps.LinearMap.apply
