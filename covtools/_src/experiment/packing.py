@@ -31,6 +31,7 @@ from covtools._src.recognizer.lexicon import lexicon_files
 from covtools._src.recognizer.manifest import Manifest
 from covtools._src.recognizer.phone_states import has_sequence_topology
 from covtools._src.recognizer.spelling import Speller
+from covtools._src.recordings.reading import Place
 from covtools._src.search.generation import Beams
 from covtools._src.system.directory import ESTIMATOR, SCORE_SCALE, UNADAPTED, ModelDirectory
 from covtools._src.system.ensembles import ENSEMBLE, read_members
@@ -38,7 +39,6 @@ from covtools._src.system.features import TAKES_FMLLR
 from covtools._src.system.files import Contents, encoded, need, table_fingerprint
 from covtools._src.system.front_ends import FRONT_END, FrontEnd
 
-Place = str | os.PathLike[str]
 _SAMPLED_UTTERANCES = 40
 
 

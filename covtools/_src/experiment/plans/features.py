@@ -72,11 +72,17 @@ def _take_recordings(plan: Plan) -> list[str]:
     return [f"--segments={plan.job_data}/segments"] * data.has_segments
 
 
+def _need_libraries(*modules: str) -> None:
+    """Say what to install if the jobs would lack a library. None is loaded just to find that."""
+    for module in modules:
+        if not importlib.util.find_spec(module):
+            import_extra(module, "recognizer")
+
+
 def plan_mfcc_feats(plan: Plan) -> None:
     """``<data> <data-out>``. Sets ``archives`` and ``job_opts``."""
     words = _take_recordings(plan)
-    for module in ("av", "soxr", "kaldi_native_fbank"):
-        import_extra(module, "recognizer")
+    _need_libraries("av", "soxr", "kaldi_native_fbank")
     given = plan.settings.path("mfcc_config")
     mfcc = Mfcc.read(str(given)) if given else Mfcc.from_options({"use-energy": False})
     config = encoded(f"--{name}={value}".lower() for name, value in mfcc.options.items())
@@ -112,9 +118,7 @@ def plan_encoder_feats(plan: Plan) -> None:
         settings.idle("unless --device is cpu", "precision")
     settings.parse_options("compute-encoder-feats", words)
     # Whether the encoder needs PyTorch too is for the first job to say, which reads its type.
-    for module in ("av", "onnxruntime"):
-        if not importlib.util.find_spec(module):
-            import_extra(module, "recognizer")  # which says what to install
+    _need_libraries("av", "onnxruntime")
     exports = not is_file and device == "cpu"
     job_words = (
         [f"--encoder={plan.work.result / ENCODER_FILE}"]
