@@ -41,7 +41,7 @@ wheel/bin/est-stc mllt.mat "$root/tests/data/kaldi/mllt.acc"
 run_tests tests/{kaldi,store} tests/cli/test_{bad_input,text_files}.py -k 'not transcripts'
 
 echo "== The wheel, with the oldest version of every extra too"
-wheel/bin/pip install --quiet --constraint floors.txt "${wheel}[all]"
+wheel/bin/pip install --quiet --constraint floors.txt "${wheel}[all]" soundfile
 mapfile -t core < <(cd "$root" && find tests -maxdepth 1 -regextype egrep \
   -regex 'tests/(numerics|acoustic|search|stc|rsc|lda|mfa|cpda|sequence|boundaries)' | sort)
 kernels=$(other_kernels)
@@ -49,7 +49,7 @@ kernels=$(other_kernels)
   [ -z "$kernels" ] || export OPENBLAS_CORETYPE=$kernels
   run_tests "${core[@]}"
 )
-run_tests tests/test_portability.py tests/report
+run_tests tests/test_portability.py tests/frontend/test_audio.py tests/report
 wheel/bin/covtools demo demo | tail -n 13
 test -s demo/report.html
 test -s demo/words/digits.TextGrid

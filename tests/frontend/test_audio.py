@@ -10,6 +10,7 @@ import pytest
 
 from covtools._src.errors import CovtoolsError
 from covtools._src.frontend.audio import open_audio, open_media
+from covtools._src.frontend.decoding import approximate_seconds
 from covtools._src.frontend.pauses import sounding_pieces
 from tests.encoders import RATE, babble, relative_error, wav_bytes
 
@@ -57,6 +58,13 @@ def test_a_chunk_after_the_samples_is_not_audio(tmp_path):
     (path := tmp_path / "a.wav").write_bytes(wav_bytes(SAMPLES) + TAG)
     for name in (path, f"cat {path} |"):
         np.testing.assert_allclose(read(name), SAMPLES, atol=1e-4)
+
+
+def test_a_title_need_not_be_utf_8(tmp_path):
+    title = b"LIST\22\0\0\0INFOINAM\6\0\0\0" + "Cafés\0".encode("cp1252")
+    (path := tmp_path / "a.wav").write_bytes(wav_bytes(SAMPLES) + title)
+    np.testing.assert_allclose(read(path), SAMPLES, atol=1e-4)
+    assert approximate_seconds(path) == pytest.approx(1)
 
 
 @formats

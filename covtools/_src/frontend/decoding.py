@@ -45,11 +45,20 @@ def _missing_bytes(file: IO[bytes], size: int) -> int:
     return 0
 
 
+def _opened(av: Any, file: IO[bytes], options: dict[str, str]) -> Any:
+    """Open a file for reading, whatever the encoding of its tags.
+
+    PyAV takes any tag from version 19 on. Earlier ones, which Python 3.10 gets, must be told to.
+    """
+    tags = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
+    return av.open(file, "r", container_options=options, **tags)
+
+
 def _stated_seconds(container: Any, stream: Any) -> float:
     """Give the length that a header states, or zero."""
     name = container.format.name.partition(",")[0]
     # A length that is guessed from the bit rate accounts for the file's size, and for no more.
-    stated_bytes = (container.duration or 0) / 1e6 * (stream.bit_rate or 0) / 8
+    stated_bytes = (container.duration or 0) / 1e6 * (stream.codec_context.bit_rate or 0) / 8
     if name not in _STATE_THEIR_LENGTH and not (name == "mp3" and stated_bytes > container.size):
         return 0.0
     if name == "wav" and not stream.codec_context.name.startswith("pcm_"):
@@ -134,7 +143,7 @@ def decoded_blocks(
         options["max_probe_packets"] = "1"
     file.seek(0)
     try:
-        container = av.open(file, "r", container_options=options, metadata_errors="ignore")
+        container = _opened(av, file, options)
     except (av.FFmpegError, OSError) as error:
         cause = error.strerror
         raise CovtoolsError(f"this is not audio or video, or it is cut short ({cause})") from None
@@ -143,7 +152,9 @@ def decoded_blocks(
         if stream is None or stream.codec_context is None:
             raise CovtoolsError("it has no sound track that FFmpeg can decode")
         is_ogg = container.format.name == "ogg"
-        allowed = 0 if is_ogg else _MOST_MISSING_SECONDS * (stream.bit_rate or 64000) / 8
+        allowed = (
+            0 if is_ogg else _MOST_MISSING_SECONDS * (stream.codec_context.bit_rate or 64000) / 8
+        )
         if missing > allowed and (is_ogg or not from_pipe):
             raise CovtoolsError(
                 f"the file is cut short: it lacks at least {counted(missing, 'byte')}"
@@ -160,7 +171,7 @@ def approximate_seconds(path: Path) -> float:
     with (
         suppress(av.FFmpegError, OSError),
         open(path, "rb") as file,
-        av.open(file, "r", container_options=_OPTIONS, metadata_errors="ignore") as container,
+        _opened(av, file, _OPTIONS) as container,
     ):
         return (container.duration or 0) / 1e6
     return 0.0
