@@ -52,9 +52,9 @@ EXTRAS = {
     "report": ("matplotlib>=3.7",),
     "encoder": (
         *("torch>=2.6", "transformers>=5", "onnx>=1.17", "onnxruntime>=1.20"),
-        *("av>=14.2", "soxr>=0.4"),
+        *("av>=16", "soxr>=0.4"),
     ),
-    "recognizer": ("av>=14.2", "soxr>=0.4", "kaldi-native-fbank>=1.21", "onnxruntime>=1.20"),
+    "recognizer": ("av>=16", "soxr>=0.4", "kaldi-native-fbank>=1.21", "onnxruntime>=1.20"),
 }
 """The packages of each extra, as ``pyproject.toml`` lists them."""
 EXTRAS["train"] = (
