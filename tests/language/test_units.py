@@ -12,6 +12,7 @@ from covtools._src.language.orthography import PLAIN
 from covtools._src.language.phone_sets import RARE_COUNT, PhoneSet
 from covtools._src.language.pieces import joined_transcripts
 from covtools._src.language.units import piece_vocabulary, word_vocabulary
+from covtools._src.trainer.fitting import phone_families
 
 
 @pytest.mark.parametrize(
@@ -45,6 +46,19 @@ def test_accented_and_rare_letters_share_roots_that_have_speech():
     assert set(found.roots) == {("a", "á"), ("b",), ("c", "q", "x"), ("AH0", "AH1")}
     assert all(sum(counts[phone] for phone in root) >= RARE_COUNT for root in found.roots)
     assert sorted(found.phones) == sorted(chain(*found.questions)) == sorted(counts)
+
+
+@pytest.mark.parametrize("name", ["p{}", "u0d{:02x}"])
+def test_phones_that_are_only_numbered_share_nothing(name):
+    phones = [name.format(number) for number in range(1, 41)]
+    assert len(PhoneSet.from_counts(Counter(dict.fromkeys(phones, RARE_COUNT))).roots) == 40
+    assert phone_families(phones) == []
+
+
+def test_six_numbered_tones_share_their_vowels_root():
+    phones = [f"{vowel}{tone}" for vowel in "aâăe" for tone in range(1, 7)]
+    roots = PhoneSet.from_counts(Counter(dict.fromkeys(phones, RARE_COUNT))).roots
+    assert sorted(map(len, roots)) == [6, 18]
 
 
 def test_more_text_adds_words_but_no_phones():

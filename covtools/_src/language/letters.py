@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from functools import cache
 
 BOUNDARIES = "-=~+._"
@@ -10,6 +11,7 @@ BOUNDARIES = "-=~+._"
 _SYLLABLE_NAME = re.compile(r".* (?:SYLLABLE|SYLLABICS) (?:.* )?([^AEIOU ]*)([AEIOU]*)")
 _VOWEL_SIGN_CLASSES = range(10, 200)
 """Unicode gives these combining classes to the vowel signs of Hebrew, Arabic, Thai and others."""
+_MOST_TONES = 10
 
 
 def _is_accent(character: str) -> bool:
@@ -55,9 +57,23 @@ def phones_of_letter(letter: str, sounded_marks: str) -> tuple[str, ...]:
     return (sounded,)
 
 
-def base_and_marks(phone: str) -> tuple[str, str]:
-    """Separate a phone from its accents, or from a digit that marks its stress or tone."""
-    decomposed = unicodedata.normalize("NFD", phone)
-    marked = [at > 0 and (_is_accent(each) or each.isdigit()) for at, each in enumerate(decomposed)]
-    pairs = list(zip(decomposed, marked, strict=True))
-    return "".join(c for c, is_mark in pairs if not is_mark), "".join(c for c, m in pairs if m)
+def base_and_marks(phone: str, *, digits_mark: bool = True) -> tuple[str, str]:
+    """Separate a phone from its accents, and from any digits that mark its stress or tone."""
+    base = marks = ""
+    for each in unicodedata.normalize("NFD", phone):
+        if base and (_is_accent(each) or (digits_mark and each.isdigit())):
+            marks += each
+        else:
+            base += each
+    return base, marks
+
+
+def bases_and_marks(phones: Collection[str]) -> dict[str, tuple[str, str]]:
+    """Do that for all the phones of a language, unless its digits only number them.
+
+    They do if more phones differ by digits alone than a vowel can have tones, as p1 to p40 would.
+    """
+    unaccented = {base_and_marks(phone, digits_mark=False)[0] for phone in phones}
+    variants = Counter(base_and_marks(phone)[0] for phone in unaccented)
+    digits_mark = max(variants.values(), default=0) <= _MOST_TONES
+    return {phone: base_and_marks(phone, digits_mark=digits_mark) for phone in phones}

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from covtools._src.language.letters import base_and_marks
+from covtools._src.language.letters import bases_and_marks
 
 SILENCE, NOISE = "SIL", "SPN"
 RARE_COUNT = 10
@@ -28,8 +28,7 @@ class PhoneSet:
         """
         variants: dict[str, list[str]] = {}
         accents: dict[str, list[str]] = {}
-        for phone in sorted(counts):
-            base, marks = base_and_marks(phone)
+        for phone, (base, marks) in bases_and_marks(sorted(counts)).items():
             variants.setdefault(base, []).append(phone)
             accents.setdefault(marks, []).append(phone)
         families = sorted(variants.values())

@@ -14,7 +14,7 @@ import numpy as np
 from covtools._src import log
 from covtools._src.errors import CovtoolsError
 from covtools._src.kaldi.outputs import open_output
-from covtools._src.language.letters import base_and_marks
+from covtools._src.language.letters import bases_and_marks
 from covtools._src.numerics.arrays import Floats
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.sequence.basis import Basis
@@ -66,8 +66,7 @@ class FittedModel:
 def phone_families(phones: Sequence[str]) -> list[list[int]]:
     """Phones that share a base letter, an accent or a digit of stress are a family."""
     families: dict[str, list[int]] = defaultdict(list)
-    for number, phone in enumerate(phones):
-        base, marks = base_and_marks(phone)
+    for number, (base, marks) in enumerate(bases_and_marks(phones).values()):
         for part in dict.fromkeys([base, *(f" {mark}" for mark in marks)]):
             families[part].append(number)
     return [members for members in families.values() if len(members) > 1]
