@@ -10,9 +10,10 @@ from scipy.stats import norm
 
 from covtools._src.acoustic.labels import Labels
 from covtools._src.lda.linear import accumulate_lda, solve_lda
+from covtools._src.sequence.frequent_pdfs import NUM_GAUSSIANS, FrequentPdfs
 from covtools._src.sequence.projection import (
     AlignedFrames,
-    PdfMoments,
+    ClassMoments,
     ProjectionCriterion,
     ProjectionSchedule,
     train_projection,
@@ -55,30 +56,54 @@ def test_scores_that_contradict_the_alignment_leave_the_gradient_finite():
     np.testing.assert_allclose(gradient.sum(axis=1), 0, atol=1e-4)
 
 
-def test_the_gradient_passes_through_gaussians_that_are_fitted_anew(rng):
-    pieces = speech(rng, rng.normal(size=(4, 5)))
+@pytest.mark.parametrize("mixtures", [[], [0, 2]])
+def test_the_gradient_passes_through_gaussians_that_are_fitted_anew(rng, mixtures):
+    pieces = speech(rng, rng.normal(size=(4, 5)), count=40)
     feats, pdfs = map(np.concatenate, zip(*pieces, strict=True))
     basis, origin, matrix = rng.normal(size=(5, 5)), rng.normal(size=5), rng.normal(size=(2, 5))
-    moments, bigram = PdfMoments.of(pieces, 4), StateBigram.of([pdfs], PHONES)
+    frequent, bigram = FrequentPdfs(np.array(mixtures, int), 4), StateBigram.of([pdfs], PHONES)
+    labels = frequent.gaussians_of(feats, pdfs, rng)
+    moments = ClassMoments.of(feats, labels, frequent.num_gaussians)
+    moments.covariances[mixtures] = np.eye(5)  # These have no frames, and training smooths them.
     schedule = ProjectionSchedule(acoustic_scale=0.3, boost=0.25, tolerance=1)
     means, covariances = (moments.means - origin) @ basis.T, basis @ moments.covariances @ basis.T
-    criterion = ProjectionCriterion(basis, origin, means, covariances, bigram, schedule)
+    gaussians = means, covariances, frequent.log_weights(moments.counts), frequent
+    criterion = ProjectionCriterion(basis, origin, *gaussians, bigram, schedule)
+
+    def scores_of(pdf, rows, frames):
+        found = []
+        for label in np.unique(labels[pdfs == pdf]):
+            own = feats[labels == label] @ rows
+            densities = norm(own.mean(axis=0), own.std(axis=0)).logpdf(frames @ rows).sum(axis=1)
+            found.append(densities + np.log(len(own) / np.sum(pdfs == pdf)))
+        assert len(found) == (NUM_GAUSSIANS if pdf in mixtures else 1)
+        return 0.3 * np.max(found, axis=0)
 
     def loss_at(matrix):
-        rows = (matrix @ basis).T
-        fitted = np.array(
-            [norm.fit(each) for j in range(4) for each in (feats[pdfs == j] @ rows).T]
-        )
-        gaussians = norm(*fitted.reshape(4, 2, 2).transpose(2, 0, 1))
-        scores = (0.3 * gaussians.logpdf((x @ rows)[:, None]).sum(axis=2) for x, _ in pieces[:2])
-        pairs = zip(scores, pieces, strict=False)
-        return sum(bigram.mmi_loss(own, piece.pdfs, 1, 0.25)[0] for own, piece in pairs)
+        total = 0
+        for frames, aligned in pieces[:2]:
+            scores = np.column_stack([scores_of(j, (matrix @ basis).T, frames) for j in range(4)])
+            total += bigram.mmi_loss(scores, aligned, 1, 0.25)[0]
+        return total
 
     loss, gradient = criterion.loss(matrix, pieces[:2])
     steps = 1e-5 * np.eye(10).reshape(10, 2, 5)
     differences = [(loss_at(matrix + each) - loss_at(matrix - each)) / 2e-5 for each in steps]
     assert loss == pytest.approx(loss_at(matrix))
     np.testing.assert_allclose(gradient.ravel(), differences, rtol=1e-5, atol=1e-6)
+
+
+def test_a_pdf_needs_both_a_large_share_and_many_frames_to_be_a_mixture():
+    assert FrequentPdfs.of(np.array([1500, 100, 9000])).pdfs.tolist() == [2]
+    assert FrequentPdfs.of(np.array([3000, 500_000, 30_000])).pdfs.tolist() == [1, 2]
+
+
+def test_frames_that_are_all_alike_as_in_digital_silence_can_be_a_mixture(rng):
+    silence = AlignedFrames(np.full((2500, 2), 5.0), np.full(2500, 3))
+    pieces = [*speech(rng, np.array([[0.0, -2], [0, 2], [14, 0]])), silence]
+    weights, schedule = np.array([1.0, 1, 1, 1]), ProjectionSchedule()
+    for loss, matrix in train_projection(pieces, np.arange(4), weights, 1, schedule):
+        assert np.isfinite(loss) and np.isfinite(matrix).all()
 
 
 def test_training_starts_at_lda_and_separates_the_classes_that_lda_confuses(rng):

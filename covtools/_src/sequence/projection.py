@@ -1,7 +1,8 @@
 """sLDA's criterion (Tachioka and others, eqs. 11 and 12), climbed by its gradient from LDA.
 
-Each pdf is a diagonal Gaussian whose mean and variance are always the maximum-likelihood ones under
-the projection, as they will be in the GMM that is trained next. The gradient passes through them.
+Each pdf is a diagonal Gaussian, or if it is very frequent a few. Their means and variances are
+always the maximum-likelihood ones under the projection, as they will be in the GMM that is trained
+next, and the gradient passes through them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,12 +15,13 @@ from covtools._src.lda.linear import LdaStats, solve_lda
 from covtools._src.numerics.arrays import Floats, Ints, members_by_label, pack
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.sequence.adam import take_step
+from covtools._src.sequence.frequent_pdfs import FrequentPdfs
 from covtools._src.sequence.state_bigram import StateBigram
 from covtools._src.stc.likelihood import fit_transforms
 
 _BATCH_FRAMES = 4096
 _PRIOR_FRAMES = 10
-"""A pdf's covariance is smoothed with this many frames of LDA's within-class covariance."""
+"""A Gaussian's covariance is smoothed with this many frames of LDA's within-class covariance."""
 _LEAST_SMOOTHING = 0.01
 _MLLT_ITERS = 20
 
@@ -44,29 +46,28 @@ class ProjectionSchedule:
 
 
 @dataclass(frozen=True, eq=False)
-class PdfMoments:
-    """The (C,) counts, (C, D) means and (C, D, D) covariances of the pdfs."""
+class ClassMoments:
+    """The (C,) counts, (C, D) means and (C, D, D) covariances of pdfs or of Gaussians."""
 
     counts: Floats
     means: Floats
     covariances: Floats
 
     @classmethod
-    def of(cls, pieces: Sequence[AlignedFrames], num_pdfs: int) -> "PdfMoments":
-        """A pdf without frames gets zeros."""
-        feats, pdfs = map(np.concatenate, zip(*pieces, strict=True))
+    def of(cls, feats: Floats, labels: Ints, num_classes: int) -> "ClassMoments":
+        """A class without frames gets zeros."""
         dim = feats.shape[1]
-        means, covariances = np.zeros((num_pdfs, dim)), np.zeros((num_pdfs, dim, dim))
-        for pdf, rows in enumerate(members_by_label(pdfs, num_pdfs)):
+        means, covariances = np.zeros((num_classes, dim)), np.zeros((num_classes, dim, dim))
+        for label, rows in enumerate(members_by_label(labels, num_classes)):
             if len(rows):
                 own = feats[rows].astype(float)
-                means[pdf] = own.mean(axis=0)
-                own -= means[pdf]
-                covariances[pdf] = own.T @ own / len(rows)
-        return cls(np.bincount(pdfs, minlength=num_pdfs).astype(float), means, covariances)
+                means[label] = own.mean(axis=0)
+                own -= means[label]
+                covariances[label] = own.T @ own / len(rows)
+        return cls(np.bincount(labels, minlength=num_classes).astype(float), means, covariances)
 
     def lda_stats(self, weights: Floats) -> LdaStats:
-        """Give LDA's statistics, with a weight for each pdf."""
+        """Give LDA's statistics, with a weight for each class."""
         counts = self.counts * weights
         sums = counts[:, None] * self.means
         return LdaStats(
@@ -82,7 +83,9 @@ class ProjectionCriterion:
     origin: Floats
     means: Floats
     covariances: Floats
-    """The pdfs' smoothed covariances. They and the means are in those coordinates."""
+    """The Gaussians' smoothed covariances. They and the means are in those coordinates."""
+    log_weights: Floats
+    frequent: FrequentPdfs
     bigram: StateBigram
     schedule: ProjectionSchedule
 
@@ -92,6 +95,7 @@ class ProjectionCriterion:
         spreads = (self.covariances.reshape(-1, rank) @ matrix.T).reshape(-1, rank, dim)
         means, variances = self.means @ matrix.T, np.einsum("crm,mr->cm", spreads, matrix)
         constants = -0.5 * (means**2 / variances + np.log(variances)).sum(axis=1, keepdims=True)
+        constants += self.log_weights[:, None]
         weights = own.acoustic_scale * np.hstack([means / variances, -0.5 / variances, constants])
         rows = matrix @ self.basis
 
@@ -99,8 +103,9 @@ class ProjectionCriterion:
             centred = piece.feats - self.origin
             outputs = centred @ rows.T
             powers = np.hstack([outputs, outputs**2, np.ones_like(outputs[:, :1])])
-            scores = powers @ weights.T
+            scores, gradient_of = self.frequent.pdf_scores(powers @ weights.T)
             loss, slopes = self.bigram.mmi_loss(scores, piece.pdfs, own.tolerance, own.boost)
+            slopes = gradient_of(slopes)
             by_power = slopes @ weights
             by_output = by_power[:, :dim] + 2 * outputs * by_power[:, dim:-1]
             return loss, by_output.T @ centred, slopes.T @ powers
@@ -115,15 +120,20 @@ class ProjectionCriterion:
 
 
 def _criterion(
-    moments: PdfMoments, rows: Floats, dim: int, bigram: StateBigram, schedule: ProjectionSchedule
+    moments: ClassMoments,
+    frequent: FrequentPdfs,
+    rows: Floats,
+    dim: int,
+    bigram: StateBigram,
+    schedule: ProjectionSchedule,
 ) -> ProjectionCriterion:
     """Take LDA's `rows` as coordinates, the first `dim` of them turned by MLLT."""
     counts = moments.counts
     smoothing = np.maximum(_PRIOR_FRAMES / (counts + _PRIOR_FRAMES), _LEAST_SMOOTHING)
     covariances = np.empty((len(counts), len(rows), len(rows)), np.float32)
-    for pdf, share in enumerate(smoothing):
-        own = rows @ moments.covariances[pdf] @ rows.T
-        covariances[pdf] = (1 - share) * own + share * np.eye(len(rows))
+    for gaussian, share in enumerate(smoothing):
+        own = rows @ moments.covariances[gaussian] @ rows.T
+        covariances[gaussian] = (1 - share) * own + share * np.eye(len(rows))
     kept, classes = pack(covariances[:, :dim, :dim].astype(float)), np.zeros(len(counts), int)
     fit = fit_transforms(counts, kept, classes, np.eye(dim)[None], num_iters=_MLLT_ITERS)
     turn = np.eye(len(rows), dtype=np.float32)
@@ -131,7 +141,10 @@ def _criterion(
     basis, origin = turn @ rows, counts @ moments.means / counts.sum()
     arrays = basis, origin, (moments.means - origin) @ basis.T
     basis, origin, means = (each.astype(np.float32) for each in arrays)
-    return ProjectionCriterion(basis, origin, means, turn @ covariances @ turn.T, bigram, schedule)
+    covariances, log_weights = turn @ covariances @ turn.T, frequent.log_weights(counts)
+    return ProjectionCriterion(
+        basis, origin, means, covariances, log_weights, frequent, bigram, schedule
+    )
 
 
 def train_projection(
@@ -146,12 +159,16 @@ def train_projection(
     `phones` and `lda_weights` have an entry for each pdf. Training only adds LDA's rejected rows to
     the kept ones, since MLLT will mix the kept rows anew and would undo any gain from that.
     """
-    moments = PdfMoments.of(pieces, len(phones))
-    lda = solve_lda(moments.lda_stats(lda_weights))
+    feats, pdfs = map(np.concatenate, zip(*pieces, strict=True))
+    lda = solve_lda(ClassMoments.of(feats, pdfs, len(phones)).lda_stats(lda_weights))
     lda.check_dim(dim)
+    num_frames, rng = len(feats), np.random.default_rng(schedule.seed)
+    frequent = FrequentPdfs.of(np.bincount(pdfs, minlength=len(phones)))
+    gaussians = frequent.gaussians_of(feats @ lda.rows[:dim].T.astype(feats.dtype), pdfs, rng)
+    moments = ClassMoments.of(feats, gaussians, frequent.num_gaussians)
+    del feats
     bigram = StateBigram.of([each.pdfs for each in pieces], phones)
-    criterion = _criterion(moments, lda.rows[: lda.rank], dim, bigram, schedule)
-    num_frames, rng = moments.counts.sum(), np.random.default_rng(schedule.seed)
+    criterion = _criterion(moments, frequent, lda.rows[: lda.rank], dim, bigram, schedule)
     num_batches = int(np.clip(num_frames // _BATCH_FRAMES, 1, len(pieces)))
     matrix = np.eye(dim, lda.rank, dtype=np.float32)
     averages = np.zeros((2, matrix.size), np.float32)
