@@ -31,7 +31,7 @@ stage() {
 # second run out.
 begin_stage best "$@"
 if $is_wide; then
-  run_stage train_sequence.sh --reuse true --num-threads "$nj" "$data" "$lang" "$home"
+  run_stage train_sequence.sh --reuse true --num-threads "$nj" --seed "$seed" "$data" "$lang" "$home"
   exit
 fi
 trap 'rm -rf "$guard"' EXIT

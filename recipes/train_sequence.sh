@@ -11,6 +11,7 @@ lib=$(dirname "$0")/lib
 . "$lib/stage.sh" || exit
 
 num_threads=2 ## threads of its one job
+seed=0 ## of the random start, and of the disturbances
 reuse=false ## do nothing if the directory has the result of these options and inputs
 
 # features: a pipeline that writes the frames, less their speakers' means. frame_shift: theirs.
@@ -18,7 +19,7 @@ begin_stage sequence "$@"
 
 [ "$step" -gt 0 ] || next_step # so that a rerun keeps $work, with the checkpoints
 job_threads=$num_threads job 1 train.JOB "$features | TMPDIR=$scratch train-mfa-sequence --verbose=1" \
-  "--num-threads=$num_threads --frame-shift=$frame_shift --checkpoint-dir=$work" \
+  "--num-threads=$num_threads --frame-shift=$frame_shift --seed=$seed --checkpoint-dir=$work" \
   "$lang ark:- ark:$sdata/JOB/text.int" \
   "$scratch/reduction.JOB.mat $scratch/final.JOB.mat $scratch/final.JOB.mdl $scratch/tree.JOB"
 for name in reduction.1.mat final.1.mat final.1.mdl tree.1; do mv "$scratch/$name" "$dir/${name/.1/}"; done

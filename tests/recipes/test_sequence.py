@@ -39,6 +39,15 @@ def test_transcripts_that_cannot_be_right_are_named(log):
     assert "skipping s-11" in log and "Done 69 utterances, 1 failed" in log
 
 
+def test_another_seed_gives_another_model(recipe, log):
+    recipe.run("""
+        recipes/train_sequence.sh --num-threads 1 --seed 1 \\
+          data/chords_mfcc data/chords_lang exp/chords_seed
+    """)
+    first, second = (recipe.matrix(f"exp/{each}/final.mat") for each in ("chords", "chords_seed"))
+    assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < 0.2
+
+
 def test_the_packed_model_recognises_and_finds_the_times(recipe, log):
     recipe.run("covtools pack --lmwt=10 data/chords_lang exp/chords/graph exp/chords chords.zip")
     talk, words = recipe.path / "chords.wav", VOCABULARY[7:12]

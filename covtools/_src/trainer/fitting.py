@@ -139,7 +139,9 @@ class Fitter:
                 _write_state(path, stamp, state)
         return FittedModel(basis, state)
 
-    def from_nothing(self, sizes: Sizes, families: Sequence[Sequence[int]]) -> FittedModel:
+    def from_nothing(
+        self, sizes: Sizes, families: Sequence[Sequence[int]], seed: int = 0
+    ) -> FittedModel:
         """Train from a flat start. One that does not converge is made again, more slowly."""
         sample = self.examples[:: len(self.examples) // SAMPLED_UTTERANCES + 1]
         basis = Basis.of(sizes, (each.read() for each in sample), families)
@@ -147,8 +149,9 @@ class Fitter:
         bigram = phone_bigram((each.paths for each in self.examples), sizes.num_phones)
         spoken = [each for each in self.examples if each.paths.has_words] or self.examples
         judged = spoken[:: len(spoken) // _JUDGED_UTTERANCES + 1]
-        for seed in range(_NUM_STARTS):
-            fitted = self._run(f"start{seed}", basis, replace(schedule, seed=seed))
+        for start in range(_NUM_STARTS):
+            schedule = replace(schedule, seed=_NUM_STARTS * seed + start)
+            fitted = self._run(f"start{start}", basis, schedule)
             doubt_of = partial(undisturbed_doubt, fitted.parameters, bigram=bigram)
             if np.median(list(ordered_map(doubt_of, judged))) < _CONVERGED_DOUBT:
                 return fitted

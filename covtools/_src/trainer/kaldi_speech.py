@@ -62,6 +62,7 @@ def train_on_archives(
     transcripts: str,
     phones: LangPhones,
     frame_shift: float,
+    seed: int,
     scratch: Path,
     checkpoints: Path,
 ) -> tuple[Parameters, FrameScaling]:
@@ -92,7 +93,7 @@ def train_on_archives(
     ]
     sizes = Sizes.usual(len(scaling.factors), len(phones.names), frame_shift)
     fitter = Fitter(examples, frame_shift, checkpoints, digest.hexdigest())
-    model = fitter.from_nothing(sizes, phone_families(phones.names))
+    model = fitter.from_nothing(sizes, phone_families(phones.names), seed)
     for at in model.misfits:
         log.warning(f"{found[at][0]} was not learnt from: its transcript does not fit its audio")
     return model.parameters, scaling

@@ -14,10 +14,7 @@ _MMI_SCALE = 0.75
 _LEAST_FRAMES_FOR_A_DIMENSION = 15
 """The third model's LDA takes five spliced frames, and needs more frames than inputs."""
 _SECONDS_FOR_AN_ANALYZER, _MOST_ANALYZERS = 65, 400
-_OPTIONS_OF_MEMBERS = (
-    *("num_leaves", "num_analyzers", "max_parameters"),
-    *("dim", "mmi", "adapt", "seed"),
-)
+_OPTIONS_OF_MEMBERS = ("num_leaves", "num_analyzers", "max_parameters", "dim", "mmi", "adapt")
 
 
 def _members(training: TrainingPlan) -> Variables:

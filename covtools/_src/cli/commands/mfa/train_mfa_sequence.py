@@ -42,6 +42,7 @@ train-mfa-sequence --frame-shift=0.02 data/lang scp:feats.scp ark:text.int \\
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="Each epoch leaves its state here, and a rerun goes on from it.",
 )
+@options.seed
 @options.binary
 def command(
     outputs: Outputs,
@@ -54,6 +55,7 @@ def command(
     tree_out: str,
     frame_shift: float,
     checkpoint_dir: Path | None,
+    seed: int,
     binary: bool,
 ) -> str:
     """Train two projections and an MFA together from transcripts alone, by MMI without lattices.
@@ -69,7 +71,9 @@ def command(
     corpus = Corpus(feats)
     with tempfile.TemporaryDirectory(prefix="covtools-") as temporary:
         folders = Path(temporary), Path(checkpoint_dir or temporary).absolute()
-        parameters, scaling = train_on_archives(corpus, transcripts, phones, frame_shift, *folders)
+        parameters, scaling = train_on_archives(
+            corpus, transcripts, phones, frame_shift, seed, *folders
+        )
     matrices = parameters.projections(scaling.factors, scaling.mean)
     for file, matrix in zip(matrix_files, matrices, strict=True):
         Writer(file, binary).matrix(matrix)
