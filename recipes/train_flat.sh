@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Usage: train_flat.sh [options] <data> <lang> <exp-dir>
-#  e.g.: train_flat.sh data/train_enc data/lang exp/flat
+#  e.g.: train_flat.sh data/train data/lang exp/flat
 # Monophones from transcripts alone, on features of any width and frame shift. At first the phones
 # of an utterance get equal shares of it, between two silences. Narrow features get deltas; wide
-# ones are reduced by an LDA, which is estimated again as the alignments improve.
+# ones are reduced by an LDA, which is estimated again as the alignments improve. On an encoder's
+# features, train_sequence.sh and then align.sh give better alignments to go on from.
 
 lib=$(dirname "$0")/lib
 [ -f "$lib/stage.sh" ] || lib=$(. ./path.sh >/dev/null 2>&1; covtools recipes)/lib # for a copy
