@@ -1,4 +1,4 @@
-"""Write Kaldi's data/{train,dev,test} and a lexicon, in which each letter is a word."""
+"""Write Kaldi's data/{train,dev,all,test} and a lexicon, in which each letter is a word."""
 
 import argparse
 from itertools import groupby
@@ -20,16 +20,14 @@ def letters_of(utterance: Utterance) -> list[str]:
 
 
 def main() -> None:
-    """Dev is the speech that covtools train would hold out."""
+    """Dev is what covtools train would hold out, and "all" is what it learns from in the end."""
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("train", "test", "data"):
         parser.add_argument(name, type=Path)
     given = parser.parse_args()
-    split, test = (
-        check_corpus(CorpusFiles(given.train)).split,
-        check_corpus(CorpusFiles(given.test)),
-    )
-    for part, speech in ("train", split.train), ("dev", split.held_out), ("test", test.everything):
+    corpus, test = (check_corpus(CorpusFiles(each)) for each in (given.train, given.test))
+    parts = {"train": corpus.split.train, "dev": corpus.split.held_out}
+    for part, speech in (parts | {"all": corpus.everything, "test": test.everything}).items():
         rows = sorted(
             (u.segment.speaker, f"{u.segment.speaker}-{u.sound}", u)
             for u in {u.sound: u for u in speech}.values()
@@ -39,7 +37,7 @@ def main() -> None:
         write(folder / "text", [" ".join([key, *letters_of(u)]) for _, key, u in rows])
         write(folder / "utt2spk", [f"{key} {speaker}" for speaker, key, _ in rows])
         write(folder / "spk2utt", [" ".join([s, *(row[1] for row in own)]) for s, own in speakers])
-    letters = {letter for each in split.train for letter in letters_of(each)}
+    letters = {letter for each in corpus.everything for letter in letters_of(each)}
     write(given.data / "lexicon.txt", [f"{letter} {letter}" for letter in letters])
 
 
