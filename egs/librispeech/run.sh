@@ -33,9 +33,9 @@ noisy=false
 train_from=
 more_speakers=
 most_held_out=
-clean_parts="sat sgmm2 sgmm2_mmi best best_seeds best_parts compact mfa mfa_best mfa_mmi stc deltas costs"
+clean_parts="sat sgmm2 sgmm2_mmi best best_seeds best_parts compact mfa mfa_best mfa_mmi stc deltas projections costs"
 noisy_parts="projections sat sgmm2 best"
-all_parts="$clean_parts tyings projections scale"
+all_parts="$clean_parts tyings scale"
 parts=default
 work_dir=
 results=
@@ -43,7 +43,7 @@ help_message="Usage: egs/librispeech/run.sh [options] <audio-dir> <lexicon> <arp
   or:  egs/librispeech/run.sh [options] <kaldi-dir>
 <audio-dir> is one part of LibriSpeech, such as LibriSpeech/dev-clean; it is cut by speaker into train,
 dev and test. <lexicon> has a word and its phones on each line, and <arpa> may be gzipped.
-<kaldi-dir> is a finished experiment, with data/{train,dev,test,lang} and exp/{sat,sat_ali}; it is copied.
+<kaldi-dir> is a finished experiment, with data/{train,dev,test,lang} and exp/{lda,sat,sat_ali}; it is copied.
 Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --noisy true        add noise to <audio-dir>'s speech, at 20, 15, 10 and 5 dB
   --train-from DIR    take the training set and SAT from this <kaldi-dir>; <audio-dir>'s speakers,
@@ -99,7 +99,8 @@ experiment=
 [[ $# -eq 3 && -z $train_from ]] || experiment=${inputs[-1]}
 if [ -n "$experiment" ]; then
   [ -f "$experiment/exp/sat_ali/ali.1.gz" ] || fail "$experiment is not a finished experiment: no exp/sat_ali/ali.1.gz"
-  [[ " $parts " != *" projections "* ]] || fail "--parts: projections needs audio to train on"
+  [[ " $parts " != *" projections "* || -f $experiment/exp/lda/ali.1.gz ]] ||
+    fail "--parts: projections needs an LDA+MLLT system, and $experiment has no exp/lda/ali.1.gz"
 fi
 if [ -n "$more_speakers" ]; then
   for path in data/{test/feats.scp,lang/G.fst} exp/sat/decode_test/trans.1; do

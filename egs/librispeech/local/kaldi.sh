@@ -5,7 +5,7 @@ from_experiment() {
   local part
   [ ! -f exp/sat_ali/ali.1.gz ] || [ -f .copying ] || return 0
   touch .copying
-  # Paths in scp files may be relative, so all comes along. Of the systems, SAT does, and
+  # Paths in scp files may be relative, so all comes along. Of the systems, LDA and SAT do, and
   # any SGMM2, whose lattices give the best system a peer without hours of training.
   find "$1/" -mindepth 1 -maxdepth 1 ! -name exp ! -name steps ! -name utils ! -name path.sh \
     ${train_from:+! -name data} -exec cp -R {} . \;
@@ -16,6 +16,7 @@ from_experiment() {
     for part in sat sat_ali; do find -L "$1/exp/$part/" -maxdepth 1 -type f -exec cp {} "exp/$part" \; ; done
   else
     cp -R "$1"/exp/{sat,sat_ali} exp
+    [ ! -d "$1/exp/lda" ] || cp -R "$1/exp/lda" exp
     [ ! -d "$1/exp/sgmm2" ] || cp -R "$1/exp/sgmm2" exp/sgmm2_given
   fi
   chmod -R u+w .
