@@ -15,7 +15,7 @@
 #                       random ones
 #   deltas              the same, with diagonal and full covariances and RSC's defaults
 #   projections         LDA, sLDA, HLDA, LDA at unit length and CPDA, each retrained alike on fixed
-#                       alignments
+#                       alignments. A <kaldi-dir> must have its LDA+MLLT system as exp/lda.
 #   costs               alignment, scoring, rescoring, Kaldi's search and SAT training, only to time them
 #   scale               four stages on ten copies of the training set, with each job's time and
 #                       memory. Give --cmd "slurm.pl --mem 1G".
@@ -33,9 +33,9 @@ noisy=false
 train_from=
 more_speakers=
 most_held_out=
-clean_parts="sat sgmm2 sgmm2_mmi best best_seeds best_parts compact mfa mfa_best mfa_mmi stc deltas projections costs"
+clean_parts="sat sgmm2 sgmm2_mmi best best_seeds best_parts compact mfa mfa_best mfa_mmi stc deltas costs"
 noisy_parts="projections sat sgmm2 best"
-all_parts="$clean_parts tyings scale"
+all_parts="$clean_parts tyings projections scale"
 parts=default
 work_dir=
 results=
@@ -43,7 +43,7 @@ help_message="Usage: egs/librispeech/run.sh [options] <audio-dir> <lexicon> <arp
   or:  egs/librispeech/run.sh [options] <kaldi-dir>
 <audio-dir> is one part of LibriSpeech, such as LibriSpeech/dev-clean; it is cut by speaker into train,
 dev and test. <lexicon> has a word and its phones on each line, and <arpa> may be gzipped.
-<kaldi-dir> is a finished experiment, with data/{train,dev,test,lang} and exp/{lda,sat,sat_ali}; it is copied.
+<kaldi-dir> is a finished experiment, with data/{train,dev,test,lang} and exp/{sat,sat_ali}; it is copied.
 Needs KALDI_ROOT set and Kaldi's programs on PATH.
   --noisy true        add noise to <audio-dir>'s speech, at 20, 15, 10 and 5 dB
   --train-from DIR    take the training set and SAT from this <kaldi-dir>; <audio-dir>'s speakers,
@@ -58,7 +58,7 @@ Needs KALDI_ROOT set and Kaldi's programs on PATH.
                       both defaults end in .noisy with noise, and in .speakers with --train-from
   --parts LIST        what to run; the table has all that has finished
                       ($clean_parts;
-                      with noise: $noisy_parts; with --train-from: tyings; on request: scale)
+                      with noise: $noisy_parts; with --train-from: tyings; on request: projections scale)
   --cmd CMD           how to run jobs ($cmd)
   --nj N              parallel jobs, at most dev's speakers; with <kaldi-dir>, that of its stages ($nj)"
 
