@@ -152,9 +152,8 @@ def decoded_blocks(
         if stream is None or stream.codec_context is None:
             raise CovtoolsError("it has no sound track that FFmpeg can decode")
         is_ogg = container.format.name == "ogg"
-        allowed = (
-            0 if is_ogg else _MOST_MISSING_SECONDS * (stream.codec_context.bit_rate or 64000) / 8
-        )
+        bit_rate = stream.codec_context.bit_rate or 64000
+        allowed = 0 if is_ogg else _MOST_MISSING_SECONDS * bit_rate / 8
         if missing > allowed and (is_ogg or not from_pipe):
             raise CovtoolsError(
                 f"the file is cut short: it lacks at least {counted(missing, 'byte')}"

@@ -66,7 +66,9 @@ class FittedModel:
 def phone_families(phones: Sequence[str]) -> list[list[int]]:
     """Phones that share a base letter, an accent or a digit of stress are a family."""
     families: dict[str, list[int]] = defaultdict(list)
-    for number, (base, marks) in enumerate(bases_and_marks(phones).values()):
+    parts = bases_and_marks(phones)
+    for number, phone in enumerate(phones):
+        base, marks = parts[phone]
         for part in dict.fromkeys([base, *(f" {mark}" for mark in marks)]):
             families[part].append(number)
     return [members for members in families.values() if len(members) > 1]
