@@ -13,7 +13,7 @@ from covtools._src.lda.linear import accumulate_lda, solve_lda
 from covtools._src.sequence.frequent_pdfs import NUM_GAUSSIANS, FrequentPdfs
 from covtools._src.sequence.projection import (
     AlignedFrames,
-    ClassMoments,
+    GaussianMoments,
     ProjectionCriterion,
     ProjectionSchedule,
     train_projection,
@@ -63,7 +63,7 @@ def test_the_gradient_passes_through_gaussians_that_are_fitted_anew(rng, mixture
     basis, origin, matrix = rng.normal(size=(5, 5)), rng.normal(size=5), rng.normal(size=(2, 5))
     frequent, bigram = FrequentPdfs(np.array(mixtures, int), 4), StateBigram.of([pdfs], PHONES)
     labels = frequent.gaussians_of(feats, pdfs, rng)
-    moments = ClassMoments.of(feats, labels, frequent.num_gaussians)
+    moments = GaussianMoments.of(feats, labels, frequent.num_gaussians)
     moments.covariances[mixtures] = np.eye(5)  # These have no frames, and training smooths them.
     schedule = ProjectionSchedule(acoustic_scale=0.3, boost=0.25, tolerance=1)
     means, covariances = (moments.means - origin) @ basis.T, basis @ moments.covariances @ basis.T

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covtools._src.lda.linear import LdaStats, solve_lda
+from covtools._src.acoustic.labels import Labels
+from covtools._src.lda.linear import accumulate_lda, solve_lda
 from covtools._src.numerics.arrays import Floats, Ints, members_by_label, pack
 from covtools._src.numerics.parallel import ordered_map
 from covtools._src.sequence.adam import take_step
@@ -46,33 +47,25 @@ class ProjectionSchedule:
 
 
 @dataclass(frozen=True, eq=False)
-class ClassMoments:
-    """The (C,) counts, (C, D) means and (C, D, D) covariances of pdfs or of Gaussians."""
+class GaussianMoments:
+    """The (C,) counts, (C, D) means and (C, D, D) covariances of C Gaussians."""
 
     counts: Floats
     means: Floats
     covariances: Floats
 
     @classmethod
-    def of(cls, feats: Floats, labels: Ints, num_classes: int) -> "ClassMoments":
-        """A class without frames gets zeros."""
+    def of(cls, feats: Floats, labels: Ints, num_gaussians: int) -> "GaussianMoments":
+        """A Gaussian without frames gets zeros."""
         dim = feats.shape[1]
-        means, covariances = np.zeros((num_classes, dim)), np.zeros((num_classes, dim, dim))
-        for label, rows in enumerate(members_by_label(labels, num_classes)):
+        means, covariances = np.zeros((num_gaussians, dim)), np.zeros((num_gaussians, dim, dim))
+        for label, rows in enumerate(members_by_label(labels, num_gaussians)):
             if len(rows):
                 own = feats[rows].astype(float)
                 means[label] = own.mean(axis=0)
                 own -= means[label]
                 covariances[label] = own.T @ own / len(rows)
-        return cls(np.bincount(labels, minlength=num_classes).astype(float), means, covariances)
-
-    def lda_stats(self, weights: Floats) -> LdaStats:
-        """Give LDA's statistics, with a weight for each class."""
-        counts = self.counts * weights
-        sums = counts[:, None] * self.means
-        return LdaStats(
-            counts, sums, np.tensordot(counts, self.covariances, 1) + sums.T @ self.means
-        )
+        return cls(np.bincount(labels, minlength=num_gaussians).astype(float), means, covariances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +113,7 @@ class ProjectionCriterion:
 
 
 def _criterion(
-    moments: ClassMoments,
+    moments: GaussianMoments,
     frequent: FrequentPdfs,
     rows: Floats,
     dim: int,
@@ -160,13 +153,14 @@ def train_projection(
     the kept ones, since MLLT will mix the kept rows anew and would undo any gain from that.
     """
     feats, pdfs = map(np.concatenate, zip(*pieces, strict=True))
-    lda = solve_lda(ClassMoments.of(feats, pdfs, len(phones)).lda_stats(lda_weights))
+    labels = Labels(np.arange(len(pdfs)), pdfs, lda_weights[pdfs])
+    lda = solve_lda(accumulate_lda(feats, labels, len(phones)))
     lda.check_dim(dim)
     num_frames, rng = len(feats), np.random.default_rng(schedule.seed)
     frequent = FrequentPdfs.of(np.bincount(pdfs, minlength=len(phones)))
     gaussians = frequent.gaussians_of(feats @ lda.rows[:dim].T.astype(feats.dtype), pdfs, rng)
-    moments = ClassMoments.of(feats, gaussians, frequent.num_gaussians)
-    del feats
+    moments = GaussianMoments.of(feats, gaussians, frequent.num_gaussians)
+    del feats, labels
     bigram = StateBigram.of([each.pdfs for each in pieces], phones)
     criterion = _criterion(moments, frequent, lda.rows[: lda.rank], dim, bigram, schedule)
     num_batches = int(np.clip(num_frames // _BATCH_FRAMES, 1, len(pieces)))
